@@ -1,0 +1,31 @@
+"""A diving heuristic: fix the column most in use, solve the LP again, and repeat."""
+
+import numpy as np
+
+from bnp.engine.branching import FRACTIONAL
+from bnp.engine.run import Run
+from bnp.engine.side_lp import SideLp
+
+_BACKTRACKS = 8
+
+
+def dive(lp: SideLp, item_count: int, run: Run) -> None:
+    """Offer `run` any solution that the dive reaches. At a dead end, it bars the last column fixed."""
+    fixed: list[int] = []
+    backtracks = 0
+    while backtracks <= _BACKTRACKS and not run.budget.spent:
+        if lp.solve() < run.cutoff:
+            values = lp.values()
+            open_values = np.where(np.abs(values - values.round()) > FRACTIONAL, values, 0.0)
+            if open_values.any():
+                fixed.append(int(open_values.argmax()))
+                lp.set_bounds(np.array(fixed[-1:]), 1.0, 1.0)
+                continue
+            chosen = lp.batch.take(np.flatnonzero(values > 0.5))
+            # The LP's slack columns may stand in for some items.
+            if sorted(chosen.items.tolist()) == list(range(item_count)):
+                run.offer(chosen.columns())
+        if not fixed:
+            return
+        lp.set_bounds(np.array([fixed.pop()]), 0.0, 0.0)
+        backtracks += 1

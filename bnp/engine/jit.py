@@ -1,0 +1,177 @@
+"""Numba kernels: how they are declared, cached and compiled.
+
+A `kernel` is called from Python, and a `step` only from other compiled code. A kernel's one signature is read from
+its annotations, so everything can be compiled before the clock starts and no input can set off a second compile.
+Neither may allocate: reference counting is off, which makes passing a named tuple of arrays free.
+"""
+
+import hashlib
+import importlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, update_wrapper
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from numba.core import config, types
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Floats = Annotated[NDArray[np.float64], "float64", 1]
+Floats2 = Annotated[NDArray[np.float64], "float64", 2]
+Floats3 = Annotated[NDArray[np.float64], "float64", 3]
+Singles = Annotated[NDArray[np.float32], "float32", 1]
+Singles2 = Annotated[NDArray[np.float32], "float32", 2]
+Ints = Annotated[NDArray[np.int64], "int64", 1]
+Ints2 = Annotated[NDArray[np.int64], "int64", 2]
+Shorts = Annotated[NDArray[np.int32], "int32", 1]
+Shorts2 = Annotated[NDArray[np.int32], "int32", 2]
+Halves2 = Annotated[NDArray[np.int16], "int16", 2]
+Bytes2 = Annotated[NDArray[np.uint8], "uint8", 2]
+Bytes3 = Annotated[NDArray[np.uint8], "uint8", 3]
+Flags = Annotated[NDArray[np.bool_], "boolean", 1]
+Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
+
+_numba_config: Any = config
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from bnp\.([\w.]+) import", re.MULTILINE)
+_building = threading.RLock()
+
+
+def step(function: Function) -> Function:
+    """Let compiled code call `function`, which is inlined there."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Like `step`, but not inlined: for a long function with many callers, which would be slow to compile."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, or load it from the cache. It runs without the GIL."""
+    return function if _numba_config.DISABLE_JIT else cast(Function, _Kernel(function))
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.compiled or self.build())(*arguments)
+
+    def build(self) -> Any:
+        with _building:
+            if self.compiled is None:
+                hints = get_type_hints(self.function, include_extras=True)
+                signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+                folder = _cache_folder(self.function.__module__)
+                # Numba fixes the cache's path when it decorates, so the host program's setting can be put back.
+                hosts_folder, _numba_config.CACHE_DIR = _numba_config.CACHE_DIR, str(folder)
+                try:
+                    decorate = numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+                    dispatcher: Any = decorate(self.function)
+                finally:
+                    _numba_config.CACHE_DIR = hosts_folder
+                dispatcher.compile(signature)
+                dispatcher.disable_compile()
+                self.compiled = dispatcher
+        return self.compiled
+
+
+def _numba_type(hint: Any) -> Any:
+    kinds: Any = types
+    if get_origin(hint) is Annotated:
+        _, element, dimensions = get_args(hint)
+        return kinds.Array(getattr(kinds, element), dimensions, "C")
+    if hint in (int, float, bool):
+        return {int: kinds.int64, float: kinds.float64, bool: kinds.boolean}[hint]
+    members = get_type_hints(hint, include_extras=True).values()
+    return kinds.BaseTuple.from_types([_numba_type(member) for member in members], hint)
+
+
+@cache
+def _source(module: str) -> str:
+    file = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+    return file.read_text(encoding="utf-8") if file.exists() else ""
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    """A folder named for the module and all that it imports, since Numba's own cache misses edits in other files."""
+    reached = [module.removeprefix("bnp.")]
+    for name in reached:
+        reached += [other for other in dict.fromkeys(_IMPORT.findall(_source(name))) if other not in reached]
+    setting = (sys.version, numba.__version__, _numba_config.BOUNDSCHECK, str(_PACKAGE), _processor())
+    digest = hashlib.sha256(repr((setting, [_source(name) for name in reached])).encode()).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in (_numba_config.CACHE_DIR or _PACKAGE / "__pycache__", Path(home, "bnp")):
+        folder = Path(base, "kernels", f"{reached[0]}-{digest}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@cache
+def _processor() -> str:
+    """Machines that share a disk may differ, and Numba compiles for each."""
+    return str(importlib.import_module("llvmlite.binding").get_host_cpu_name())
+
+
+def _is_compiled(module: str) -> bool:
+    folder = _cache_folder(module)
+    return all(each.compiled for each in _kernels(module)) or (folder is not None and (folder / "complete").exists())
+
+
+def _kernels(module: str) -> list[_Kernel]:
+    members = vars(importlib.import_module(module)).values()
+    return [each for each in members if isinstance(each, _Kernel) and each.function.__module__ == module]
+
+
+def compile_module(module: str) -> None:
+    for each in _kernels(module):
+        each.build()
+    if folder := _cache_folder(module):
+        (folder / "complete").touch()
+
+
+def ensure_compiled(modules: Sequence[str], announce: Callable[[], None], processes: int) -> None:
+    """Have every kernel of `modules` in the cache. `announce` is called first if that means compiling."""
+    missing = [module for module in modules if not _is_compiled(module)]
+    if not missing:
+        return
+    announce()
+    # Numba compiles on one core, so other processes share the work through the cache.
+    shared = [module for module in missing if _cache_folder(module)]
+    if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
+        workers = ThreadPoolExecutor(processes)
+        try:
+            list(workers.map(_compile_elsewhere, shared))
+        finally:
+            workers.shutdown(wait=False, cancel_futures=True)
+    for module in missing:
+        compile_module(module)
+
+
+def _compile_elsewhere(module: str) -> None:
+    """A failure is left for `compile_module` to meet again in this process, where it can be raised."""
+    program = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as jit; jit.compile_module(sys.argv[1])"
+    command = [sys.executable, "-c", program, module, *map(str, sys.path)]
+    subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)

@@ -1,0 +1,30 @@
+"""What a run counted."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Statistics:
+    """Counts and times of one run.
+
+    Attributes
+    ----------
+    root_bound
+        The bound from column generation at the root, before enumeration or branching.
+    nodes, columns, cuts, pricing_rounds
+        Totals over the tree, and over the trees that search pools.
+    largest_pool
+        The most columns that an enumeration listed.
+    history
+        (seconds, best objective, bound) each time that either of the two moved.
+    """
+
+    root_bound: float | None = None
+    nodes: int = 0
+    columns: int = 0
+    cuts: int = 0
+    pricing_rounds: int = 0
+    largest_pool: int = 0
+    pricing_seconds: float = 0.0
+    heuristic_seconds: float = 0.0
+    history: list[tuple[float, float | None, float | None]] = field(default_factory=list, repr=False)

@@ -1,0 +1,1 @@
+"""Instances and plans: their fields, validation, travel times, files and generators."""

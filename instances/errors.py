@@ -1,0 +1,41 @@
+"""What users are told when their input is wrong."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """An instance, plan or setting is wrong. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """Part of the input is ignored, and the run goes on."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value, short and with control characters escaped."""
+    text = "null" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: str) -> str:
+    """A user's text with anything that a terminal would act on escaped."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the likely one if there is one."""
+    names = list(choices)
+    close = get_close_matches(str(name).strip().lower(), names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"expected one of: {', '.join(names)}"
+    return InputError(f"unknown {what} {shown(name)}; {hint}")

@@ -1,0 +1,152 @@
+"""Our own JSON: instance files, and the plans in result files."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, asdict, fields
+from typing import Any
+
+import numpy as np
+
+from bnp.instances import values
+from bnp.instances.errors import InputError, InputWarning, located, shown, unknown
+from bnp.instances.instance import Drone, Instance, Site, Truck
+from bnp.instances.plan import Plan, Route, Sortie
+
+FORMAT = 1
+_INSTANCE_FIELDS = ("format", "problem", "name", "sites", "truck", "drone", "late_cost")
+
+
+def parse_json(text: str) -> Any:
+    try:
+        # Infinity becomes NaN so that it is refused with its place: in a matrix it would pass for a closed leg.
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=lambda _: math.nan)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise InputError(f"the field {shown(name)} is given twice in the object that begins {shown(found)}")
+        found[name] = value
+    return found
+
+
+def parse_instance(data: object, default_name: str) -> Instance:
+    _check_format(values.record(data))
+    given = _known_fields(data, _INSTANCE_FIELDS, ("format", "problem", "sites", "truck"), unused=("drones",))
+    sites = []
+    for position, entry in enumerate(values.listed("sites", given["sites"])):
+        label = f" ({shown(entry['id'])})" if isinstance(entry, Mapping) and "id" in entry else ""
+        with located(f"sites[{position}]{label}"):
+            sites.append(Site(**_known_fields(entry, _field_names(Site), required=("id",))))
+    with located("truck"):
+        truck = Truck(**_known_fields(given["truck"], _field_names(Truck)))
+    drone = None
+    if "drone" in given:
+        with located("drone"):
+            drone = Drone(**_known_fields(given["drone"], _field_names(Drone), unused=("per_hub",)))
+    name = given.get("name", default_name)
+    return Instance(sites, truck, drone, late_cost=given.get("late_cost"), name=name, problem=given["problem"])
+
+
+def _check_format(data: Mapping[str, Any]) -> None:
+    """A newer file is told apart first, since its other fields may mean nothing to us."""
+    if (version := values.whole("format", data.get("format", FORMAT), least=1)) > FORMAT:
+        raise InputError(f"format is {version}, but this version of bnp reads format {FORMAT}; upgrade bnp")
+
+
+def _field_names(part: type[Any]) -> list[str]:
+    return [spec.name for spec in fields(part)]
+
+
+def _known_fields(
+    data: object, known: Iterable[str], required: Iterable[str] = (), unused: Iterable[str] = ()
+) -> dict[str, Any]:
+    given = {}
+    for name, value in values.record(data).items():
+        if name in unused:
+            warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
+        elif name not in known:
+            raise unknown("field", name, known)
+        elif value is None:
+            raise InputError(f"{name} is null; give it a value, or leave it out")
+        else:
+            given[name] = value
+    values.record(given, required)
+    return given
+
+
+def instance_text(instance: Instance) -> str:
+    """The instance as JSON, a site to a line, without the values that are defaults."""
+    data: dict[str, Any] = {"format": FORMAT, "problem": instance.problem, "name": instance.name}
+    if instance.late_cost is not None:
+        data["late_cost"] = instance.late_cost
+    data["truck"] = _given_fields(instance.truck)
+    if instance.drone is not None:
+        data["drone"] = _given_fields(instance.drone)
+    data["sites"] = [_given_fields(site) for site in instance.sites]
+    return json_text(data)
+
+
+def _given_fields(part: Any) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for spec in fields(part):
+        value = getattr(part, spec.name)
+        if isinstance(value, np.ndarray):
+            given[spec.name] = [[None if time == math.inf else time for time in row] for row in value.tolist()]
+        elif spec.default is MISSING or value != spec.default:
+            given[spec.name] = value
+    return given
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """JSON with a line for each field, and for each entry of a list."""
+
+    def compact(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    def spread(value: object) -> str:
+        if isinstance(value, list) and value:
+            return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
+        return compact(value)
+
+    return "{\n" + ",\n".join(f" {compact(name)}: {spread(value)}" for name, value in data.items()) + "\n}\n"
+
+
+def plan_fields(plan: Plan | None) -> dict[str, Any]:
+    return {"routes": [asdict(route) for route in plan.routes] if plan else []}
+
+
+def parse_plan(data: object) -> tuple[Plan | None, float | None]:
+    """The plan in a result, and the objective claimed for it. Other fields pass, since tools may add their own."""
+    given = values.record(data)
+    _check_format(given)
+    if given.get("status") in ("infeasible", "unknown") and not given.get("routes"):
+        return None, None
+    routes = []
+    for position, entry in enumerate(values.listed("routes", values.record(given, ["routes"])["routes"])):
+        with located(f"routes[{position}]"):
+            routes.append(_parse_route(entry))
+    claimed = given.get("objective")
+    return Plan(routes), None if claimed is None else values.number("objective", claimed, -math.inf, math.inf)
+
+
+def _parse_route(data: object) -> Route:
+    given = values.record(data, ["stops"])
+    names = _field_names(Sortie)
+    sorties = []
+    for position, entry in enumerate(values.listed("sorties", given.get("sorties", []))):
+        with located(f"sorties[{position}]"):
+            sortie = values.record(entry, names)
+            sorties.append(Sortie(**{name: sortie[name] for name in names}))
+    return Route(given["stops"], sorties)

@@ -1,0 +1,228 @@
+"""The instance and its parts. Each checks itself when it is made, so an `Instance` is always well formed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bnp.instances import values
+from bnp.instances.errors import InputError, shown
+
+KINDS = ("customer", "depot", "station")
+METRICS = ("euclidean", "manhattan", "rounded")
+CUSTOMER_FIELDS = ("delivery", "pickup", "service", "due", "truck_only")
+
+Check = Callable[[str, object], object]
+
+
+def _validate(part: Any, checks: Mapping[str, Check]) -> None:
+    """Replace each field by its checked value. None passes where it is the default: it means no limit."""
+    for spec in fields(part):
+        value = getattr(part, spec.name)
+        if spec.name in checks and not (value is None and spec.default is None):
+            object.__setattr__(part, spec.name, checks[spec.name](spec.name, value))
+
+
+@dataclass(frozen=True)
+class Site:
+    """A customer, a station or the depot.
+
+    Parameters
+    ----------
+    id
+        Unique text.
+    kind
+        "customer", "station" (where drones launch and land) or "depot".
+    x, y, lat, lon
+        A place on the plane, or in degrees. Optional where every vehicle has `times`.
+    delivery, pickup, service
+        A customer's load brought, load taken away, and time on site.
+    due
+        When a customer's service should be finished.
+    truck_only
+        Whether drones are barred from this customer.
+    """
+
+    id: str
+    kind: str = "customer"
+    x: float | None = field(default=None, kw_only=True)
+    y: float | None = field(default=None, kw_only=True)
+    lat: float | None = field(default=None, kw_only=True)
+    lon: float | None = field(default=None, kw_only=True)
+    delivery: float = field(default=0.0, kw_only=True)
+    pickup: float = field(default=0.0, kw_only=True)
+    service: float = field(default=0.0, kw_only=True)
+    due: float | None = field(default=None, kw_only=True)
+    truck_only: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _validate(self, _SITE_CHECKS)
+        if not self.id.strip():
+            raise InputError("id must not be empty")
+        for one, other in (("x", "y"), ("y", "x"), ("lat", "lon"), ("lon", "lat")):
+            if getattr(self, one) is not None and getattr(self, other) is None:
+                raise InputError(f"{one} is given, but {other} is missing")
+        if self.x is not None and self.lat is not None:
+            raise InputError("give x and y, or lat and lon, but not both")
+        if self.kind != "customer":
+            for name in CUSTOMER_FIELDS:
+                if getattr(self, name) != getattr(Site, name):
+                    raise InputError(f"only customers have {name}, and this is a {self.kind}")
+
+
+_SITE_CHECKS: Mapping[str, Check] = {
+    "id": values.text,
+    "kind": partial(values.choice, choices=KINDS),
+    "truck_only": values.flag,
+    **dict.fromkeys(("x", "y", "lat", "lon"), values.coordinate),
+    **dict.fromkeys(("delivery", "pickup", "service", "due"), values.number),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Vehicle:
+    """What trucks and drones have in common. A limit of None is no limit."""
+
+    speed: float = 1.0
+    metric: str = "euclidean"
+    times: ArrayLike | None = field(default=None, repr=False)
+    capacity: float | None = None
+    cost_per_time: float = 1.0
+
+    def __post_init__(self) -> None:
+        _validate(self, _VEHICLE_CHECKS)
+
+
+_VEHICLE_CHECKS: Mapping[str, Check] = {
+    "speed": values.positive,
+    "metric": partial(values.choice, choices=METRICS),
+    "times": values.matrix,
+    **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
+    **dict.fromkeys(("count", "per_truck", "max_drops"), values.whole),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Truck(Vehicle):
+    """The trucks, all alike. A limit of None is no limit.
+
+    Parameters
+    ----------
+    speed, metric
+        Travel time is distance / speed. On the plane, distance is "euclidean", "manhattan" or "rounded".
+    times
+        A matrix in the order of the sites, in place of speed and metric. None closes a leg.
+    capacity
+        The most load aboard.
+    cost_per_time, fixed_cost
+        The cost of a unit of driving time, and of each truck in use.
+    count
+        The most trucks in use.
+    """
+
+    count: int | None = None
+    fixed_cost: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drone(Vehicle):
+    """The drones, all alike. They have `speed`, `metric`, `times`, `capacity` and `cost_per_time`, like `Truck`.
+
+    Parameters
+    ----------
+    per_truck
+        The drones on each truck.
+    endurance
+        The most flying plus service time in one sortie.
+    max_drops
+        The most customers in one sortie.
+    """
+
+    per_truck: int = 1
+    endurance: float | None = None
+    max_drops: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """One problem to solve. Units are the user's, and nothing is rounded.
+
+    Parameters
+    ----------
+    sites
+        The depot, stations and customers, in any order.
+    truck, drone
+        The fleet. With no `drone`, trucks work alone.
+    late_cost
+        The cost of a unit of time past a due time. With None, due times are hard.
+    assumptions
+        What a reader had to assume because the file did not say.
+
+    Raises
+    ------
+    InputError
+        If a value is wrong, or the parts do not fit together.
+    """
+
+    sites: Sequence[Site] = field(repr=False)
+    truck: Truck = field(default_factory=Truck)
+    drone: Drone | None = None
+    late_cost: float | None = field(default=None, kw_only=True)
+    name: str = field(default="unnamed", kw_only=True)
+    problem: str = field(default="pickup-delivery", kw_only=True)
+    assumptions: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sites", tuple(values.listed("sites", self.sites)))
+        _validate(self, {"late_cost": values.number, "name": values.text, "problem": values.text})
+        if not isinstance(self.truck, Truck):
+            raise InputError(f"truck must be a Truck, not {shown(self.truck)}")
+        if not isinstance(self.drone, Drone | None):
+            raise InputError(f"drone must be a Drone, not {shown(self.drone)}")
+        self._check_sites()
+        self._check_travel("truck", self.truck)
+        if self.drone is not None and (self.drone.per_truck or self.drone.times is not None):
+            self._check_travel("drone", self.drone)
+
+    @cached_property
+    def depot(self) -> Site:
+        return next(site for site in self.sites if site.kind == "depot")
+
+    @cached_property
+    def customers(self) -> tuple[Site, ...]:
+        return tuple(site for site in self.sites if site.kind == "customer")
+
+    @cached_property
+    def stations(self) -> tuple[Site, ...]:
+        return tuple(site for site in self.sites if site.kind == "station")
+
+    @cached_property
+    def index(self) -> Mapping[str, int]:
+        """Each site's position in `sites`, by id."""
+        return {site.id: position for position, site in enumerate(self.sites)}
+
+    def _check_sites(self) -> None:
+        first_seen: dict[str, int] = {}
+        for position, site in enumerate(self.sites):
+            if not isinstance(site, Site):
+                raise InputError(f"sites[{position}] must be a Site, not {shown(site)}")
+            if (first := first_seen.setdefault(site.id, position)) != position:
+                raise InputError(f"sites[{position}]: the id {shown(site.id)} is already used by sites[{first}]")
+        depots = [shown(site.id) for site in self.sites if site.kind == "depot"]
+        if len(depots) != 1:
+            found = ", ".join(depots[:5]) or "none"
+            raise InputError(f"sites: exactly one site must have the kind 'depot', but found {found}")
+
+    def _check_travel(self, name: str, vehicle: Vehicle) -> None:
+        if vehicle.times is not None:
+            if (rows := len(values.listed("times", vehicle.times))) != len(self.sites):
+                raise InputError(f"{name}: times has {rows} rows, but there are {len(self.sites)} sites")
+            return
+        for position, site in enumerate(self.sites):
+            place = f"sites[{position}] ({shown(site.id)})"
+            if site.x is None and site.lat is None:
+                raise InputError(f"{place}: needs x and y, or lat and lon, since the {name} has no times")
+            if (site.x is None) != (self.sites[0].x is None):
+                raise InputError(f"{place}: sites must all have x and y, or all have lat and lon")

@@ -1,0 +1,48 @@
+"""A plan: who goes where. Sites are named by their ids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bnp.instances import values
+
+
+def _ids(name: str, ids: object) -> tuple[str, ...]:
+    return tuple(values.text(f"{name}[{position}]", site) for position, site in enumerate(values.listed(name, ids)))
+
+
+@dataclass(frozen=True)
+class Sortie:
+    """One flight of the truck's drone number `drone`, counted from 0, which serves `customers` in order."""
+
+    drone: int
+    launch: str
+    customers: Sequence[str]
+    land: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "drone", values.whole("drone", self.drone, least=-int(values.LARGEST)))
+        object.__setattr__(self, "customers", _ids("customers", self.customers))
+        values.text("launch", self.launch)
+        values.text("land", self.land)
+
+
+@dataclass(frozen=True)
+class Route:
+    """One truck's stops, from the depot to the depot, and the sorties of its drones."""
+
+    stops: Sequence[str]
+    sorties: Sequence[Sortie] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stops", _ids("stops", self.stops))
+        object.__setattr__(self, "sorties", tuple(self.sorties))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The routes of the trucks in use."""
+
+    routes: Sequence[Route]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "routes", tuple(self.routes))

@@ -1,0 +1,101 @@
+"""Checks on single values. Each returns the value in its canonical type, or raises `InputError`."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnp.instances.errors import InputError, shown, unknown
+
+# Past this, sums of float64 lose whole units, and products may overflow.
+LARGEST = 1e15
+
+
+def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {shown(value)}")
+    given: Any = value
+    if given != given or abs(given) == math.inf:
+        raise InputError(f"{name} must be a finite number, not {given}")
+    if given < 0 <= least:
+        raise InputError(f"{name} must not be negative, but is {shown(value)}")
+    if not least <= given <= most:
+        raise InputError(f"{name} must be between {least:g} and {most:g}, but is {shown(value)}")
+    return float(given)
+
+
+def positive(name: str, value: object) -> float:
+    if number(name, value) == 0:
+        raise InputError(f"{name} must be above 0")
+    return number(name, value, least=1 / LARGEST)
+
+
+def coordinate(name: str, value: object) -> float:
+    reach = {"lat": 90.0, "lon": 180.0}.get(name, LARGEST)
+    return number(name, value, -reach, reach)
+
+
+def whole(name: str, value: object, least: int = 0) -> int:
+    if not (checked := number(name, value, least)).is_integer():
+        raise InputError(f"{name} must be a whole number, not {shown(value)}")
+    return int(checked)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {shown(value)}")
+    return bool(value)
+
+
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text in quotes, not {shown(value)}")
+    return str(value)
+
+
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
+    if text(name, value) not in choices:
+        raise unknown(name, value, choices)
+    return str(value)
+
+
+def listed(name: str, value: object) -> Sequence[Any]:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return list(value)
+    if isinstance(value, str | bytes) or not isinstance(value, Sequence):
+        raise InputError(f"{name} must be a list, not {shown(value)}")
+    return value
+
+
+def record(value: object, required: Iterable[str] = ()) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected an object with named fields, not {shown(value)}")
+    for name in required:
+        if name not in value:
+            raise InputError(f"the field {name!r} is missing")
+    return value
+
+
+def matrix(name: str, value: object) -> NDArray[np.float64]:
+    """A read-only square matrix of times, in which None or infinity closes a leg."""
+    rows = listed(name, value)
+    times = np.empty((len(rows), 0))
+    for i, given in enumerate(rows):
+        row = given.tolist() if isinstance(given, np.ndarray) else given
+        if len(listed(f"{name}[{i}]", row)) != len(rows):
+            raise InputError(f"{name}[{i}] has {len(row)} entries, but the matrix has {len(rows)} rows")
+        if i == 0:
+            times = np.empty((len(rows), len(rows)))
+        times[i] = _matrix_row(f"{name}[{i}]", row)
+    np.fill_diagonal(times, 0.0)
+    times.flags.writeable = False
+    return times
+
+
+def _matrix_row(name: str, row: Sequence[Any]) -> Sequence[float]:
+    if set(map(type, row)) <= {int, float} and min(row) >= 0 and max(row) <= LARGEST and not math.isnan(sum(row)):
+        return row
+    return [math.inf if time in (None, math.inf) else number(f"{name}[{j}]", time) for j, time in enumerate(row)]

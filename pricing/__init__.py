@@ -1,0 +1,1 @@
+"""Pricers for groups of a truck and its drones, and their kernels."""

@@ -1,0 +1,129 @@
+"""A pickup-and-delivery instance as arrays. Customers are sites 0 to n - 1, stations follow, and the depot is last."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.jit import Flags, Floats, Floats2, step
+from bnp.instances.instance import Drone, Instance, Site
+from bnp.instances.travel import time_matrix
+
+# A hair under the rules' 1e-9, so that rounding error cannot carry a plan past the checker's limit.
+_TOLERANCE = 0.999e-9
+
+
+class Network(NamedTuple):
+    """Limits include their tolerance. An absent limit is infinite, and so is a closed leg."""
+
+    customers: int
+    depot: int
+    drones: int  # on each truck
+    max_drops: int
+    most_served: int  # no group serves more customers
+    drive: Floats2
+    fly: Floats2  # empty where there are no drones
+    delivery: Floats
+    pickup: Floats
+    service: Floats
+    due: Floats
+    flyable: Flags
+    truck_capacity: float
+    drone_capacity: float
+    endurance: float
+    fixed_cost: float
+    drive_cost: float
+    fly_cost: float
+    late_cost: float  # infinite where due times are hard
+
+
+def ordered_sites(instance: Instance) -> list[Site]:
+    return [*instance.customers, *instance.stations, instance.depot]
+
+
+def build_network(instance: Instance) -> Network:
+    sites, truck = ordered_sites(instance), instance.truck
+    count = len(instance.customers)
+    drone = instance.drone or Drone(per_truck=0)
+    delivery, pickup = np.array([site.delivery for site in sites]), np.array([site.pickup for site in sites])
+    capacity = _widened(truck.capacity)
+    most_served = min(int((np.sort(load[:count]).cumsum() <= capacity).sum()) for load in (delivery, pickup))
+    max_drops = most_served if drone.max_drops is None else min(drone.max_drops, most_served)
+    flyable = np.array([site.kind == "customer" and not site.truck_only for site in sites])
+    flyable &= np.maximum(delivery, pickup) <= _widened(drone.capacity)
+    drones = min(drone.per_truck, most_served) if max_drops and flyable.any() else 0
+    is_hard = instance.late_cost is None
+    return Network(
+        customers=count,
+        depot=len(sites) - 1,
+        drones=drones,
+        max_drops=max_drops,
+        most_served=most_served,
+        drive=time_matrix(instance, truck, sites),
+        fly=time_matrix(instance, drone, sites) if drones else np.zeros((0, 0)),
+        delivery=delivery,
+        pickup=pickup,
+        service=np.array([site.service for site in sites]),
+        due=np.array([_widened(site.due) if is_hard or site.due is None else site.due for site in sites]),
+        flyable=flyable & bool(drones),
+        truck_capacity=capacity,
+        drone_capacity=_widened(drone.capacity),
+        endurance=_widened(drone.endurance),
+        fixed_cost=truck.fixed_cost,
+        drive_cost=truck.cost_per_time,
+        fly_cost=drone.cost_per_time,
+        late_cost=math.inf if instance.late_cost is None else instance.late_cost,
+    )
+
+
+def _widened(limit: float | None) -> float:
+    return math.inf if limit is None else limit + _TOLERANCE * max(1.0, limit)
+
+
+def without_costs(net: Network) -> Network:
+    """The same rules with every cost at 0, for Farkas pricing."""
+    late_cost = math.inf if net.late_cost == math.inf else 0.0
+    return net._replace(fixed_cost=0.0, drive_cost=0.0, fly_cost=0.0, late_cost=late_cost)
+
+
+def load_shares(net: Network) -> Floats2:
+    """Each customer's delivery and pickup as a share of a truck."""
+    return np.array([net.delivery[: net.customers], net.pickup[: net.customers]]) / net.truck_capacity
+
+
+def shortest_times(times: Floats2) -> Floats2:
+    """The least time between sites by any path. Unlike the legs themselves, these obey the triangle inequality."""
+    shortest = times.copy()
+    for via in range(len(times)):
+        np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
+    return shortest
+
+
+def is_metric(times: Floats2, shortest: Floats2) -> bool:
+    return bool((times <= shortest * (1 + 1e-13)).all())
+
+
+def times_cost(rate: float, times: Floats2) -> Floats2:
+    """`rate * times`, in which a closed leg stays closed even at a rate of 0."""
+    return np.multiply(rate, times, out=np.full(times.shape, np.inf), where=np.isfinite(times))
+
+
+def late_charges(net: Network, finish: Floats) -> Floats:
+    """`late_charge` for every site."""
+    is_late = finish > net.due
+    charges = np.zeros(len(finish))
+    charges[is_late] = times_cost(net.late_cost, finish[is_late] - net.due[is_late])
+    return charges
+
+
+@step
+def late_charge(net: Network, site: int, finish: float) -> float:
+    return float(net.late_cost * (finish - net.due[site])) if finish > net.due[site] else 0.0
+
+
+def shortcut_stations(net: Network) -> Flags:
+    """By site, whether it is a station through which some leg is quicker than it is directly."""
+    shortcuts = np.zeros(net.depot + 1, dtype=np.bool_)
+    for station in range(net.customers, net.depot):
+        shortcuts[station] = not is_metric(net.drive, net.drive[:, station, None] + net.drive[station])
+    return shortcuts

@@ -1,0 +1,198 @@
+"""The search over sets of docks under one set of prices, and the bounds that rule most of them out.
+
+The sets form a tree. A node has its `docks` and some stations that are still `open`. Everything below it is bounded by
+the truck's tables for the docks, with the sorties of the docks and the open stations together.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bnp.engine.jit import Floats2, Floats3, Ints
+from bnp.pricing.network import Network, times_cost
+from bnp.pricing.pulse.packs import Knapsack, Offers, fill_tails, price_docks
+from bnp.pricing.pulse.prices import Prices
+from bnp.pricing.pulse.routes import Course
+from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS
+from bnp.pricing.pulse.terrain import Terrain
+from bnp.pricing.pulse.truck_bounds import TruckBounds
+
+# The tables heed only this many of a set's docks, which were chosen as the farthest apart.
+_MOST_TABLED = 7
+_MOST_COUNTED_DRONES = 4
+
+DockList = tuple[int, ...]
+
+
+class DockSearch:
+    """
+    Attributes
+    ----------
+    limit
+        Groups above this reduced cost are not wanted. The caller lowers it as the search goes.
+    """
+
+    def __init__(self, terrain: Terrain, net: Network, prices: Prices, bounds: TruckBounds, limit: float) -> None:
+        self.limit = limit
+        self._terrain, self._net, self._prices, self._bounds = terrain, net, prices, bounds
+        self._tabled = min(_MOST_TABLED, (bounds.room // 2).bit_length() - 1)
+        self._no_truck = np.zeros((3, bounds.tables.levels[:CLOCK].max()))
+        self._offers, self._costs = self._rank_offers()
+        self._flown = np.unique(terrain.sorties.members[self._offers.sorties]).astype(np.int64)
+        self._flown = self._flown[self._flown < net.customers]
+        self._last_launch = self._last_launches()
+
+    def promising(self) -> Iterator[DockList]:
+        """Every set of docks that may have a group within the limit."""
+        stack = [((), list(range(self._net.customers, self._net.depot)), np.full_like(self._no_truck, -np.inf))]
+        docks: DockList
+        while stack and not self._prices.flag[0]:
+            docks, still_open, inherited = stack.pop()
+            truck = inherited.copy()
+            offers, useful = self._price((*docks, *still_open))
+            # Safe because every dock of a wanted group is used by a sortie that the drop rule keeps.
+            if not useful[: len(docks)].all():
+                continue
+            still_open = [station for station, is_useful in zip(still_open, useful[len(docks) :], strict=False) if is_useful]
+            if still_open and not self._may_pay(offers, 1, docks, truck):
+                continue
+            if self.is_promising(docks, truck):
+                yield docks
+            still_open = self._farthest_first(docks, still_open)
+            stack += [((*docks, station), still_open[k + 1 :], truck) for k, station in enumerate(still_open)]
+
+    def is_promising(self, docks: DockList, truck: Floats2 | None = None) -> bool:
+        offers, useful = self._price(docks)
+        truck = np.full_like(self._no_truck, -np.inf) if truck is None else truck
+        return bool(useful[:-1].all()) and self._may_pay(offers, self._layers(docks), docks, truck)
+
+    def prepare(self, docks: DockList) -> tuple[Knapsack, Course]:
+        """All that the kernels need for these docks. It holds until the next call to this object."""
+        net, terrain, bounds = self._net, self._terrain, self._bounds
+        bounds.make_room()
+        offers = self._price(docks)[0]
+        kept = np.flatnonzero(offers.usable)
+        kept = kept[np.lexsort((offers.reduced[kept], offers.ranks[kept]))]
+        offers = Offers(*(part[kept] for part in offers))
+        truck = np.full_like(self._no_truck, -np.inf)
+        for resource in (CLOCK, DELIVERIES, PICKUPS):
+            self._tighten(truck, resource, docks)
+        knapsack = Knapsack(
+            offers=offers,
+            rank_starts=np.searchsorted(offers.ranks, np.arange(net.customers + 1)),
+            tails=self._tails(offers, self._layers(docks), truck),
+            layers=self._layers(docks),
+            stations=len(docks),
+            most_sorties=min(net.drones * (len(docks) + 1), net.most_served),
+            capacity=terrain.capacity,
+            part=0,
+            parts=1,
+        )
+        subsets = [frozenset[int]()]
+        for dock in docks[: self._tabled]:
+            subsets += [subset | {dock} for subset in subsets]
+        dock_bits = np.zeros(net.depot + 1, dtype=np.int64)
+        dock_bits[list(docks)] = 1 << np.arange(len(docks))
+        course = Course(
+            docks=np.array(docks, dtype=np.int64),
+            dock_bits=dock_bits,
+            starts=np.array([[bounds.table(resource, subset) for subset in subsets] for resource in range(3)]),
+            tables=bounds.tables,
+            memory=bounds.memory,
+            shortest=terrain.shortest_drive,
+            capacity=terrain.capacity,
+            last_launch=self._last_launch,
+            flown=self._flown,
+            is_shortcut=terrain.is_shortcut,
+            idle_stop=-1 if docks else terrain.idle_stop,
+        )
+        return knapsack, course
+
+    def _rank_offers(self) -> tuple[Offers, np.ndarray]:
+        """The sorties that the drop rule keeps, and their costs by pair. The most rewarding customers rank first."""
+        net, sorties, prices = self._net, self._terrain.sorties, self._prices
+        least = times_cost(net.fly_cost, self._terrain.least_flights)
+        keep = prices.keep[sorties.members].sum(axis=1)
+        active = np.flatnonzero(least <= keep + prices.excess)
+        members = sorties.members[active]
+        prizes = prices.duals[members].sum(axis=1)
+        loads = np.column_stack([load[members].sum(axis=1) for load in (net.delivery, net.pickup)])
+        merit = np.zeros(net.depot + 1)
+        np.minimum.at(merit, members, ((least[active] - prizes) / (loads.sum(axis=1) + 1e-9))[:, None])
+        rank = np.full(net.depot + 1, net.customers)
+        rank[np.lexsort((-prices.duals[: net.customers], merit[: net.customers]))] = np.arange(net.customers)
+        ranks = rank[members].min(axis=1)
+        order = np.argsort(ranks, kind="stable")
+        active, count = active[order], len(order)
+        offers = Offers(
+            active, ranks[order], sorties.sets[active], loads[order], prizes[order], keep[active], np.zeros(count), np.zeros(count, dtype=np.int64)
+        )
+        costs = np.ascontiguousarray(sorties.flights[active].T)
+        # The factor keeps the product of two float32 numbers below the true cost.
+        np.multiply(costs, np.float32(net.fly_cost * (1 - 3e-7)), out=costs, where=costs < np.inf)
+        return offers, costs
+
+    def _last_launches(self) -> Floats2:
+        """A drop rule: on metric flights, leaving a customer out of a sortie makes nobody later and costs no more."""
+        net, terrain, count = self._net, self._terrain, self._net.customers
+        if not net.drones:
+            return np.zeros((0, 0))
+        due = net.due[:count]
+        if net.late_cost < np.inf:
+            is_bounded = net.late_cost > 0 and terrain.flies_metric
+            worth = np.maximum(0.0, self._prices.keep[:count] + self._prices.excess)
+            due = due + worth / net.late_cost if is_bounded else np.full(count, np.inf)
+        reach = terrain.shortest_fly[:, :count] + net.service[:count]
+        in_range = np.isfinite(reach) & (reach + terrain.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12))
+        return np.subtract(due * (1 + 1e-12), reach, out=np.full(reach.shape, -np.inf), where=in_range)
+
+    def _layers(self, docks: DockList) -> int:
+        """Without stations each drone flies once, which is worth counting."""
+        return 1 if docks or self._net.drones > _MOST_COUNTED_DRONES else self._net.drones + 1
+
+    def _price(self, stations: Sequence[int]) -> tuple[Offers, np.ndarray]:
+        net = self._net
+        docks: Ints = np.array([*stations, net.depot]) - net.customers
+        useful = np.zeros(len(docks), dtype=np.bool_)
+        price_docks(self._costs, net.depot - net.customers + 1, docks, self._prices.excess, self._offers, useful)
+        return self._offers, useful
+
+    def _tails(self, offers: Offers, layers: int, truck: Floats2) -> Floats3:
+        tails = np.empty(((self._net.customers + 1) * layers, *truck.shape))
+        fill_tails(self._bounds.tables, self._prices.weights, offers, truck, layers, tails)
+        return tails
+
+    def _tighten(self, truck: Floats2, resource: int, docks: DockList) -> None:
+        bound = self._bounds.from_depot(resource, frozenset(docks[: self._tabled]))
+        if resource == CLOCK:
+            truck[CLOCK, 0] = bound[-1]
+        else:
+            truck[resource, : len(bound)] = bound
+
+    def _may_pay(self, offers: Offers, layers: int, docks: DockList, truck: Floats2) -> bool:
+        """Whether sorties and truck together can be within the limit. New tables are made only while they can."""
+        prices, levels = self._prices, self._bounds.tables.levels
+        self._bounds.make_room()
+        gains = self._tails(offers, layers, self._no_truck)[layers - 1]
+        room = self.limit + prices.margin - prices.base
+
+        def passes(resource: int) -> bool:
+            if resource == CLOCK:
+                return bool(gains[CLOCK, 0] + truck[CLOCK, 0] - prices.weights.sum() * self._terrain.capacity <= room)
+            return bool((gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min() <= room)
+
+        if not all(map(passes, (CLOCK, DELIVERIES, PICKUPS))):
+            return False
+        for resource in (CLOCK, DELIVERIES, PICKUPS):
+            self._tighten(truck, resource, docks)
+            if not passes(resource):
+                return False
+        return True
+
+    def _farthest_first(self, docks: DockList, stations: list[int]) -> list[int]:
+        """A far station's subtree has the most sets and the dearest truck. The near ones' have few stations open."""
+        if len(stations) < 2:
+            return stations
+        anchors, times = [*docks, self._net.depot], self._terrain.shortest_drive
+        distance = (times[anchors][:, stations] + times[stations][:, anchors].T).min(axis=0)
+        return [stations[k] for k in np.argsort(-distance, kind="stable")]

@@ -1,0 +1,74 @@
+"""A request's duals, cuts and decisions as arrays, and what they make a set of customers worth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.branching import PairDecision
+from bnp.engine.cuts import CapacityCut, SubsetRowCut
+from bnp.engine.jit import Floats, Floats2, Ints, Ints2
+from bnp.engine.primitives import include, words_for
+from bnp.engine.protocol import Request
+from bnp.pricing.network import Network
+
+
+class Prices(NamedTuple):
+    """Bounds count only `base` and `duals`, which is safe: `base` has every cut's reward, and penalties only add.
+
+    The drop rules skip a group if leaving out a part of it would save more than `excess`. In pricing that is safe,
+    since what is left is a better column. In enumeration `excess` is the threshold less the lowest reduced cost,
+    so the group would be past the threshold. `excess` also covers the case that nobody is left.
+    """
+
+    duals: Floats  # by site
+    keep: Floats  # by site: the most that leaving the customer out can lose. Infinite if a decision may forbid it.
+    count_dual: float
+    base: float  # the least reduced cost of a group, before its travel and its customers' duals
+    excess: float
+    margin: float  # covers rounding error in every comparison with a bound
+    clause_sets: Ints2  # cuts and decisions
+    clause_values: Floats2  # [clause, members covered up to 2]: the dual earned, or minus infinity if forbidden
+    weights: Floats  # two multipliers, which price the truck's deliveries and pickups in the clock table
+    flag: Ints
+
+
+def build_prices(net: Network, request: Request, lowest: float, threshold: float, idle_trip: float) -> Prices:
+    """`idle_trip` is the least that a truck pays to visit stations alone. A `lowest` of minus infinity drops nothing."""
+    duals = np.zeros(net.depot + 1)
+    duals[: net.customers] = request.duals.items
+    keep, rewards = duals.copy(), 0.0
+    clauses: list[tuple[tuple[int, ...], tuple[float, float, float]]] = []
+    for row, dual in request.duals.rows.items():
+        if isinstance(row, SubsetRowCut):
+            clauses.append((row.members, (0.0, 0.0, dual)))
+        elif isinstance(row, CapacityCut):
+            clauses.append((row.members, (0.0, dual, dual)))
+            keep[list(row.members)] += dual
+            rewards += dual
+        else:
+            raise TypeError(f"pulse cannot price the row {row!r}")
+    for decision in request.decisions:
+        if not isinstance(decision, PairDecision):
+            raise TypeError(f"pulse cannot obey the decision {decision!r}")
+        pair = (decision.first, decision.second)
+        clauses.append((pair, (0.0, -np.inf, 0.0) if decision.together else (0.0, 0.0, -np.inf)))
+        if decision.together:
+            keep[list(pair)] = np.inf
+    sets = np.zeros((len(clauses), words_for(net.customers)), dtype=np.int64)
+    for bits, (members, _) in zip(sets, clauses, strict=True):
+        for member in members:
+            include(bits, member)
+    base = net.fixed_cost - request.duals.count - rewards
+    margin = 1e-12 * (np.abs(duals).sum() + abs(base) + abs(request.duals.count) + rewards)
+    return Prices(
+        duals=duals,
+        keep=keep,
+        count_dual=float(request.duals.count),
+        base=float(base),
+        excess=float(max(0.0, threshold - min(lowest, base + idle_trip)) + margin),
+        margin=float(margin),
+        clause_sets=sets,
+        clause_values=np.array([values for _, values in clauses]).reshape(-1, 3),
+        weights=np.zeros(2),
+        flag=request.budget.flag,
+    )
