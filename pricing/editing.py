@@ -45,7 +45,19 @@ def new_editor(net: Network, random: Ints) -> Editor:
     stops, docks, flying = np.zeros((3, width), dtype=np.int64)
     best_length, counts = np.zeros(1, dtype=np.int64), np.zeros(2, dtype=np.int64)
     return Editor(
-        random, net.customers + nearest, trial, spare, best, best_length, np.zeros(1), new_aloft(net), counts, stops, docks, np.zeros(width), flying
+        random,
+        net.customers + nearest,
+        trial,
+        spare,
+        best,
+        best_length,
+        np.zeros(1),
+        new_aloft(net),
+        counts,
+        stops,
+        docks,
+        np.zeros(width),
+        flying,
     )
 
 
@@ -109,14 +121,19 @@ def _detour(times: Floats2, before: int, site: int, after: int) -> float:
 
 
 @step
-def _try_by_truck(net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float) -> float:
+def _try_by_truck(
+    net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float
+) -> float:
     for stop in range(editor.counts[0] - 1):
         position = editor.stops[stop + 1]
         before = site_of(tokens[editor.stops[stop]])
         least = cost + net.drive_cost * _detour(net.drive, before, customer, site_of(tokens[position]))
         if least >= ceiling:
             continue
-        if least + late_charge(net, customer, editor.clock[stop] + net.drive[before, customer] + net.service[customer]) < ceiling:
+        if (
+            least + late_charge(net, customer, editor.clock[stop] + net.drive[before, customer] + net.service[customer])
+            < ceiling
+        ):
             longer = _splice(tokens, length, position, 1, editor.trial)
             editor.trial[position] = token(customer, STOP)
             ceiling = _consider(net, editor, longer, ceiling)
@@ -124,7 +141,9 @@ def _try_by_truck(net: Network, editor: Editor, tokens: Shorts, length: int, cos
 
 
 @step
-def _try_in_sorties(net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float) -> float:
+def _try_in_sorties(
+    net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float
+) -> float:
     for stop in range(editor.counts[0] - 1):
         launch, first = site_of(tokens[editor.stops[stop]]), editor.stops[stop] + 1
         while first < editor.stops[stop + 1]:
@@ -148,7 +167,9 @@ def _try_in_sorties(net: Network, editor: Editor, tokens: Shorts, length: int, c
 
 
 @subroutine
-def _try_new_sorties(net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float) -> float:
+def _try_new_sorties(
+    net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float
+) -> float:
     for launch in range(editor.counts[1] - 1):
         stop = editor.docks[launch]
         out = net.fly[site_of(tokens[editor.stops[stop]]), customer]
@@ -187,7 +208,9 @@ def add_station(net: Network, random: Ints, tokens: Shorts, length: int, station
 
 
 @subroutine
-def try_insertions(net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float) -> bool:
+def try_insertions(
+    net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float
+) -> bool:
     """Whether the group, which costs `cost`, can take the customer for less than `ceiling`. The way is in `editor.best`."""
     survey(net, editor, tokens, length)
     lowest = _try_by_truck(net, editor, tokens, length, cost, customer, ceiling)
@@ -202,7 +225,9 @@ def try_insertions(net: Network, editor: Editor, tokens: Shorts, length: int, co
         near = editor.near_stations[customer if uniform(editor.random) < (0.8 if length > 2 else 0.4) else net.depot]
         station = near[int(len(near) * uniform(editor.random) ** 2)]
         if net.fly[station, customer] + net.service[customer] <= net.endurance:
-            with_station = cost + net.drive_cost * add_station(net, editor.random, tokens, length, station, editor.spare)
+            with_station = cost + net.drive_cost * add_station(
+                net, editor.random, tokens, length, station, editor.spare
+            )
             if with_station < lowest:
                 survey(net, editor, editor.spare, length + 1)
                 lowest = _try_new_sorties(net, editor, editor.spare, length + 1, with_station, customer, lowest)
@@ -257,7 +282,9 @@ def drop_idle_stations(net: Network, editor: Editor, tokens: Shorts, length: int
 
 
 @step
-def _move_sortie(tokens: Shorts, length: int, first: int, last: int, launch: int, backwards: bool, target: Shorts) -> int:
+def _move_sortie(
+    tokens: Shorts, length: int, first: int, last: int, launch: int, backwards: bool, target: Shorts
+) -> int:
     """Copy the itinerary with the sortie in `first` to `last` put after position `launch`. Returns where it lands."""
     written = landing = 0
     for position in range(length):
@@ -273,7 +300,9 @@ def _move_sortie(tokens: Shorts, length: int, first: int, last: int, launch: int
 
 
 @step
-def _redock(net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, first: int, last: int, launch: int) -> float:
+def _redock(
+    net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, first: int, last: int, launch: int
+) -> float:
     """Try the sortie either way round between other docks, and return the best cost."""
     head, tail = site_of(tokens[first]), site_of(tokens[last - 1])
     now = net.fly[launch, head] + net.fly[tail, site_of(tokens[last])]

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp.engine.columns import Column
-from bnp.engine.jit import Floats2, Shorts, kernel, step
+from bnp.engine.columns import Batch, Column
+from bnp.engine.jit import Floats, Floats2, Shorts, kernel, step
 from bnp.engine.primitives import INF
 from bnp.pricing.network import Network, late_charge
 
@@ -111,3 +111,14 @@ def group_column(net: Network, tokens: Sequence[int], cost: float | None = None)
         cost = itinerary_cost(net, np.array(tokens, dtype=np.int32), new_aloft(net))
     served = tuple(site for site in map(site_of, tokens) if site < net.customers)
     return Column(cost, served, tuple(tokens))
+
+
+def groups_batch(net: Network, tokens: np.ndarray, costs: Floats) -> Batch:
+    """Itineraries as a batch. `tokens` has a row for each, padded with -1."""
+    is_customer = (tokens >= 0) & (tokens < token(net.customers, STOP))
+    starts = np.concatenate(([0], is_customer.sum(axis=1).cumsum())).astype(np.int64)
+
+    def column(row: int) -> Column:
+        return group_column(net, tokens[row][tokens[row] >= 0].tolist(), float(costs[row]))
+
+    return Batch(costs, starts, (tokens[is_customer] >> 2).astype(np.int32), column)

@@ -36,19 +36,30 @@ def _fill_up(net: Network, editor: Editor, search: _Search, length: int, cost: f
     for position in range(length):
         site = site_of(draft[position])
         search.is_served[site] = True
-        delivered, picked, earned = delivered + net.delivery[site], picked + net.pickup[site], earned + search.duals[site]
+        delivered, picked, earned = (
+            delivered + net.delivery[site],
+            picked + net.pickup[site],
+            earned + search.duals[site],
+        )
     for k in range(len(candidates)):
         other = k + below(editor.random, len(candidates) - k)
         candidates[k], candidates[other] = candidates[other], candidates[k]
         customer = candidates[k]
-        if search.is_served[customer] or max(delivered + net.delivery[customer], picked + net.pickup[customer]) > net.truck_capacity:
+        if (
+            search.is_served[customer]
+            or max(delivered + net.delivery[customer], picked + net.pickup[customer]) > net.truck_capacity
+        ):
             continue
         # Early in the order a customer must pay well, so that the room goes to the better ones.
         asked = search.duals[customer] * min(1.0, 0.3 + 1.4 * k / len(candidates))
         if try_insertions(net, editor, draft, length, cost, customer, cost + asked):
             length, cost = editor.best_length[0], editor.best_cost[0]
             copy_into(draft, editor.best, length)
-            delivered, picked, earned = delivered + net.delivery[customer], picked + net.pickup[customer], earned + search.duals[customer]
+            delivered, picked, earned = (
+                delivered + net.delivery[customer],
+                picked + net.pickup[customer],
+                earned + search.duals[customer],
+            )
     return length, cost, earned
 
 
@@ -110,8 +121,12 @@ class LocalSearchPricer:
             group = self._known.column(start)
             current[: len(group.detail)] = group.detail
             regret = net.drive_cost * net.drive[np.ix_(group.items, paying)].min(axis=0) - prizes[paying]
-            search = _Search(prizes, paying[np.argsort(regret, kind="stable")[:_CANDIDATES]], current, draft, is_out, is_served)
-            count = _improve_group(net, self._editor, search, len(group.detail), values[start], _STEPS, request.budget.flag, found)
+            search = _Search(
+                prizes, paying[np.argsort(regret, kind="stable")[:_CANDIDATES]], current, draft, is_out, is_served
+            )
+            count = _improve_group(
+                net, self._editor, search, len(group.detail), values[start], _STEPS, request.budget.flag, found
+            )
             for row in found[:count]:
                 column = group_column(net, row[row >= 0].tolist())
                 rival = columns.setdefault(frozenset(column.items), column)

@@ -8,6 +8,7 @@ import numpy as np
 from bnp.engine.jit import Flags, Floats, Floats2, step
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.travel import time_matrix
+from bnp.pricing.paths import is_metric
 
 # A hair under the rules' 1e-9, so that rounding error cannot carry a plan past the checker's limit.
 _TOLERANCE = 0.999e-9
@@ -91,18 +92,6 @@ def load_shares(net: Network) -> Floats2:
     return np.array([net.delivery[: net.customers], net.pickup[: net.customers]]) / net.truck_capacity
 
 
-def shortest_times(times: Floats2) -> Floats2:
-    """The least time between sites by any path. Unlike the legs themselves, these obey the triangle inequality."""
-    shortest = times.copy()
-    for via in range(len(times)):
-        np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
-    return shortest
-
-
-def is_metric(times: Floats2, shortest: Floats2) -> bool:
-    return bool((times <= shortest * (1 + 1e-13)).all())
-
-
 def times_cost(rate: float, times: Floats2) -> Floats2:
     """`rate * times`, in which a closed leg stays closed even at a rate of 0."""
     return np.multiply(rate, times, out=np.full(times.shape, np.inf), where=np.isfinite(times))
@@ -127,3 +116,11 @@ def shortcut_stations(net: Network) -> Flags:
     for station in range(net.customers, net.depot):
         shortcuts[station] = not is_metric(net.drive, net.drive[:, station, None] + net.drive[station])
     return shortcuts
+
+
+def cost_grain(net: Network) -> float:
+    """1 if every plan's cost is a whole number, and otherwise 0."""
+    if 0 < net.late_cost < np.inf and np.isfinite(net.due).any():
+        return 0.0
+    costs = (np.array([net.fixed_cost]), times_cost(net.drive_cost, net.drive), times_cost(net.fly_cost, net.fly))
+    return float(all((part == part.round()).all() for part in costs))

@@ -65,7 +65,9 @@ class Closer:
 
     def _search(self, listing: Listing, wanted: float, certificate: Certificate, report: Report) -> None:
         # A solution with a column outside the pool costs at least this, or is no improvement.
-        outside = math.inf if listing.threshold >= wanted else certificate.bound + listing.threshold - certificate.lowest
+        outside = (
+            math.inf if listing.threshold >= wanted else certificate.bound + listing.threshold - certificate.lowest
+        )
         pool, duals = listing.pool, certificate.request.duals
         reduced = set_reduced_costs(pool, _on_sets(duals))
         on_sets = Certificate(

@@ -41,6 +41,8 @@ class Run:
         If not 0, every solution's cost is a multiple of it.
     bound
         A proven lower bound. Infinity says that there is no solution.
+    obstacle
+        What kept an exact method from its proof, other than the budget's end.
     """
 
     budget: Budget
@@ -51,6 +53,7 @@ class Run:
     best: Sequence[Column] | None = None
     objective: float = math.inf
     bound: float = -math.inf
+    obstacle: str | None = None
     statistics: Statistics = field(default_factory=Statistics)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 

@@ -241,7 +241,9 @@ class Tree:
     def _should_restart(self, duals: Duals) -> bool:
         """SCIP never drops a column, so a root that has grown slow is built again."""
         kept = _SIDE_COLUMNS + 5 * self._problem.item_count
-        is_bloated = len(self._master.columns) > _BLOAT * kept or self._master.cut_count > _BLOAT * len(duals.rows) + 100
+        is_bloated = (
+            len(self._master.columns) > _BLOAT * kept or self._master.cut_count > _BLOAT * len(duals.rows) + 100
+        )
         if is_bloated and not self._node.depth and self._run.uses("restarts"):
             self._restart = (self._best_columns(duals, kept).columns(), list(duals.rows))
         return self._restart is not None

@@ -135,5 +135,7 @@ def _sites(file: _File) -> list[Site]:
         with located(f"node {node}"):
             if node not in demands:
                 raise InputError("it is missing from DEMAND_SECTION")
-            sites.append(Site(str(node), "depot" if node in depots else "customer", x=x, y=y, delivery=demands[node][0]))
+            sites.append(
+                Site(str(node), "depot" if node in depots else "customer", x=x, y=y, delivery=demands[node][0])
+            )
     return sites

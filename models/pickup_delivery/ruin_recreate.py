@@ -17,6 +17,8 @@ from bnp.pricing.network import Network
 
 _MEAN_REMOVED = 10
 _LONGEST_STRING = 10
+_NEIGHBOURS = 100
+_ARCHIVE_SLOTS, _ARCHIVE_WIDTH = 1 << 17, 64
 
 
 class Fleet(NamedTuple):
@@ -63,6 +65,35 @@ class Search(NamedTuple):
 
 
 _ABSENT, _WAITING, _CHANGED, _TRUCKS = 0, 1, 2, 3
+
+
+def new_search(net: Network, trucks: int, random: Ints) -> Search:
+    """`trucks` must be one more than will be used."""
+    count = net.customers
+    times = net.drive[:count, :count] + net.drive[:count, :count].T
+    np.fill_diagonal(times, -1.0)
+    keys = np.random.default_rng(random).integers(1, 1 << 62, size=net.depot + 1)
+    keys[count:] = 0
+    slots, width = min(_ARCHIVE_SLOTS, 2 << min(count, 20)) + 1, min(longest_itinerary(net), _ARCHIVE_WIDTH)
+    tokens = np.zeros((slots, width), dtype=np.int32)
+    group_of, absent, waiting = np.zeros((3, count), dtype=np.int64)
+    return Search(
+        plan=new_fleet(net, trucks),
+        saved=new_fleet(net, trucks),
+        best=new_fleet(net, trucks),
+        best_cost=np.full(1, INF),
+        neighbours=np.ascontiguousarray(np.argsort(times, axis=1, kind="stable")[:, :_NEIGHBOURS]),
+        group_of=group_of,
+        absence_prices=np.zeros(count),
+        absent=absent,
+        waiting=waiting,
+        changed=np.zeros(trucks, dtype=np.int64),
+        counts=np.zeros(4, dtype=np.int64),
+        is_changed=np.zeros(trucks, dtype=np.bool_),
+        is_out=np.zeros(net.depot + 1, dtype=np.bool_),
+        sort_keys=np.zeros(count),
+        archive=Archive(keys, np.zeros(slots, dtype=np.int64), np.full(slots, INF), np.full(slots, INF), tokens),
+    )
 
 
 class Cooling(NamedTuple):
@@ -210,7 +241,10 @@ def _insert(net: Network, editor: Editor, search: Search, customer: int, most_tr
             idle = group
             continue
         used += 1
-        if max(plan.deliveries[group] + net.delivery[customer], plan.pickups[group] + net.pickup[customer]) > net.truck_capacity:
+        if (
+            max(plan.deliveries[group] + net.delivery[customer], plan.pickups[group] + net.pickup[customer])
+            > net.truck_capacity
+        ):
             continue
         cost = plan.costs[group]
         if try_insertions(net, editor, plan.tokens[group], plan.lengths[group], cost, customer, cost + dearest):

@@ -53,7 +53,9 @@ class DockSearch:
             # Safe because every dock of a wanted group is used by a sortie that the drop rule keeps.
             if not useful[: len(docks)].all():
                 continue
-            still_open = [station for station, is_useful in zip(still_open, useful[len(docks) :], strict=False) if is_useful]
+            still_open = [
+                station for station, is_useful in zip(still_open, useful[len(docks) :], strict=False) if is_useful
+            ]
             if still_open and not self._may_pay(offers, 1, docks, truck):
                 continue
             if self.is_promising(docks, truck):
@@ -125,7 +127,14 @@ class DockSearch:
         order = np.argsort(ranks, kind="stable")
         active, count = active[order], len(order)
         offers = Offers(
-            active, ranks[order], sorties.sets[active], loads[order], prizes[order], keep[active], np.zeros(count), np.zeros(count, dtype=np.int64)
+            active,
+            ranks[order],
+            sorties.sets[active],
+            loads[order],
+            prizes[order],
+            keep[active],
+            np.zeros(count),
+            np.zeros(count, dtype=np.int64),
         )
         costs = np.ascontiguousarray(sorties.flights[active].T)
         # The factor keeps the product of two float32 numbers below the true cost.
@@ -143,7 +152,9 @@ class DockSearch:
             worth = np.maximum(0.0, self._prices.keep[:count] + self._prices.excess)
             due = due + worth / net.late_cost if is_bounded else np.full(count, np.inf)
         reach = terrain.shortest_fly[:, :count] + net.service[:count]
-        in_range = np.isfinite(reach) & (reach + terrain.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12))
+        in_range = np.isfinite(reach) & (
+            reach + terrain.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12)
+        )
         return np.subtract(due * (1 + 1e-12), reach, out=np.full(reach.shape, -np.inf), where=in_range)
 
     def _layers(self, docks: DockList) -> int:
@@ -179,7 +190,9 @@ class DockSearch:
         def passes(resource: int) -> bool:
             if resource == CLOCK:
                 return bool(gains[CLOCK, 0] + truck[CLOCK, 0] - prices.weights.sum() * self._terrain.capacity <= room)
-            return bool((gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min() <= room)
+            return bool(
+                (gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min() <= room
+            )
 
         if not all(map(passes, (CLOCK, DELIVERIES, PICKUPS))):
             return False

@@ -83,7 +83,9 @@ def _draft(net: Network, orders: Orders, row: int, size: int, served: int, now: 
     """Write the deadlines in `row`. Those not yet served get the latest that they could have."""
     for position in range(size):
         customer = orders.tours.members[position]
-        deadline = net.due[customer] - (orders.elapsed[position] if served >> position & 1 else now + net.service[customer])
+        deadline = net.due[customer] - (
+            orders.elapsed[position] if served >> position & 1 else now + net.service[customer]
+        )
         slot = position
         while slot and orders.deadlines[row, slot - 1] > deadline:
             orders.deadlines[row, slot] = orders.deadlines[row, slot - 1]

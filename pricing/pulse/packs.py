@@ -63,7 +63,9 @@ def new_growth(words: int, most_sorties: int) -> Growth:
     rows = most_sorties + 2
     cursors, usable = np.zeros((2, rows), dtype=np.int64)
     cursors[0] = -1
-    return Growth(np.zeros(1, dtype=np.int64), cursors, new_packs(rows, words, most_sorties + 1), np.zeros(rows), usable)
+    return Growth(
+        np.zeros(1, dtype=np.int64), cursors, new_packs(rows, words, most_sorties + 1), np.zeros(rows), usable
+    )
 
 
 @kernel
@@ -78,7 +80,11 @@ def price_docks(costs: Singles2, dock_count: int, docks: Ints, excess: float, of
     fill(useful, False)
     for launch in range(len(docks)):
         for land in range(len(docks)):
-            row, both, used = costs[docks[launch] * dock_count + docks[land]], 1 << min(launch, 62) | 1 << min(land, 62), 0
+            row, both, used = (
+                costs[docks[launch] * dock_count + docks[land]],
+                1 << min(launch, 62) | 1 << min(land, 62),
+                0,
+            )
             for offer in range(len(reduced)):
                 mask = both if (row[offer] <= keep[offer] + excess) & (row[offer] < INF) else 0
                 reduced[offer] = row[offer] if row[offer] < reduced[offer] else reduced[offer]
@@ -116,7 +122,9 @@ def fill_tails(tables: Tables, weights: Floats, offers: Offers, truck: Floats2, 
         for free in range(layers):
             source = truck if rank == last_rank else tails[(rank + 1) * layers + free]
             for resource in range(3):
-                copy_into(tails[rank * layers + free, resource], source[resource], truck.shape[1] if resource < CLOCK else 1)
+                copy_into(
+                    tails[rank * layers + free, resource], source[resource], truck.shape[1] if resource < CLOCK else 1
+                )
         while offer >= 0 and offers.ranks[offer] == rank:
             for free in range(min(1, layers - 1), layers if offers.reduced[offer] < 0 else 0):
                 without = tails[(rank + 1) * layers + max(0, free - 1)]
@@ -179,7 +187,10 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
     while start < len(offers.ranks):
         rank = offers.ranks[start]
         end = knapsack.rank_starts[rank + 1]
-        if _tail_bound(tables, prices.weights, knapsack.tails[rank * layers + free], deliveries_left, pickups_left) > room:
+        if (
+            _tail_bound(tables, prices.weights, knapsack.tails[rank * layers + free], deliveries_left, pickups_left)
+            > room
+        ):
             break
         tail = knapsack.tails[(rank + 1) * layers + max(0, free - 1)]
         dearest = room - _tail_bound(tables, prices.weights, tail, deliveries_left, pickups_left)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.columns import Batch, Column
+from bnp.engine.columns import Column
 from bnp.engine.protocol import Listing, Request, Response
-from bnp.pricing.itinerary import LAND, group_column, longest_itinerary, role_of, site_of
+from bnp.pricing.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
 from bnp.pricing.network import Network, times_cost, without_costs
 from bnp.pricing.pulse.docks import DockList, DockSearch
 from bnp.pricing.pulse.packs import Knapsack, grow_packs, new_growth, new_packs
@@ -68,10 +68,11 @@ class _Worker:
         growth = new_growth(self.packs.sets.shape[1], knapsack.most_sorties)
         self.timetable.is_cut_short[0] = 0
         while growth.depth[0] >= 0 and work >= 0:
-            # A few packs first, since their groups lower the limit for the rest.
             count = grow_packs(course.tables, prices, knapsack, growth, store.limit[0], self.packs)
             if count:
-                work = search_routes(net, self.sorties, prices, course, self.packs, count, self.path, self.timetable, store, work)
+                work = search_routes(
+                    net, self.sorties, prices, course, self.packs, count, self.path, self.timetable, store, work
+                )
             if prices.flag[0]:
                 return -1
         return -1 if self.timetable.is_cut_short[0] else work
@@ -98,7 +99,8 @@ class Pulse:
         # Twice the room, since a full store drops half.
         affordable = self._memory // (8 * longest_itinerary(self._terrain.net) + 400)
         store, complete = self._search(request, lowest, threshold, max(2, min(2 * capacity, affordable)), _EXHAUSTIVE)
-        return Listing(self._as_batch(store), float(store.limit[0])) if complete else None
+        pool = groups_batch(self._terrain.net, store.tokens[: store.count[0]], store.costs[: store.count[0]])
+        return Listing(pool, float(store.limit[0])) if complete else None
 
     def note(self, columns: list[Column]) -> None:
         """Have the quick search try these groups' docks."""
@@ -110,7 +112,9 @@ class Pulse:
             self._fruitful.pop(docks, None)
             self._fruitful[docks] = None
 
-    def _search(self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort) -> tuple[Store, bool]:
+    def _search(
+        self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort
+    ) -> tuple[Store, bool]:
         terrain = self._terrain
         net = without_costs(terrain.net) if request.duals.farkas else terrain.net
         store = new_store(capacity, terrain.sorties.sets.shape[1], longest_itinerary(net), limit)
@@ -138,14 +142,6 @@ class Pulse:
         yield from filter(search.is_promising, recent)
         if effort.every_dock_set:
             yield from (docks for docks in search.promising() if tuple(sorted(docks)) not in recent)
-
-    def _as_batch(self, store: Store) -> Batch:
-        net, count = self._terrain.net, store.count[0]
-        tokens, costs = store.tokens[:count], store.costs[:count].copy()
-        is_customer = (tokens >= 0) & (tokens >> 2 < net.customers)
-        starts = np.concatenate(([0], is_customer.sum(axis=1).cumsum())).astype(np.int64)
-        items = (tokens[is_customer] >> 2).astype(np.int32)
-        return Batch(costs, starts, items, lambda row: group_column(net, tokens[row][tokens[row] >= 0].tolist(), float(costs[row])))
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,9 @@ def _table(course: Course, resource: int, to_visit: int) -> int:
 
 
 @step
-def _is_needless(net: Network, prices: Prices, course: Course, stops: Ints, path: Path, depth: int, target: int) -> bool:
+def _is_needless(
+    net: Network, prices: Prices, course: Course, stops: Ints, path: Path, depth: int, target: int
+) -> bool:
     """Whether the stop at `depth` is better left out on the way to `target`.
 
     Safe on any legs, since it checks that the direct leg makes nobody later. For a customer it is a drop rule. An
@@ -140,7 +142,9 @@ def _list_children(
     best_pack = INF
     for position in range(path.pack_ends[depth - 1] if depth else 0, path.pack_ends[depth]):
         pack = path.fitting[position]
-        best_pack = min(best_pack, packs.reduced[pack] + weights[0] * packs.loads[pack, 0] + weights[1] * packs.loads[pack, 1])
+        best_pack = min(
+            best_pack, packs.reduced[pack] + weights[0] * packs.loads[pack, 0] + weights[1] * packs.loads[pack, 1]
+        )
     count = 0
     for site in range(net.depot):
         is_idle = site >= net.customers and not course.dock_bits[site]
@@ -148,9 +152,13 @@ def _list_children(
             continue
         if contains(path.visited, site) or not _extend(net, prices, course, stops, path, depth, site):
             continue
-        here = cell(tables, _table(course, CLOCK, path.to_visit[depth + 1]), clock_level(tables, path.clock[depth + 1]), site)
+        here = cell(
+            tables, _table(course, CLOCK, path.to_visit[depth + 1]), clock_level(tables, path.clock[depth + 1]), site
+        )
         bound = best_pack - _room(prices, path, depth + 1, store)
-        bound -= weights[0] * (course.capacity - path.loads[depth + 1, 0]) + weights[1] * (course.capacity - path.loads[depth + 1, 1])
+        bound -= weights[0] * (course.capacity - path.loads[depth + 1, 0]) + weights[1] * (
+            course.capacity - path.loads[depth + 1, 1]
+        )
         bound += tables.values[here + _memory_at(course.memory, site, path.visited)]
         if bound > 0 or _is_needless(net, prices, course, stops, path, depth, site):
             continue
@@ -177,7 +185,9 @@ def _ban_late_flights(course: Course, path: Path, depth: int, site: int) -> bool
         for dock in range(0 if is_possible else len(course.docks)):
             station = course.docks[dock]
             if path.to_visit[depth] >> dock & 1:
-                is_possible |= path.clock[depth] + course.shortest[site, station] <= course.last_launch[station, customer]
+                is_possible |= (
+                    path.clock[depth] + course.shortest[site, station] <= course.last_launch[station, customer]
+                )
         if not is_possible:
             include(path.banned, customer)
             any_banned = True
@@ -185,7 +195,9 @@ def _ban_late_flights(course: Course, path: Path, depth: int, site: int) -> bool
 
 
 @step
-def _filter_packs(net: Network, prices: Prices, course: Course, packs: Packs, path: Path, depth: int, site: int, room: float) -> None:
+def _filter_packs(
+    net: Network, prices: Prices, course: Course, packs: Packs, path: Path, depth: int, site: int, room: float
+) -> None:
     """Keep the packs of the stop before that all three tables let through."""
     tables, weights, to_visit = course.tables, prices.weights, path.to_visit[depth]
     memories = path.pack_memory[site]
@@ -204,7 +216,12 @@ def _filter_packs(net: Network, prices: Prices, course: Course, packs: Packs, pa
         pack = path.fitting[position]
         deliveries, pickups = deliveries_left - packs.loads[pack, 0], pickups_left - packs.loads[pack, 1]
         state, left = served | memories[pack], room - packs.reduced[pack]
-        if state >= _HAS_SITE or deliveries < 0 or pickups < 0 or (any_banned and overlap(packs.sets[pack], path.banned)):
+        if (
+            state >= _HAS_SITE
+            or deliveries < 0
+            or pickups < 0
+            or (any_banned and overlap(packs.sets[pack], path.banned))
+        ):
             continue
         if tables.values[by_clock + state] - weights[0] * deliveries - weights[1] * pickups > left:
             continue
@@ -230,7 +247,15 @@ def _lay_route(net: Network, course: Course, path: Path, depth: int, table: Time
 
 @step
 def _go_home(
-    net: Network, sorties: Sorties, prices: Prices, course: Course, packs: Packs, path: Path, depth: int, table: Timetable, store: Store
+    net: Network,
+    sorties: Sorties,
+    prices: Prices,
+    course: Course,
+    packs: Packs,
+    path: Path,
+    depth: int,
+    table: Timetable,
+    store: Store,
 ) -> None:
     """End the route after the stop at `depth`, and schedule each pack that is within the limit."""
     if path.to_visit[depth] or not _extend(net, prices, course, table.stops, path, depth, net.depot):
@@ -251,7 +276,9 @@ def _go_home(
                 include(table.members, table.stops[stop])
                 served += 1
         if served:
-            schedule(net, sorties, prices, table, route, packs.sorties[pack, : packs.sizes[pack]], packs.flights[pack], store)
+            schedule(
+                net, sorties, prices, table, route, packs.sorties[pack, : packs.sizes[pack]], packs.flights[pack], store
+            )
 
 
 @kernel

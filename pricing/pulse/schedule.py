@@ -142,7 +142,14 @@ def _write_tokens(net: Network, sorties: Sorties, table: Timetable, route: Route
 
 @subroutine
 def schedule(
-    net: Network, sorties: Sorties, prices: Prices, table: Timetable, route: Route, pack: Shorts, flights: float, store: Store
+    net: Network,
+    sorties: Sorties,
+    prices: Prices,
+    table: Timetable,
+    route: Route,
+    pack: Shorts,
+    flights: float,
+    store: Store,
 ) -> None:
     """Store the group on `table.members` if it is within the limit, and cheaper than the one known.
 

@@ -11,7 +11,8 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.jit import Flags2, Floats, Floats2, Ints, Ints2, Shorts2, Singles2, kernel, step, subroutine
 from bnp.engine.primitives import INF, copy_into, fill, include, is_raised, lowest_bit, words_for
-from bnp.pricing.network import Network, is_metric
+from bnp.pricing.network import Network
+from bnp.pricing.paths import is_metric
 
 MOST_DROPS = 16
 _MOST_SORTIES = 1_500_000
@@ -37,7 +38,9 @@ class Tours(NamedTuple):
 
 
 def new_tours(drops: int) -> Tours:
-    return Tours(np.zeros(drops + 1, dtype=np.int64), np.zeros(1 << drops), np.zeros((1 << drops, drops)), np.zeros(drops))
+    return Tours(
+        np.zeros(drops + 1, dtype=np.int64), np.zeros(1 << drops), np.zeros((1 << drops, drops)), np.zeros(drops)
+    )
 
 
 @step
@@ -88,7 +91,11 @@ def _least_flights(net: Network, fly: Floats2, tours: Tours, size: int, longest:
             for land in range(docks if out <= longest else 0):
                 flight = out + fly[tours.members[last], net.customers + land]
                 # Only the depot is on a route twice.
-                if flight <= longest and flight < flights[launch * docks + land] and (launch != land or land == docks - 1):
+                if (
+                    flight <= longest
+                    and flight < flights[launch * docks + land]
+                    and (launch != land or land == docks - 1)
+                ):
                     flights[launch * docks + land] = flight
                     found = True
     return found
@@ -109,7 +116,14 @@ def _flying_time_left(net: Network, can_share: Flags2, members: Ints, size: int)
 
 @kernel
 def _grow_sets(
-    net: Network, shortest: Floats2, metric: bool, can_share: Flags2, tours: Tours, flights: Floats, table: Sorties, flag: Ints
+    net: Network,
+    shortest: Floats2,
+    metric: bool,
+    can_share: Flags2,
+    tours: Tours,
+    flights: Floats,
+    table: Sorties,
+    flag: Ints,
 ) -> int:
     """Fill the table, and return the number of sets, or -1 if they are too many.
 

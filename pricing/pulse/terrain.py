@@ -7,7 +7,8 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.jit import Flags, Floats, Floats2
-from bnp.pricing.network import Network, is_metric, shortcut_stations, shortest_times
+from bnp.pricing.network import Network, shortcut_stations
+from bnp.pricing.paths import is_metric, shortest_times
 from bnp.pricing.pulse.sorties import Sorties, list_sorties
 
 # The tables and shortest paths grow with the square and the cube of this.

@@ -1,0 +1,69 @@
+"""Exact branch-and-price for truck-and-drone routing.
+
+instance = bnp.read("orders.json")
+result = bnp.solve(instance, time_limit=60)
+print(result.summary())
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bnp.checking import check
+    from bnp.engine.statistics import Statistics
+    from bnp.files import read, write
+    from bnp.instances.errors import InputError, InputWarning
+    from bnp.instances.generators import generate
+    from bnp.instances.instance import Drone, Instance, Site, Truck
+    from bnp.instances.plan import Plan, Route, Sortie
+    from bnp.models.model import Report
+    from bnp.result import Result
+    from bnp.solving import solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "Drone",
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "Plan",
+    "Report",
+    "Result",
+    "Route",
+    "Site",
+    "Sortie",
+    "Statistics",
+    "Truck",
+    "check",
+    "generate",
+    "read",
+    "solve",
+    "write",
+]
+
+# Names are imported on first use, so that `bnp --help` does not wait for Numba and SCIP.
+_HOMES = {
+    "checking": ("check",),
+    "engine.statistics": ("Statistics",),
+    "files": ("read", "write"),
+    "instances.errors": ("InputError", "InputWarning"),
+    "instances.generators": ("generate",),
+    "instances.instance": ("Drone", "Instance", "Site", "Truck"),
+    "instances.plan": ("Plan", "Route", "Sortie"),
+    "models.model": ("Report",),
+    "result": ("Result",),
+    "solving": ("solve",),
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"bnp.{module}"), name)
+        raise AttributeError(f"module 'bnp' has no attribute {name!r}")

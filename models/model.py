@@ -1,0 +1,72 @@
+"""What a problem's folder supplies. Solvers are named and not imported, so that checking a plan loads none."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from bnp.instances.instance import Instance
+from bnp.instances.plan import Plan
+
+if TYPE_CHECKING:
+    from bnp.engine.run import Run
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the checker found in a plan.
+
+    Attributes
+    ----------
+    violations
+        Every broken rule, in words.
+    costs
+        The parts of the objective, by name. They mean little unless the plan is valid.
+    """
+
+    violations: tuple[str, ...] = ()
+    costs: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+    @property
+    def objective(self) -> float:
+        return sum(self.costs.values())
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best plan, if any. `reasons` say why there is none. The bound is in the run."""
+
+    plan: Plan | None
+    reasons: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """`solve` is given a valid plan to start from, or None. `kernels` are all the modules that it may compile."""
+
+    solve: Callable[[Instance, "Run", Plan | None], Outcome]
+    kernels: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Solvers:
+    """`choose` names the best method for an instance, which is always one of `defaults`."""
+
+    methods: Mapping[str, Method]
+    defaults: Sequence[str]
+    choose: Callable[[Instance], str]
+    accelerations: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`solvers` is the name of a module that has `SOLVERS`."""
+
+    check: Callable[[Instance, Plan], Report]
+    solvers: str

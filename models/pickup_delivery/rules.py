@@ -1,0 +1,191 @@
+"""The checker. It works from the instance and the plan alone, and shares no code with the solvers."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from bnp.instances.errors import shown
+from bnp.instances.instance import Drone, Instance, Site, Vehicle
+from bnp.instances.plan import Plan, Route, Sortie
+from bnp.instances.travel import leg_times
+from bnp.models.model import Report
+
+
+def exceeds(value: float, limit: float | None) -> bool:
+    return limit is not None and value > limit + 1e-9 * max(1.0, limit)
+
+
+def check_plan(instance: Instance, plan: Plan) -> Report:
+    violations = list(_coverage(instance, plan))
+    if exceeds(len(plan.routes), instance.truck.count):
+        violations.append(f"the plan uses {len(plan.routes)} trucks, but there are {instance.truck.count}")
+    groups = [_Group(instance, route) for route in plan.routes]
+    for number, group in enumerate(groups):
+        violations += [f"routes[{number}]: {violation}" for violation in group.violations]
+    costs = {
+        "trucks": instance.truck.fixed_cost * len(groups),
+        "driving": instance.truck.cost_per_time * math.fsum(group.driven for group in groups),
+        "flying": (instance.drone or Drone()).cost_per_time * math.fsum(group.flown for group in groups),
+        "lateness": (instance.late_cost or 0.0) * math.fsum(group.late for group in groups),
+    }
+    return Report(tuple(violations), costs)
+
+
+def _coverage(instance: Instance, plan: Plan) -> Iterator[str]:
+    visits = Counter(stop for route in plan.routes for stop in route.stops)
+    visits.update(drop for route in plan.routes for sortie in route.sorties for drop in sortie.customers)
+    for customer in instance.customers:
+        if (count := visits[customer.id]) != 1:
+            yield f"customer {shown(customer.id)} is " + (f"served {count} times" if count else "not served")
+
+
+@dataclass(frozen=True)
+class _Flight:
+    """A sortie on its route. `launch` and `land` are positions among the stops, and times count from the launch."""
+
+    drone: int
+    launch: int
+    land: int
+    customers: Sequence[Site]
+    finishes: Sequence[float]
+    duration: float
+
+
+class _Group:
+    """Follows one route. What cannot be placed, such as an unknown site, is reported and then passed over."""
+
+    def __init__(self, instance: Instance, route: Route) -> None:
+        self.violations: list[str] = []
+        self.driven = self.flown = self.late = 0.0
+        self._instance = instance
+        self._stops = self._sites(route.stops, "")
+        self._check_stops()
+        flights = [self._fly(sortie, f"sorties[{number}]: ") for number, sortie in enumerate(route.sorties)]
+        self._flights = [flight for flight in flights if flight]
+        self._check_drones()
+        self._check_loads()
+        self._drive()
+
+    def _sites(self, ids: Sequence[str], place: str) -> list[Site]:
+        index = self._instance.index
+        self.violations += [f"{place}there is no site {shown(name)}" for name in ids if name not in index]
+        return [self._instance.sites[index[name]] for name in ids if name in index]
+
+    def _legs(self, vehicle: Vehicle, sites: Sequence[Site], place: str) -> list[float]:
+        """The time of each leg. A closed one is reported, and takes none."""
+        places = np.array([self._instance.index[site.id] for site in sites], dtype=np.intp)
+        times: list[float] = leg_times(self._instance, vehicle, places[:-1], places[1:]).tolist()
+        for (origin, target), time in zip(pairwise(sites), times, strict=True):
+            if time == math.inf:
+                self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed")
+        return [0.0 if time == math.inf else time for time in times]
+
+    def _check_stops(self) -> None:
+        stops, depot = self._stops, self._instance.depot
+        if len(stops) < 2 or stops[0] != depot or stops[-1] != depot:
+            self.violations.append(f"the truck must start and end at the depot, {shown(depot.id)}")
+        if all(stop == depot for stop in stops):
+            self.violations.append("the truck must visit a site other than the depot")
+        for site, count in Counter(stops).items():
+            if count > (2 if site == depot else 1):
+                self.violations.append(f"the truck stops {count} times at {shown(site.id)}")
+
+    def _dock(self, name: str, verb: str, place: str) -> int | None:
+        """The position of a launch or a landing. At the depot, one is the first stop and the other the last."""
+        positions = [position for position, stop in enumerate(self._stops) if stop.id == name]
+        if not positions:
+            self.violations.append(f"{place}it {verb} at {shown(name)}, where its truck does not stop")
+            return None
+        if self._stops[positions[0]].kind == "customer":
+            self.violations.append(f"{place}it {verb} at {shown(name)}, which is not a station or the depot")
+        return positions[0 if verb == "launches" else -1]
+
+    def _fly(self, sortie: Sortie, place: str) -> _Flight | None:
+        drone = self._instance.drone
+        if drone is None or not drone.per_truck:
+            self.violations.append(f"{place}the trucks have no drones")
+            return None
+        if not 0 <= sortie.drone < drone.per_truck:
+            self.violations.append(f"{place}it uses drone {sortie.drone}, but they are 0 to {drone.per_truck - 1}")
+        customers = self._sites(sortie.customers, place)
+        self.violations += [place + violation for violation in _cargo_violations(drone, sortie, customers)]
+        launch, land = self._dock(sortie.launch, "launches", place), self._dock(sortie.land, "lands", place)
+        if launch is None or land is None:
+            return None
+        if land <= launch:
+            self.violations.append(f"{place}it lands at {shown(sortie.land)}, which is not after its launch")
+        legs = self._legs(drone, [self._stops[launch], *customers, self._stops[land]], place)
+        self.flown += sum(legs)
+        finishes = list(accumulate(leg + site.service for leg, site in zip(legs, customers, strict=False)))
+        duration = sum(finishes[-1:]) + legs[-1]
+        if exceeds(duration, drone.endurance):
+            self.violations.append(f"{place}it takes {duration:.10g}, but the endurance is {drone.endurance:.10g}")
+        return _Flight(sortie.drone, launch, land, customers, finishes, duration) if launch < land else None
+
+    def _check_drones(self) -> None:
+        lands: dict[int, int] = {}
+        for flight in sorted(self._flights, key=lambda flight: flight.launch):
+            if lands.get(flight.drone, 0) > flight.launch:
+                dock = shown(self._stops[flight.launch].id)
+                self.violations.append(f"drone {flight.drone} launches at {dock} while it is on another sortie")
+            lands[flight.drone] = max(flight.land, lands.get(flight.drone, 0))
+
+    def _check_loads(self) -> None:
+        capacity = self._instance.truck.capacity
+        # What the load has changed by when the truck leaves each stop.
+        changes = [stop.pickup - stop.delivery for stop in self._stops]
+        deliveries = sum(stop.delivery for stop in self._stops)
+        for flight in self._flights:
+            flown_out = sum(customer.delivery for customer in flight.customers)
+            deliveries += flown_out
+            changes[flight.launch] -= flown_out
+            changes[flight.land] += sum(customer.pickup for customer in flight.customers)
+        if exceeds(deliveries, capacity):
+            self.violations.append(f"its deliveries are {deliveries:.10g}, but the truck's capacity is {capacity:.10g}")
+        for position, (stop, change) in enumerate(zip(self._stops, accumulate(changes), strict=True)):
+            if change > 0 and exceeds(deliveries + change, capacity):
+                when = "on coming home" if position == len(changes) - 1 else f"on leaving {shown(stop.id)}"
+                load = f"{deliveries + change:.10g}"
+                self.violations.append(f"the truck carries {load} {when}, but its capacity is {capacity:.10g}")
+                return
+
+    def _drive(self) -> None:
+        legs = self._legs(self._instance.truck, self._stops, "")
+        self.driven = sum(legs)
+        clock, landings = 0.0, [0.0] * len(self._stops)
+        for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
+            clock += leg + stop.service
+            self._finish(stop, clock)
+            clock = max(clock, landings[position])
+            for flight in self._flights:
+                if flight.launch == position:
+                    landings[flight.land] = max(landings[flight.land], clock + flight.duration)
+                    for customer, finish in zip(flight.customers, flight.finishes, strict=True):
+                        self._finish(customer, clock + finish)
+
+    def _finish(self, site: Site, time: float) -> None:
+        if site.due is None:
+            return
+        self.late += max(0.0, time - site.due)
+        if self._instance.late_cost is None and exceeds(time, site.due):
+            self.violations.append(f"{shown(site.id)} is finished at {time:.10g}, but is due at {site.due:.10g}")
+
+
+def _cargo_violations(drone: Drone, sortie: Sortie, customers: Sequence[Site]) -> Iterator[str]:
+    if not sortie.customers:
+        yield "it serves nobody"
+    if exceeds(len(sortie.customers), drone.max_drops):
+        yield f"it serves {len(sortie.customers)} customers, but max_drops is {drone.max_drops}"
+    for site in customers:
+        if site.kind != "customer":
+            yield f"{shown(site.id)} is a {site.kind}, and not a customer"
+        elif site.truck_only:
+            yield f"{shown(site.id)} is truck-only"
+    at_launch = sum(site.delivery for site in customers)
+    peak = max(accumulate((site.pickup - site.delivery for site in customers), initial=at_launch))
+    if exceeds(peak, drone.capacity):
+        yield f"it carries {peak:.10g}, but the drone's capacity is {drone.capacity:.10g}"
