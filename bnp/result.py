@@ -10,6 +10,7 @@ from bnp.instances.errors import printable
 from bnp.instances.formats import native
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.models.model import cost_text
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 _MOST_REASONS_SHOWN = 20
@@ -83,7 +84,7 @@ class Result:
         if len(self.reasons) > _MOST_REASONS_SHOWN:
             yield "reason", f"and {len(self.reasons) - _MOST_REASONS_SHOWN} more"
         if self.objective is not None:
-            yield "objective", cost_text(self.objective, self.costs)
+            yield "objective", cost_text(self.costs)
         if self.bound is not None:
             yield "bound", f"{self.bound:.9g}" + ("" if self.gap is None else f" (gap {self.gap:.2%})")
         for number, route in enumerate(self.plan.routes if self.plan else ()):
@@ -103,7 +104,3 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None:
         return None
     return max(0.0, objective - bound) / objective if objective else 0.0
-
-
-def cost_text(objective: float, costs: Mapping[str, float]) -> str:
-    return f"{objective:.9g} = " + " + ".join(f"{name} {cost:.7g}" for name, cost in costs.items())

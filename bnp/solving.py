@@ -1,8 +1,8 @@
 """Solving an instance: the settings, the run on its own thread, and the check of what comes back."""
 
+import logging
 import math
 import os
-import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from importlib import import_module
@@ -58,7 +58,7 @@ def solve(
     disable
         The names of accelerations to switch off. None of them changes the optimum.
     display
-        Whether to show live progress, and a note when kernels are being compiled, on standard error.
+        Whether to show live progress on standard error.
 
     Raises
     ------
@@ -79,7 +79,7 @@ def solve(
 
     reachable = solvers.defaults if method is None else (name,)
     modules = dict.fromkeys(module for each in reachable for module in solvers.methods[each].kernels)
-    ensure_compiled(list(modules), _announce_compiling if display else lambda: None, workers)
+    ensure_compiled(list(modules), _announce_compiling, workers)
     run = Run(Budget(seconds, workers, memory), seed, gap, disabled)
     outcome = _supervise(lambda: solvers.methods[name].solve(instance, run, start), run, display)
     return _result(instance, name, run, outcome, start)
@@ -93,7 +93,7 @@ def _thread_count(threads: int | None) -> int:
 
 
 def _announce_compiling() -> None:
-    print("Compiling the solver. This happens once, and does not count against the time limit.", file=sys.stderr)
+    logging.getLogger("bnp").info("compiling the solver; this happens once, and does not count against the time limit")
 
 
 def _checked_start(instance: Instance, initial: PlanSource) -> Plan:

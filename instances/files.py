@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from bnp.instances.errors import InputError
@@ -47,11 +48,13 @@ def _encoding(raw: bytes) -> str:
     return "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
 
 
-def check_writable(path: StrPath) -> None:
+def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     """Refuse a path that cannot be written, before any work is spent on its content."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path}: cannot be written: it is a folder")
+    if target.is_file() and any(map(target.samefile, inputs)):
+        raise InputError(f"{path}: cannot be written: it is the input")
     if not _is_stream(target):
         draft = _draft_for(target)
         try:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from bnp.instances.errors import printable
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 
@@ -36,6 +37,16 @@ class Report:
 
     def __bool__(self) -> bool:
         return self.valid
+
+    def summary(self) -> str:
+        """The cost and its parts, or every broken rule, as text."""
+        if self.valid:
+            return f"valid: {cost_text(self.costs)}"
+        return "\n".join(["not valid:", *(f"  {printable(violation)}" for violation in self.violations)])
+
+
+def cost_text(costs: Mapping[str, float]) -> str:
+    return f"{sum(costs.values()):.9g} = " + " + ".join(f"{name} {cost:.7g}" for name, cost in costs.items())
 
 
 @dataclass(frozen=True)
