@@ -18,8 +18,6 @@ from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
 from bnp.engine.protocol import Duals, Listing, Problem, Request
 from bnp.engine.run import Run
 
-# A small pool comes first: it often holds a better solution, which narrows the gap for the next.
-_CAPACITIES = (30_000, 300_000, 3_000_000)
 # After a failure, enumeration waits until the gap is this share of what it was.
 _RETRY_SHARE = 0.7
 _SEARCH_WORK = 20_000_000
@@ -48,7 +46,7 @@ class Closer:
         enumerator = self._problem.enumerator
         if enumerator is None or not self._run.uses("enumeration"):
             return
-        for capacity in _CAPACITIES if self._pool_size is None else (self._pool_size,):
+        for capacity in self._problem.pool_sizes if self._pool_size is None else (self._pool_size,):
             gap = self._run.cutoff - certificate.bound
             if is_closed() or self._budget.spent or gap >= self._widest:
                 return

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnp.engine.columns import Batch
 from bnp.engine.jit import Floats, Floats2, Ints
-from bnp.engine.primitives import words_for
+from bnp.engine.primitives import bit_sets
 from bnp.engine.protocol import Row, Solution
 from bnp.engine.set_kernels import count_members, find_triples, grow_by_touch
 
@@ -57,12 +57,9 @@ class CapacityCut(Row):
 def violated_triples(solution: Solution) -> list[tuple[int, ...]]:
     """Triples of items with a violated subset-row cut: the worst, but spread over the items."""
     covers = np.minimum(solution.batch.incidence(solution.item_count), 1.0)
-    users = np.zeros((solution.item_count, 64 * words_for(len(covers))), dtype=np.uint8)
-    users[:, : len(covers)] = covers.T
     triples, violations = np.empty((100_000, 3), dtype=np.int64), np.empty(100_000)
     together = covers.T @ (covers * solution.values[:, None])
-    user_sets = np.packbits(users, axis=1, bitorder="little").view("<i8").astype(np.int64)
-    found = find_triples(together, user_sets, solution.values, triples, violations)
+    found = find_triples(together, bit_sets(covers.T > 0), solution.values, triples, violations)
     chosen: list[tuple[int, ...]] = []
     uses: Counter[int] = Counter()
     for triple in triples[np.argsort(-violations[:found].round(9), kind="stable")[:5000]].tolist():

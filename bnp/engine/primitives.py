@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import types
 from numba.extending import intrinsic, overload
 
-from bnp.engine.jit import Ints, step
+from bnp.engine.jit import Flags2, Ints, Ints2, step
 
 INF = np.inf
 _types: Any = types
@@ -19,6 +19,13 @@ _overload: Any = overload
 
 def words_for(members: int) -> int:
     return max(1, (members + 63) >> 6)
+
+
+def bit_sets(marks: Flags2) -> Ints2:
+    """Each row of `marks` as a bit set."""
+    padded = np.zeros((len(marks), 64 * words_for(marks.shape[1])), dtype=np.bool_)
+    padded[:, : marks.shape[1]] = marks
+    return np.packbits(padded, axis=1, bitorder="little").view("<i8").astype(np.int64)
 
 
 @step
@@ -44,6 +51,22 @@ def overlap(one: Ints, other: Ints) -> bool:
         if one[word] & other[word]:
             return True
     return False
+
+
+@step
+def same_set(one: Ints, other: Ints) -> bool:
+    differences = 0
+    for word in range(len(one)):
+        differences |= one[word] ^ other[word]
+    return not differences
+
+
+@step
+def hash_of(bits: Ints, salt: int) -> int:
+    mixed = np.int64(salt) * 0x1E3779B97F4A7C15
+    for word in range(len(bits)):
+        mixed = (mixed ^ bits[word] ^ bits[word] >> 29) * 0x2545F4914F6CDD1D
+    return int((mixed ^ mixed >> 31) * 0x2545F4914F6CDD1D >> 32)
 
 
 @step

@@ -98,7 +98,7 @@ class Pricer(Protocol):
 class Listing:
     """For each allowed column with a reduced cost up to `threshold`, `pool` has one on the same set at no more cost.
 
-    No column in it covers an item twice.
+    No column in it covers an item twice. A reduced cost may be taken with a row's `on_sets` form, where that is higher.
     """
 
     pool: Batch
@@ -155,6 +155,9 @@ class Problem:
         The rough cost of a solution, for scaling until one is known.
     columns, cuts
         What the master starts with.
+    pool_sizes
+        The capacities that enumeration tries in turn. A small pool often holds a better solution, which narrows the
+        gap for the next.
     enumerate_early
         Whether enumeration is worth trying before column generation has converged.
     """
@@ -171,4 +174,5 @@ class Problem:
     magnitude: float = 1.0
     columns: Sequence[Column] = ()
     cuts: Sequence[Row] = ()
+    pool_sizes: Sequence[int] = (30_000, 300_000, 3_000_000)
     enumerate_early: bool = False

@@ -32,6 +32,8 @@ _SIDE_COLUMNS = 1000
 # The root starts again from its best columns and binding cuts when it holds this many times what it would keep.
 _BLOAT = 3
 _DIVE_EVERY = 25
+# Columns are fixed again when the gap is this share of what it was.
+_REFIX_SHARE = 0.85
 
 
 @dataclass
@@ -43,6 +45,7 @@ class _Node:
     rows: tuple[Row, ...] = ()
     centre: Duals | None = None
     depth: int = 0
+    fixed_gap: float = math.inf  # the gap when columns were last fixed
 
 
 def solve_problem(problem: Problem, run: Run, node_limit: float = math.inf) -> None:
@@ -217,7 +220,9 @@ class Tree:
 
     def _fix_columns(self, certificate: Certificate) -> None:
         fixer = self._problem.fixer
-        if fixer and self._run.best and not self._is_closed():
+        gap = self._run.cutoff - certificate.bound
+        if fixer and gap < _REFIX_SHARE * self._node.fixed_gap and not self._is_closed():
+            self._node.fixed_gap = gap
             decision = fixer.fix(certificate.request, certificate.threshold(self._run.cutoff))
             if decision:
                 # Each fixing includes the one before it.

@@ -1,10 +1,14 @@
 """The master: a row for each customer, one for the fleet, and a column for each group. Here it gets its pricers."""
 
+import numpy as np
+
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Batch
 from bnp.engine.pool import PoolPricer, set_separators
-from bnp.engine.protocol import Pricer, Problem
+from bnp.engine.protocol import Pricer, Problem, Separator
 from bnp.engine.run import Run
+from bnp.pricing.labelling.pricer import UNLIMITED, Labelling, LabellingPricer
+from bnp.pricing.labelling.separation import ArcBrancher, EntrySeparator, MemorySeparator
 from bnp.pricing.local_search import LocalSearchPricer
 from bnp.pricing.network import Network, load_shares
 from bnp.pricing.pulse.pricer import EXACT, QUICK, Pulse, PulsePricer
@@ -35,6 +39,30 @@ def pulse_master(net: Network, run: Run, counts: tuple[int, int], known: Batch) 
         magnitude=rough_cost(net),
         columns=best,
         enumerate_early=True,
+    )
+
+
+def labelling_master(net: Network, run: Run, counts: tuple[int, int], known: Batch) -> Problem | None:
+    """For trucks alone, where no station is a shortcut."""
+    labelling, sizes = Labelling(net, run.budget, run.uses), load_shares(net)
+    cheap: list[Pricer] = [LabellingPricer(labelling, 1), LabellingPricer(labelling, 8)]
+    separators: dict[str, Separator] = {
+        "capacity-cuts": EntrySeparator(sizes),
+        "subset-row-cuts": MemorySeparator(labelling.is_affordable),
+    }
+    return Problem(
+        item_count=net.customers,
+        fewest=counts[0],
+        most=counts[1],
+        pricers=[*(cheap if run.uses("cheap-pricing") else ()), LabellingPricer(labelling, UNLIMITED)],
+        brancher=ArcBrancher(),
+        sizes=sizes,
+        separators=[separator for name, separator in separators.items() if run.uses(name)],
+        enumerator=labelling,
+        fixer=labelling if run.uses("arc-fixing") else None,
+        magnitude=rough_cost(net),
+        columns=[*(run.best or ()), *known.take(np.arange(min(len(known), 300))).columns()],
+        pool_sizes=(1_000_000,),
     )
 
 

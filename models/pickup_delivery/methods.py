@@ -14,6 +14,7 @@ from bnp.models.model import Method, Outcome, Solvers
 from bnp.models.pickup_delivery import masters, reasons, relaxation
 from bnp.models.pickup_delivery.groups import groups_of, plan_of
 from bnp.models.pickup_delivery.heuristic import Heuristic
+from bnp.pricing.labelling import pricer as labelling
 from bnp.pricing.network import Network, build_network, cost_grain
 from bnp.pricing.pulse import pricer as pulse
 
@@ -89,7 +90,9 @@ def _searched_in_vain(instance: Instance, net: Network, run: Run) -> list[str]:
 
 
 def _choose(instance: Instance) -> str:
-    return "pulse"
+    if instance.drone and instance.drone.per_truck or (instance.stations and instance.truck.times is not None):
+        return "pulse"
+    return "labelling"
 
 
 _HEURISTIC_KERNELS = (
@@ -105,9 +108,10 @@ SOLVERS = Solvers(
         "pulse": Method(
             partial(_solve, masters.pulse_master), ("bnp.pricing.local_search", *pulse.KERNELS, *_HEURISTIC_KERNELS)
         ),
+        "labelling": Method(partial(_solve, masters.labelling_master), (*labelling.KERNELS, *_HEURISTIC_KERNELS)),
         "heuristic": Method(partial(_solve, None), _HEURISTIC_KERNELS),
     },
-    defaults=("pulse",),
+    defaults=("pulse", "labelling"),
     choose=_choose,
-    accelerations=(*ACCELERATIONS, *pulse.ACCELERATIONS, "recombination", "cheap-pricing"),
+    accelerations=(*ACCELERATIONS, *pulse.ACCELERATIONS, *labelling.ACCELERATIONS, "recombination", "cheap-pricing"),
 )

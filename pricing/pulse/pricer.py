@@ -15,7 +15,7 @@ from bnp.pricing.pulse.packs import Knapsack, grow_packs, new_growth, new_packs
 from bnp.pricing.pulse.prices import Prices, build_prices
 from bnp.pricing.pulse.routes import Course, new_path, search_routes
 from bnp.pricing.pulse.schedule import new_timetable
-from bnp.pricing.pulse.store import Store, new_store
+from bnp.pricing.store import Store, new_store
 from bnp.pricing.pulse.terrain import Terrain
 from bnp.pricing.pulse.truck_bounds import TruckBounds
 

@@ -11,7 +11,7 @@ from bnp.pricing.pulse.packs import Packs
 from bnp.pricing.pulse.prices import Prices
 from bnp.pricing.pulse.schedule import Route, Timetable, schedule
 from bnp.pricing.pulse.sorties import Sorties
-from bnp.pricing.pulse.store import Store
+from bnp.pricing.store import Store
 from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Tables, cell, clock_level, load_level
 
 _HAS_SITE = 128

@@ -11,7 +11,7 @@ from bnp.pricing.network import Network
 from bnp.pricing.pulse.orders import Orders, find_orders, make_room, new_orders, order_cost
 from bnp.pricing.pulse.prices import Prices
 from bnp.pricing.pulse.sorties import Sorties
-from bnp.pricing.pulse.store import Store, remember, slot_for
+from bnp.pricing.store import Store, remember, slot_for
 
 _MOST_OPTIONS = 20_000
 

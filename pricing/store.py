@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.jit import Floats, Halves2, Ints, Ints2, Shorts, step, subroutine
-from bnp.engine.primitives import copy_into, fill
+from bnp.engine.primitives import copy_into, fill, hash_of, same_set
 
 
 class Store(NamedTuple):
@@ -33,16 +33,8 @@ def new_store(capacity: int, words: int, width: int, limit: float) -> Store:
 @step
 def slot_for(store: Store, members: Ints) -> int:
     """The slot that holds this set, or the empty one where it belongs."""
-    mixed = 0
-    for word in range(len(members)):
-        mixed = (mixed ^ members[word] ^ members[word] >> 29) * 0x2545F4914F6CDD1D
-    slot = mixed >> 32 & len(store.slots) - 1
-    while store.slots[slot]:
-        differences = 0
-        for word in range(len(members)):
-            differences |= store.sets[store.slots[slot] - 1, word] ^ members[word]
-        if not differences:
-            break
+    slot = hash_of(members, 0) & len(store.slots) - 1
+    while store.slots[slot] and not same_set(store.sets[store.slots[slot] - 1], members):
         slot = slot + 1 & len(store.slots) - 1
     return int(slot)
 
