@@ -134,7 +134,10 @@ class Tree:
             self._improve()
         self._cut_bounds.append(certificate.bound)
         self._fix_columns(certificate)
-        if self._is_closed() or (_is_whole(solution.values.sum()) and self._close(certificate)):
+        if not self._is_closed() and not _is_whole(solution.values.sum()):
+            # Branching on the count gains more than any cut.
+            return Verdict.NOTHING
+        if self._is_closed() or self._close(certificate):
             return Verdict.CLOSED
         if self._budget.spent or self._should_restart(certificate.request.duals):
             return Verdict.ABORT

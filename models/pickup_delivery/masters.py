@@ -7,12 +7,13 @@ from bnp.engine.columns import Batch
 from bnp.engine.pool import PoolPricer, set_separators
 from bnp.engine.protocol import Pricer, Problem, Separator
 from bnp.engine.run import Run
-from bnp.pricing.labelling.pricer import UNLIMITED, Labelling, LabellingPricer
+from bnp.pricing.labelling.pricer import EXACT as X, QUICK as Q, THOROUGH, Labelling, LabellingPricer
 from bnp.pricing.labelling.separation import ArcBrancher, EntrySeparator, MemorySeparator
 from bnp.pricing.local_search import LocalSearchPricer
 from bnp.pricing.network import Network, load_shares
 from bnp.pricing.pulse.pricer import EXACT, QUICK, Pulse, PulsePricer
 from bnp.pricing.pulse.terrain import survey
+from bnp.pricing.stand_ins import StandIns
 
 
 def pulse_master(net: Network, run: Run, counts: tuple[int, int], known: Batch) -> Problem | None:
@@ -44,8 +45,8 @@ def pulse_master(net: Network, run: Run, counts: tuple[int, int], known: Batch) 
 
 def labelling_master(net: Network, run: Run, counts: tuple[int, int], known: Batch) -> Problem | None:
     """For trucks alone, where no station is a shortcut."""
-    labelling, sizes = Labelling(net, run.budget, run.uses), load_shares(net)
-    cheap: list[Pricer] = [LabellingPricer(labelling, 1), LabellingPricer(labelling, 8)]
+    labelling, sizes = Labelling(StandIns.none(net), run.budget, run.uses), load_shares(net)
+    cheap: list[Pricer] = [LabellingPricer(labelling, Q), LabellingPricer(labelling, THOROUGH)]
     separators: dict[str, Separator] = {
         "capacity-cuts": EntrySeparator(sizes),
         "subset-row-cuts": MemorySeparator(labelling.is_affordable),
@@ -54,7 +55,7 @@ def labelling_master(net: Network, run: Run, counts: tuple[int, int], known: Bat
         item_count=net.customers,
         fewest=counts[0],
         most=counts[1],
-        pricers=[*(cheap if run.uses("cheap-pricing") else ()), LabellingPricer(labelling, UNLIMITED)],
+        pricers=[*(cheap if run.uses("cheap-pricing") else ()), LabellingPricer(labelling, X)],
         brancher=ArcBrancher(),
         sizes=sizes,
         separators=[separator for name, separator in separators.items() if run.uses(name)],

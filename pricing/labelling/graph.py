@@ -12,6 +12,7 @@ from bnp.engine.primitives import bit_sets
 from bnp.engine.protocol import Request
 from bnp.pricing.labelling.rows import ArcRow, FixedArcs, MemoryCut
 from bnp.pricing.network import Network, times_cost, without_costs
+from bnp.pricing.stand_ins import StandIns
 
 NEIGHBOURS = 8
 _LEVELS, _MOST_LEVELS = 120, 250
@@ -21,6 +22,7 @@ class Graph(NamedTuple):
     weights: Ints
     top: int  # no route is above this level
     capacity: float
+    level_is_load: bool  # whether a label's level says all that its loads do
     neighbours: Ints2  # [site, bit]: the customers that a label there remembers. Bit 0 is the site itself.
     bit_of: Ints2  # [site, customer]: the customer's bit there as a mask, or 0
     members: Ints2  # [site]: the bit set of cuts that have it
@@ -32,6 +34,8 @@ class Direction(NamedTuple):
     """Forwards from the depot, or backwards from it with the loads' roles swapped and the clock ignored."""
 
     costs: Floats2  # [to, from]: with the duals taken off
+    arc_starts: Ints  # by site: where its arcs start in `origins`
+    origins: Ints  # the sites with an open arc to it
     brought: Floats  # by site: the load that is aboard from the path's start
     taken: Floats  # by site: the load that stays aboard to its end
     is_timed: bool
@@ -43,8 +47,11 @@ class Direction(NamedTuple):
 class Layout:
     """All of the graph that does not depend on duals."""
 
-    def __init__(self, net: Network, neighbours: int) -> None:
-        self.net = net
+    def __init__(self, stand_ins: StandIns, neighbours: int) -> None:
+        net = self.net = stand_ins.net
+        real = int(stand_ins.customer_of.max()) + 1
+        # Each site's number in rows and duals, where the depot follows the real customers.
+        self._owners, self._surcharges = np.append(stand_ins.customer_of, real), np.append(stand_ins.surcharges, 0.0)
         self.sites = np.array([*range(net.customers), net.depot])
         self._drive = net.drive[np.ix_(self.sites, self.sites)]
         self._delivery, self._pickup = net.delivery[self.sites], net.pickup[self.sites]
@@ -55,37 +62,49 @@ class Layout:
             # The rule is the same if each parcel is both brought and taken, and then both directions are alike.
             self._delivery = self._pickup = kinds[0]
         self._weights, self._top = _weigh(net, kinds)
-        apart = (self._drive + self._drive.T)[:, :-1]
-        np.fill_diagonal(apart, -1.0)
+        ratios = self._delivery[:-1] / self._weights[:-1]
+        self._level_is_load = len(kinds) < 2 and bool((ratios == ratios[0]).all())
+        apart = (self._drive + self._drive.T)[:, :real]
+        apart[np.arange(net.customers), stand_ins.customer_of] = -1.0
         self._neighbours = np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, : neighbours + 1])
-        self._bit_of = np.zeros(self._drive.shape, dtype=np.int64)
-        np.put_along_axis(self._bit_of, self._neighbours, 1 << np.arange(self._neighbours.shape[1]), axis=1)
+        bit_of = np.zeros((len(self.sites), real + 1), dtype=np.int64)
+        np.put_along_axis(bit_of, self._neighbours, 1 << np.arange(self._neighbours.shape[1]), axis=1)
+        self._bit_of = np.ascontiguousarray(bit_of[:, self._owners])
 
-    def priced(self, request: Request) -> tuple[Graph, Direction, Direction]:
-        """The graph, and the ways forwards and backwards. These are one object if they are alike."""
+    def priced(self, request: Request, degree: int) -> tuple[Graph, Direction, Direction]:
+        """The graph, and the ways forwards and backwards, which are one object if they are alike.
+
+        Only the `degree` most promising arcs to and from each customer are open.
+        """
         net, duals = without_costs(self.net) if request.duals.farkas else self.net, request.duals
-        halves = np.append(duals.items, duals.count - net.fixed_cost) / 2
+        owners, surcharges = self._owners, self._surcharges * (not duals.farkas)
+        halves = (np.append(duals.items, duals.count - net.fixed_cost)[owners] - surcharges) / 2
         costs = times_cost(net.drive_cost, self._drive) - np.add.outer(halves, halves)
         np.fill_diagonal(costs, np.inf)
         cuts: dict[MemoryCut, float] = {}
+        earned = np.zeros((owners[-1] + 1, owners[-1] + 1))
         for row, dual in duals.rows.items():
             if isinstance(row, ArcRow):
-                costs -= dual * row.weights()
+                earned += dual * row.weights()
             elif isinstance(row, MemoryCut):
                 cuts[row] = -dual
             else:
                 raise TypeError(f"labelling cannot price the row {row!r}")
+        costs -= earned[owners][:, owners]
         for decision in request.decisions:
             if not isinstance(decision, FixedArcs):
                 raise TypeError(f"labelling cannot obey the decision {decision!r}")
             costs[decision.is_closed] = np.inf
+        if degree < net.customers:
+            self._thin(costs, halves, degree)
         # The dearest come first, so that a test of dominance fails soonest.
         by_penalty = sorted(cuts, key=cuts.__getitem__, reverse=True)
-        marks = np.array([cut.marks for cut in by_penalty], dtype=np.bool_).reshape(-1, 2, len(costs))
+        marks = np.array([cut.marks for cut in by_penalty], dtype=np.bool_).reshape(-1, 2, owners[-1] + 1)[:, :, owners]
         graph = Graph(
             weights=self._weights,
             top=self._top,
             capacity=net.truck_capacity,
+            level_is_load=self._level_is_load,
             neighbours=self._neighbours,
             bit_of=self._bit_of,
             members=bit_sets(marks[:, 0].T),
@@ -94,11 +113,24 @@ class Layout:
         )
         due, times = net.due[self.sites], np.ascontiguousarray((self._drive + net.service[self.sites]).T)
         is_timed = bool(net.late_cost and np.isfinite(due).any())
-        backwards = Direction(costs, self._pickup, self._delivery, False, times, due, net.late_cost)
+        backwards = Direction(costs, *_open_arcs(costs), self._pickup, self._delivery, False, times, due, net.late_cost)
         if not is_timed and self._delivery is self._pickup and (costs == costs.T).all():
             return graph, backwards, backwards
         into = np.ascontiguousarray(costs.T)
-        return graph, Direction(into, self._delivery, self._pickup, is_timed, times, due, net.late_cost), backwards
+        forwards = Direction(into, *_open_arcs(into), self._delivery, self._pickup, is_timed, times, due, net.late_cost)
+        return graph, forwards, backwards
+
+    def _thin(self, costs: Floats2, halves: Floats, degree: int) -> None:
+        """Arcs are ranked with the room that their customers take priced in, or only heavy ones would be kept."""
+        room = self._weights * 0.7 * max(0.0, halves[:-1].sum()) / self._weights.sum()
+        regret = (costs + np.add.outer(room, room))[:-1, :-1]
+        outward, inward = (np.partition(each, degree, axis=1)[:, degree] for each in (regret, regret.T))
+        costs[:-1, :-1][regret > np.maximum.outer(outward, inward)] = np.inf
+
+
+def _open_arcs(costs: Floats2) -> tuple[Ints, Ints]:
+    is_open = costs < np.inf
+    return np.concatenate(([0], is_open.sum(axis=1).cumsum())), np.flatnonzero(is_open) % len(costs)
 
 
 def _weigh(net: Network, kinds: list[Floats]) -> tuple[Ints, int]:

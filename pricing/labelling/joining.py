@@ -59,7 +59,7 @@ def _join_over_arc(
 def join_halves(
     net: Network,
     graph: Graph,
-    way: Direction,
+    backwards: Direction,
     forward: Buckets,
     backward: Buckets,
     half: int,
@@ -74,9 +74,11 @@ def join_halves(
     sites, least = len(graph.weights), store.limit[0]
     for source in range((half + 1) * sites - 1, -1, -1):
         level, site = source // sites, source % sites
-        for target in range(sites if forward.starts[source] < forward.starts[source + 1] else 0):
-            is_home, arc = target == sites - 1, way.costs[target, site]
-            if arc == INF or not (is_home or level + graph.weights[target] > half):
+        if forward.starts[source] == forward.starts[source + 1]:
+            continue
+        for target in backwards.origins[backwards.arc_starts[site] : backwards.arc_starts[site + 1]]:
+            is_home, arc = target == sites - 1, backwards.costs[site, target]
+            if not (is_home or level + graph.weights[target] > half):
                 continue
             bucket = target if is_home else (graph.top - level) * sites + target
             for label in range(forward.starts[source], forward.starts[source + 1]):

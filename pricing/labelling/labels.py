@@ -30,6 +30,7 @@ class Buckets(NamedTuple):
     labels: Labels
     starts: Ints
     lowest: Floats  # the cheapest label at the bucket's site, at its level or below
+    ceilings: Floats  # by site, scratch: a new label that costs more is dominated
 
 
 class Sweep(NamedTuple):
@@ -51,7 +52,7 @@ def new_labels(capacity: int, words: int) -> Labels:
 
 def new_buckets(graph: Graph, labels: Labels) -> Buckets:
     count = (graph.top + 1) * len(graph.weights)
-    return Buckets(labels, np.zeros(count + 1, dtype=np.int64), np.empty(count))
+    return Buckets(labels, np.zeros(count + 1, dtype=np.int64), np.empty(count), np.empty(len(graph.weights)))
 
 
 @step
@@ -202,10 +203,10 @@ def _fill_bucket(
     labels, starts, sites = buckets.labels, buckets.starts, len(graph.weights)
     bucket, draft, parent_level = level * sites + target, len(labels.costs) - 1, level - graph.weights[target]
     is_tested, opposite = level > sweep.tested_above, (graph.top - parent_level) * sites + target
-    ceiling = sweep.threshold - other.lowest[opposite] if is_tested else INF
-    for site in range(sites):
+    ceiling = min(buckets.ceilings[target], sweep.threshold - other.lowest[opposite] if is_tested else INF)
+    for site in way.origins[way.arc_starts[target] : way.arc_starts[target + 1]]:
         arc, source = way.costs[target, site], parent_level * sites + site
-        for label in range(starts[source], starts[source + 1] if arc < INF else 0):
+        for label in range(starts[source], starts[source + 1]):
             cost = labels.costs[label] + arc
             if cost > ceiling:
                 break
@@ -225,6 +226,13 @@ def _fill_bucket(
             if starts[bucket + 1] >= draft or is_raised(flag):
                 return False
             _insert(graph, buckets, sweep, bucket, draft)
+            if not memory and graph.level_is_load and sweep.dominance and not way.is_timed:
+                # Safe because a label that remembers nothing dominates all that cost more than it can still pay.
+                cost = labels.costs[draft]
+                for word in range(labels.states.shape[1]):
+                    cost = _penalised(graph, cost, word, labels.states[draft, word], ceiling)
+                if cost < ceiling:
+                    ceiling = buckets.ceilings[target] = cost
             if starts[bucket + 1] - starts[bucket] == sweep.bucket_size:
                 ceiling = min(ceiling, labels.costs[starts[bucket + 1] - 1])
     return True
@@ -235,6 +243,7 @@ def make_labels(graph: Graph, way: Direction, buckets: Buckets, sweep: Sweep, ot
     """Fill the buckets, and say whether room and time held out. `other` is read only for `sweep.tested_above`."""
     sites, starts, lowest = len(graph.weights), buckets.starts, buckets.lowest
     start_at_depot(buckets.labels, sites - 1)
+    fill(buckets.ceilings, INF)
     for level in range(graph.top + 1):
         for site in range(sites):
             bucket = level * sites + site

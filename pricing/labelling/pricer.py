@@ -15,7 +15,8 @@ from bnp.pricing.labelling.joining import close_arcs, join_halves, new_trace
 from bnp.pricing.labelling.labels import LABEL_BYTES, Buckets, Labels, Sweep, make_labels, new_buckets, new_labels
 from bnp.pricing.labelling.listing import list_routes, new_paths
 from bnp.pricing.labelling.rows import FixedArcs
-from bnp.pricing.network import Network, times_cost
+from bnp.pricing.network import times_cost
+from bnp.pricing.stand_ins import StandIns
 from bnp.pricing.store import new_store
 
 KERNELS = tuple(f"bnp.pricing.labelling.{name}" for name in ("labels", "joining", "listing", "rows", "separation"))
@@ -26,6 +27,17 @@ _PRICING_CAPACITY = 150
 # Past this many labels in a round, more cuts with memory cost more than branching does.
 _AFFORDABLE_LABELS = 150_000
 _FEWEST_PATHS = 200_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The most labels in a bucket, and arcs at a customer."""
+
+    bucket_size: int
+    degree: int
+
+
+QUICK, THOROUGH, EXACT = Effort(1, 10), Effort(6, 30), Effort(UNLIMITED, UNLIMITED)
 
 
 @dataclass(frozen=True)
@@ -41,11 +53,11 @@ class _Reach:
 
 
 class Labelling:
-    """What the labelling pricers share."""
+    """What the labelling pricers share. Fixing and enumeration are for graphs without stand-ins."""
 
-    def __init__(self, net: Network, budget: Budget, uses: Callable[[str], bool]) -> None:
-        self._net, self._uses, self._memory = net, uses, budget.memory
-        self._layout = Layout(net, NEIGHBOURS if uses("ng-memory") else 0)
+    def __init__(self, stand_ins: StandIns, budget: Budget, uses: Callable[[str], bool]) -> None:
+        self._stand_ins, self._net, self._uses, self._memory = stand_ins, stand_ins.net, uses, budget.memory
+        self._layout = Layout(stand_ins, NEIGHBOURS if uses("ng-memory") else 0)
         self._labels: list[Labels] = []
         self._reach: _Reach | None = None
         self._last_count = self._total_count = 0
@@ -53,9 +65,9 @@ class Labelling:
     def is_affordable(self) -> bool:
         return self._last_count < _AFFORDABLE_LABELS
 
-    def price(self, request: Request, bucket_size: int) -> Response:
-        net, budget = self._net, request.budget
-        graph, forwards, backwards = self._layout.priced(request)
+    def price(self, request: Request, effort: Effort) -> Response:
+        net, budget, bucket_size = self._net, request.budget, effort.bucket_size
+        graph, forwards, backwards = self._layout.priced(request, effort.degree)
         forward, backward = self._buckets(graph)
         half = self._half(graph, forwards)
         sweeps = [(backwards, backward, Sweep(graph.top, graph.top - half - 1, *self._untested(bucket_size)))]
@@ -67,13 +79,14 @@ class Labelling:
             return Response()
         width = graph.top + 2
         store = new_store(_PRICING_CAPACITY, words_for(net.customers), width, -request.tolerance)
-        least = join_halves(net, graph, forwards, forward, backward, half, new_trace(net, width), store, budget.flag)
+        least = join_halves(net, graph, backwards, forward, backward, half, new_trace(net, width), store, budget.flag)
         count = int(max(forward.starts[-1], backward.starts[-1]))
         self._total_count += count
-        if bucket_size == UNLIMITED:
+        if effort == EXACT:
             self._last_count = count
-        columns = groups_batch(net, store.tokens[: store.count[0]], store.costs[: store.count[0]]).columns()
-        return Response(columns, least if bucket_size == UNLIMITED and not budget.spent else None)
+        routes = groups_batch(net, store.tokens[: store.count[0]], store.costs[: store.count[0]]).columns()
+        columns = list(map(self._stand_ins.column, routes))
+        return Response(columns, least if effort == EXACT and not budget.spent else None)
 
     def fix(self, request: Request, threshold: float) -> Decision | None:
         reach = self._reach_within(request, threshold)
@@ -120,7 +133,7 @@ class Labelling:
         """Backward to the half, then forward under those bounds, then backward under the forward ones."""
         if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
             return self._reach
-        graph, forwards, backwards = self._layout.priced(request)
+        graph, forwards, backwards = self._layout.priced(request, UNLIMITED)
         forward, backward = self._buckets(graph)
         half, top, flag = self._half(graph, forwards), graph.top, request.budget.flag
         whole = Sweep(top, top, UNLIMITED, half, threshold, self._uses("dominance"))
@@ -137,10 +150,8 @@ class Labelling:
 
 @dataclass(frozen=True)
 class LabellingPricer:
-    """It is exact if `bucket_size` is `UNLIMITED`."""
-
     labelling: Labelling
-    bucket_size: int
+    effort: Effort
 
     def price(self, request: Request) -> Response:
-        return self.labelling.price(request, self.bucket_size)
+        return self.labelling.price(request, self.effort)

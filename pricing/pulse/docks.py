@@ -18,7 +18,7 @@ from bnp.pricing.pulse.terrain import Terrain
 from bnp.pricing.pulse.truck_bounds import TruckBounds
 
 # The tables heed only this many of a set's docks, which were chosen as the farthest apart.
-_MOST_TABLED = 7
+_MOST_TABLED = 4
 _MOST_COUNTED_DRONES = 4
 
 DockList = tuple[int, ...]
@@ -107,6 +107,7 @@ class DockSearch:
             flown=self._flown,
             is_shortcut=terrain.is_shortcut,
             idle_stop=-1 if docks else terrain.idle_stop,
+            dominance=True,
         )
         return knapsack, course
 

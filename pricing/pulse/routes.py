@@ -12,6 +12,7 @@ from bnp.pricing.pulse.prices import Prices
 from bnp.pricing.pulse.schedule import Route, Timetable, schedule
 from bnp.pricing.pulse.sorties import Sorties
 from bnp.pricing.store import Store
+from bnp.pricing.pulse.stretches import Stretches, is_outdone, new_stretches
 from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Tables, cell, clock_level, load_level
 
 _HAS_SITE = 128
@@ -31,6 +32,7 @@ class Course(NamedTuple):
     flown: Ints  # the customers that some sortie serves
     is_shortcut: Flags  # [site]: whether passing this station ever beats the direct leg
     idle_stop: int  # the best station for a truck that has nowhere else to go, or -1
+    dominance: bool
 
 
 class Path(NamedTuple):
@@ -42,6 +44,12 @@ class Path(NamedTuple):
     loads: Floats2  # deliveries and pickups so far
     peak: Floats  # the most that pickups have been ahead of deliveries
     to_visit: Ints
+    stretch_starts: Ints  # the last dock's row
+    stretch_numbers: Ints
+    stretch_peaks: Floats  # `peak`, since the last dock
+    waited: Floats  # the most that the truck may have waited for drones
+    slack: Floats  # the longest wait that would make nobody late since the last dock
+    seen: Stretches
     launchable: Ints2  # the customers that a sortie from some dock so far can pay to serve
     pack_ends: Ints
     fitting: Shorts  # each stop's packs, one stop after another
@@ -64,6 +72,12 @@ def new_path(net: Network, words: int, pack_capacity: int) -> Path:
         loads=np.zeros((rows, 2)),
         peak=np.zeros(rows),
         to_visit=np.zeros(rows, dtype=np.int64),
+        stretch_starts=np.zeros(rows, dtype=np.int64),
+        stretch_numbers=np.zeros(rows, dtype=np.int64),
+        stretch_peaks=np.zeros(rows),
+        waited=np.zeros(rows),
+        slack=np.zeros(rows),
+        seen=new_stretches(sites // 64 + 1),
         launchable=np.zeros((rows, words), dtype=np.int64),
         pack_ends=np.zeros(rows, dtype=np.int64),
         fitting=np.empty(rows * pack_capacity, dtype=np.int32),
@@ -125,6 +139,31 @@ def _extend(net: Network, prices: Prices, course: Course, stops: Ints, path: Pat
     path.to_visit[depth + 1] = path.to_visit[depth] & ~course.dock_bits[site]
     # Safe with sorties too: their parcels only add to the truck's own.
     return bool(leg < INF and path.cost[depth + 1] < INF and deliveries + path.peak[depth + 1] <= course.capacity)
+
+
+@step
+def _start_stretch(path: Path, depth: int, waited: float) -> None:
+    path.seen.started[0] += 1
+    path.stretch_starts[depth], path.stretch_numbers[depth] = depth, path.seen.started[0]
+    path.stretch_peaks[depth], path.waited[depth], path.slack[depth] = -INF, waited, INF
+
+
+@step
+def _is_dominated(net: Network, course: Course, path: Path, depth: int, site: int) -> bool:
+    """Follow the stretch to the stop at `depth`, which is among the visited."""
+    start, waited = path.stretch_starts[depth - 1], path.waited[depth - 1]
+    if course.dock_bits[site]:
+        # A drone that lands here left no later than the truck left the last dock.
+        _start_stretch(path, depth, waited + max(0.0, net.endurance - (path.clock[depth] - path.clock[start])))
+        return False
+    path.stretch_starts[depth], path.waited[depth] = start, waited
+    path.slack[depth] = min(path.slack[depth - 1], net.due[site] - path.clock[depth])
+    peak = path.stretch_peaks[depth] = max(path.stretch_peaks[depth - 1], path.loads[depth, 1] - path.loads[depth, 0])
+    if depth < start + 3 or not course.dominance:
+        return False
+    key, bears_waiting = path.stretch_numbers[start] << 10 | site, not waited or waited <= path.slack[depth]
+    peak = max(peak, path.loads[start, 1] - path.loads[start, 0])
+    return is_outdone(path.seen, key, path.visited, path.cost[depth], path.clock[depth], peak, bears_waiting)
 
 
 @step
@@ -302,6 +341,7 @@ def search_routes(
         path.fitting[pack] = pack
     stops[0], path.pack_ends[0], path.to_visit[0] = net.depot, pack_count, (1 << len(course.docks)) - 1
     _ban_late_flights(course, path, 0, net.depot)
+    _start_stretch(path, 0, 0.0)
     depth, is_new = 0, True
     while depth >= 0:
         if is_new:
@@ -319,9 +359,13 @@ def search_routes(
         path.child_counts[depth] -= 1
         site = path.children[depth, path.child_counts[depth]]
         _extend(net, prices, course, stops, path, depth, site)
-        _filter_packs(net, prices, course, packs, path, depth + 1, site, _room(prices, path, depth + 1, store))
-        work -= 20 + path.pack_ends[depth] - (path.pack_ends[depth - 1] if depth else 0)
-        if path.pack_ends[depth + 1] > path.pack_ends[depth]:
-            include(path.visited, site)
-            depth, is_new = depth + 1, True
+        include(path.visited, site)
+        if not _is_dominated(net, course, path, depth + 1, site):
+            _filter_packs(net, prices, course, packs, path, depth + 1, site, _room(prices, path, depth + 1, store))
+            work -= 20 + path.pack_ends[depth] - (path.pack_ends[depth - 1] if depth else 0)
+            is_new = path.pack_ends[depth + 1] > path.pack_ends[depth]
+        if is_new:
+            depth += 1
+        else:
+            exclude(path.visited, site)
     return max(work, 0)

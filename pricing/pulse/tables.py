@@ -62,36 +62,45 @@ def cell(tables: Tables, table: int, level: int, site: int) -> int:
 
 @step
 def _relax(tables: Tables, memory: Memory, site: int, target: int, there: int, cost: float, row: Floats) -> None:
-    """Lower `row`, by memory, with one move. Its last entry stands for every memory."""
-    if memory.is_far[site, target]:
-        row[tables.memories] = min(row[tables.memories], cost + tables.values[there + memory.after[site, target, 0]])
-        return
+    """Lower `row`, by memory, with one move."""
     for state in range(tables.memories):
         if memory.after[site, target, state] != BARRED:
             row[state] = min(row[state], cost + tables.values[there + memory.after[site, target, state]])
 
 
 @kernel
-def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats) -> None:
+def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats, near: Floats2) -> None:
     """Fill the table for visiting all of `docks`. `later[k]` is the table without `docks[k]`, and `row` is scratch."""
     for level in range(moves.levels):
         for site in range(tables.sites):
-            fill(row, INF)
-            if not len(docks):
-                row[tables.memories] = moves.home[site]
+            # The best move that every memory allows. No memory does better with a move than the empty one does.
+            plain, count = moves.home[site] if not len(docks) else INF, 0
             for k in range(moves.targets.shape[1]):
                 if moves.needs[site, k] > level:
                     break
                 target = moves.targets[site, k]
                 arrival = level - moves.uses[site, target]
                 cost = moves.costs[site, target] + moves.late[arrival, target]
-                _relax(tables, memory, site, target, cell(tables, table, arrival, target), cost, row)
+                there = cell(tables, table, arrival, target)
+                least = cost + tables.values[there + memory.after[site, target, 0]]
+                if least < plain:
+                    if memory.is_far[site, target]:
+                        plain = least
+                    else:
+                        near[count, 0], near[count, 1], near[count, 2], near[count, 3] = least, cost, target, there
+                        count += 1
+            fill(row, plain)
             for k in range(len(docks)):
                 there = cell(tables, later[k], max(0, level - moves.uses[site, docks[k]]), docks[k])
-                _relax(tables, memory, site, docks[k], there, moves.costs[site, docks[k]], row)
+                cost = moves.costs[site, docks[k]]
+                if cost + tables.values[there] < row[tables.memories - 1]:
+                    _relax(tables, memory, site, docks[k], there, cost, row)
+            for k in range(count):
+                if near[k, 0] < row[tables.memories - 1]:
+                    _relax(tables, memory, site, int(near[k, 2]), int(near[k, 3]), near[k, 1], row)
             here = cell(tables, table, level, site)
             for state in range(tables.memories):
-                tables.values[here + state] = rounded_down(min(row[state], row[tables.memories]))
+                tables.values[here + state] = rounded_down(row[state])
 
 
 @step

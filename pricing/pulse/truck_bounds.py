@@ -39,7 +39,8 @@ class TruckBounds:
         self._uses.append(self._clock_uses(per_unit, spare, levels))
         self.tables = Tables(values, net.depot + 1, 1 << _NEIGHBOURS, per_unit, spare, levels)
         self.memory = self._choose_memory()
-        self._row = np.zeros(self.tables.memories + 1)
+        self._row = np.zeros(self.tables.memories)
+        self._near = np.zeros((net.depot + 1, 4))
         self._moves = [self._list_moves(resource) for resource in (DELIVERIES, PICKUPS, CLOCK)]
 
     @property
@@ -68,7 +69,7 @@ class TruckBounds:
                 self.tables.values[start : self._filled] = -np.inf
             else:
                 sites = np.array(list(docks), dtype=np.int64)
-                fill_table(self.tables, self.memory, self._moves[resource], start, sites, later, self._row)
+                fill_table(self.tables, self.memory, self._moves[resource], start, sites, later, self._row, self._near)
             self._starts[key] = start
         return self._starts[key]
 
