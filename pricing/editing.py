@@ -376,18 +376,18 @@ def shake(net: Network, editor: Editor, tokens: Shorts, length: int, near: int) 
     Returns the length and the cost, which is infinite if the group is now broken.
     """
     random = editor.random
-    if uniform(random) < 0.05:
+    if uniform(random) < 0.03:
         _reverse(net, editor, tokens, length)
     if editor.near_stations.shape[1]:
         position = below(random, length)
         old = site_of(tokens[position])
-        if net.customers <= old < net.depot and uniform(random) < 0.3:
+        if net.customers <= old < net.depot and uniform(random) < 0.2:
             new = random_station(editor, old)
             for k in range(length if find_stop(tokens, length, new) < 0 else 0):
                 if site_of(tokens[k]) == old:
                     tokens[k] = token(new, role_of(tokens[k]))
         is_stuck = cost_of(net, tokens, length, editor.aloft) == INF
-        for _ in range(1 + below(random, 2) if is_stuck or (net.drones and uniform(random) < 0.25) else 0):
+        for _ in range(1 + below(random, 2) if is_stuck or (net.drones and uniform(random) < 0.18) else 0):
             station = random_station(editor, net.depot if uniform(random) < (0.7 if is_stuck else 0.2) else near)
             length += add_station(net, random, tokens, length, station, tokens) < INF
     return length, cost_of(net, tokens, length, editor.aloft)

@@ -33,7 +33,9 @@ class StandIns:
     def column(self, route: Column) -> Column:
         """A route in `net` as a column on the real customers."""
         stops = list(route.items)
-        return Column(route.cost + float(self.surcharges[stops].sum()), tuple(self.customer_of[stops].tolist()), route.detail)
+        return Column(
+            route.cost + float(self.surcharges[stops].sum()), tuple(self.customer_of[stops].tolist()), route.detail
+        )
 
 
 def relax(terrain: Terrain) -> StandIns | None:

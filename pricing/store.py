@@ -1,5 +1,6 @@
 """The cheapest group found for each set of customers. When it is full, it keeps the better half and asks for less."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,18 @@ def new_store(capacity: int, words: int, width: int, limit: float) -> Store:
         reduced=np.empty(capacity),
         tokens=np.empty((capacity, width), dtype=np.int16),
     )
+
+
+def cheapest_rows(stores: Sequence[Store]) -> tuple[np.ndarray, Floats]:
+    """The tokens and cost of the cheapest group for each set in any of the stores."""
+    sets, costs, tokens = (
+        np.concatenate([getattr(store, part)[: store.count[0]] for store in stores])
+        for part in ("sets", "costs", "tokens")
+    )
+    order = np.lexsort((costs, *sets.T))
+    is_first = np.ones(len(order), dtype=np.bool_)
+    is_first[1:] = (sets[order[1:]] != sets[order[:-1]]).any(axis=1)
+    return tokens[order[is_first]], costs[order[is_first]]
 
 
 @step

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from bnp.engine.budget import Budget
@@ -43,6 +43,8 @@ class Run:
         A proven lower bound. Infinity says that there is no solution.
     obstacle
         What kept an exact method from its proof, other than the budget's end.
+    on_bound
+        It is told the bound each time that the run moves.
     """
 
     budget: Budget
@@ -54,8 +56,13 @@ class Run:
     objective: float = math.inf
     bound: float = -math.inf
     obstacle: str | None = None
+    on_bound: Callable[[float], None] | None = None
     statistics: Statistics = field(default_factory=Statistics)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def aside(self, budget: Budget, on_bound: Callable[[float], None] | None = None) -> "Run":
+        """A run on a restriction or a relaxation, which starts from the best solution and proves nothing here."""
+        return Run(budget, self.seed, 0.0, self.disabled, best=self.best, objective=self.objective, on_bound=on_bound)
 
     def uses(self, acceleration: str) -> bool:
         return acceleration not in self.disabled
@@ -93,5 +100,7 @@ class Run:
     def _record(self) -> None:
         objective, bound = (value if math.isfinite(value) else None for value in (self.objective, self.bound))
         self.statistics.history.append((self.budget.elapsed, objective, bound))
+        if self.on_bound:
+            self.on_bound(self.bound)
         if self.gap and self.bound >= self.objective * (1 - self.gap):
             self.budget.stop("gap reached")

@@ -5,8 +5,9 @@ A round's length is counted in iterations, so a seed repeats a run. The clock ta
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import lowest_few, pool_problem
 from bnp.engine.primitives import random_state
 from bnp.engine.run import Run
-from bnp.engine.statistics import Statistics
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.ruin_recreate import Cooling, Fleet, anneal, new_search
 from bnp.pricing.editing import new_editor
@@ -23,12 +23,13 @@ from bnp.pricing.itinerary import STOP, group_column, groups_batch, token
 from bnp.pricing.network import Network, load_shares
 
 # Temperatures, as shares of the cost of travel for one customer.
-_HOT, _COLD = 0.6, 0.01
+_HOT, _COLD = 0.5, 0.015
 _ITERATIONS_AT_ONCE = 1000
 _SQUEEZE_SHARE = 0.25
 _RECOMBINE_SHARE = 0.15
 _RECOMBINED_GROUPS = 30_000
 _RECOMBINE_NODES = 30
+_ENDLESS = 10**12
 
 
 class _Annealer:
@@ -138,6 +139,29 @@ class Heuristic:
             self._recombine(run.best, seconds - (time.monotonic() - started))
         run.statistics.heuristic_seconds += time.monotonic() - started
 
+    @contextmanager
+    def in_background(self) -> Iterator[None]:
+        """Anneal on all threads but one for the rest of a time limit, or until the block ends.
+
+        Plans are offered only at the end of a run without a proof, so that the clock cannot change a proven plan.
+        """
+        run, annealers = self._run, self._annealers[1:]
+        if not annealers or run.budget.remaining == math.inf:
+            yield
+            return
+        for annealer in annealers if run.best else ():
+            annealer.adopt(run.best or ())
+        with run.budget.slice(math.inf) as budget, ThreadPoolExecutor(len(annealers)) as threads:
+            jobs = [threads.submit(annealer.run, _ENDLESS, budget) for annealer in annealers]
+            try:
+                yield
+            finally:
+                budget.stop("done")
+        for job, annealer in zip(jobs, annealers, strict=True):
+            job.result()
+            if not run.proven and (groups := annealer.best):
+                run.offer(groups)
+
     def groups(self, count: int) -> Batch:
         """Up to `count` groups from the best plans that the search has passed through."""
         archives = [annealer.search.archive for annealer in self._annealers]
@@ -154,7 +178,7 @@ class Heuristic:
         """Search the groups seen for a better partition. Its bounds hold for those groups alone, so it has its own run."""
         pool = Batch.joined([Batch.of(best), self.groups(_RECOMBINED_GROUPS)])
         with self._run.budget.slice(seconds) as budget:
-            side_run = replace(self._run, budget=budget, bound=-math.inf, gap=0.0, statistics=Statistics())
+            side_run = self._run.aside(budget)
             problem = pool_problem(pool, load_shares(self._net), self._counts, side_run, best)
             solve_problem(problem, side_run, _RECOMBINE_NODES)
         self._run.offer(side_run.best or best)

@@ -1,31 +1,30 @@
 """The methods. Each finds a plan by the heuristic first, and an exact one then spends what is left on the proof."""
 
 import math
-from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
-from bnp.engine.columns import Batch
-from bnp.engine.protocol import Problem
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.engine.tree import solve_problem
+from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models.model import Method, Outcome, Solvers
-from bnp.models.pickup_delivery import masters, reasons, relaxation
+from bnp.models.pickup_delivery import provers, reasons, relaxation
 from bnp.models.pickup_delivery.groups import groups_of, plan_of
 from bnp.models.pickup_delivery.heuristic import Heuristic
+from bnp.models.pickup_delivery.provers import Prover, Start
 from bnp.pricing.labelling import pricer as labelling
-from bnp.pricing.network import Network, build_network, cost_grain
+from bnp.pricing.network import Network, build_network, cost_grain, shortcut_stations
 from bnp.pricing.pulse import pricer as pulse
 
 _ARCHIVED_GROUPS = 50_000
 # The most of a time limit that the first plan may take.
 _FIRST_PLAN_SHARE = 0.6
+# Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
+_MOST_FOR_A_QUICK_PROOF = 45
 
-BuildMaster = Callable[[Network, Run, tuple[int, int], Batch], Problem | None]
 
-
-def _solve(build_master: BuildMaster | None, instance: Instance, run: Run, initial: Plan | None) -> Outcome:
+def _solve(prover: Prover | None, instance: Instance, run: Run, initial: Plan | None) -> Outcome:
     if not instance.customers:
         run.offer([])
         run.raise_bound(0.0)
@@ -47,15 +46,18 @@ def _solve(build_master: BuildMaster | None, instance: Instance, run: Run, initi
     most = min(net.customers, instance.truck.count or net.customers)
     heuristic = Heuristic(net, run, (fewest, most))
     iterations = _first_iterations(net.customers)
-    if build_master:
-        heuristic.improve(iterations, _FIRST_PLAN_SHARE * run.budget.remaining, recombine=net.customers > 40)
+    if prover and net.depot < prover.most_sites:
+        is_large = net.customers > _MOST_FOR_A_QUICK_PROOF
+        heuristic.improve(iterations, _FIRST_PLAN_SHARE * run.budget.remaining, recombine=is_large)
         if run.best and net.fixed_cost:
             # Safe because a plan with more trucks would cost more than the best.
             most = min(most, max(len(run.best), int((run.objective - variable_cost) / net.fixed_cost + 1e-6)))
-        if not run.proven and (problem := build_master(net, run, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS))):
-            solve_problem(problem, run)
-        if not run.proven and not run.budget.spent:
-            run.obstacle = "memory limit"
+        if not run.proven:
+            start = Start(net, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS))
+            with heuristic.in_background() if is_large else nullcontext():
+                prover.prove(start, run)
+    if prover and not run.proven and not run.budget.spent:
+        run.obstacle = "memory limit"
     _keep_improving(heuristic, run, iterations)
     if run.best is not None:
         return Outcome(plan_of(instance, run.best))
@@ -90,9 +92,17 @@ def _searched_in_vain(instance: Instance, net: Network, run: Run) -> list[str]:
 
 
 def _choose(instance: Instance) -> str:
-    if instance.drone and instance.drone.per_truck or (instance.stations and instance.truck.times is not None):
-        return "pulse"
-    return "labelling"
+    """Labelling knows nothing of stations, which matter only to drones or as shortcuts."""
+    if not (instance.drone and instance.drone.per_truck) and not instance.stations:
+        return "labelling"
+    net = build_network(instance)
+    return "pulse" if net.drones or shortcut_stations(net).any() else "labelling"
+
+
+def _by_labelling(instance: Instance, run: Run, initial: Plan | None) -> Outcome:
+    if _choose(instance) != "labelling":
+        raise InputError("the method 'labelling' is for trucks alone, with no station that is a shortcut; use 'pulse'")
+    return _solve(provers.LABELLING, instance, run, initial)
 
 
 _HEURISTIC_KERNELS = (
@@ -103,15 +113,17 @@ _HEURISTIC_KERNELS = (
     "bnp.pricing.paths",
 )
 
+_PULSE_KERNELS = ("bnp.pricing.local_search", *pulse.KERNELS, *labelling.KERNELS)
+
 SOLVERS = Solvers(
     methods={
-        "pulse": Method(
-            partial(_solve, masters.pulse_master), ("bnp.pricing.local_search", *pulse.KERNELS, *_HEURISTIC_KERNELS)
-        ),
-        "labelling": Method(partial(_solve, masters.labelling_master), (*labelling.KERNELS, *_HEURISTIC_KERNELS)),
+        "pulse": Method(partial(_solve, provers.PULSE), (*_HEURISTIC_KERNELS, *_PULSE_KERNELS)),
+        "labelling": Method(_by_labelling, (*_HEURISTIC_KERNELS, *labelling.KERNELS)),
         "heuristic": Method(partial(_solve, None), _HEURISTIC_KERNELS),
     },
     defaults=("pulse", "labelling"),
     choose=_choose,
-    accelerations=(*ACCELERATIONS, *pulse.ACCELERATIONS, *labelling.ACCELERATIONS, "recombination", "cheap-pricing"),
+    accelerations=sorted(
+        {*ACCELERATIONS, *provers.ACCELERATIONS, *pulse.ACCELERATIONS, *labelling.ACCELERATIONS, "recombination"}
+    ),
 )

@@ -16,7 +16,7 @@ from bnp.pricing.itinerary import STOP, longest_itinerary, site_of, token
 from bnp.pricing.network import Network
 
 _MEAN_REMOVED = 10
-_LONGEST_STRING = 10
+_LONGEST_STRING, _LONGEST_FLOWN_STRING = 10, 5
 _NEIGHBOURS = 100
 _ARCHIVE_SLOTS, _ARCHIVE_WIDTH = 1 << 17, 64
 
@@ -167,14 +167,18 @@ def _mark_removals(net: Network, random: Ints, search: Search, used: int) -> Non
     near = search.neighbours[seed]
     style = uniform(random)
     if style < 0.75:
-        longest = min(_LONGEST_STRING, net.customers / max(used, 1))
+        longest = min(_LONGEST_FLOWN_STRING if net.drones else _LONGEST_STRING, net.customers / max(used, 1))
         strings = int(uniform(random) * (4 * _MEAN_REMOVED / (1 + longest) - 1) + 1)
         for customer in near:
             group = search.group_of[customer]
-            if group >= 0 and not search.is_changed[group]:
+            if group < 0 or search.is_out[customer]:
+                continue
+            # A group's sorties are like routes of their own, so it may lose a second string.
+            if not search.is_changed[group] or (net.drones and uniform(random) < 0.3):
                 _touch(search, group)
                 _mark_string(net, random, search, group, customer, int(uniform(random) * longest + 1))
-                if search.counts[_CHANGED] == strings:
+                strings -= 1
+                if not strings:
                     break
         return
     for k in range(min(len(near), 2 + below(random, _MEAN_REMOVED))):
@@ -191,7 +195,7 @@ def _ruin_group(net: Network, editor: Editor, search: Search, group: int) -> Non
     tokens, length = plan.tokens[group], plan.lengths[group]
     near = site_of(tokens[1 + below(editor.random, length - 2)])
     if net.customers <= near < net.depot:
-        is_out[near] = uniform(editor.random) < 0.5
+        is_out[near] = uniform(editor.random) < 0.3
     length = take_out(net, tokens, length, is_out)
     is_out[near] &= near < net.customers
     plan.lengths[group], plan.costs[group] = shake(net, editor, tokens, length, near)
@@ -273,7 +277,7 @@ def _recreate(net: Network, editor: Editor, search: Search, most_trucks: int, al
     # Tidying may win some back, where there are stations.
     slack = 0.0
     for k in range(search.counts[_CHANGED] if net.depot > net.customers else 0):
-        slack = max(slack, 0.3 * (saved.costs[search.changed[k]] - net.fixed_cost))
+        slack = max(slack, 0.15 * (saved.costs[search.changed[k]] - net.fixed_cost))
     for k in range(search.counts[_WAITING]):
         customer = search.waiting[k]
         price = search.absence_prices[customer]

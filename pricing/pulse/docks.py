@@ -32,8 +32,10 @@ class DockSearch:
         Groups above this reduced cost are not wanted. The caller lowers it as the search goes.
     """
 
-    def __init__(self, terrain: Terrain, net: Network, prices: Prices, bounds: TruckBounds, limit: float) -> None:
-        self.limit = limit
+    def __init__(
+        self, terrain: Terrain, net: Network, prices: Prices, bounds: TruckBounds, limit: float, dominance: bool
+    ) -> None:
+        self.limit, self._dominance = limit, dominance
         self._terrain, self._net, self._prices, self._bounds = terrain, net, prices, bounds
         self._tabled = min(_MOST_TABLED, (bounds.room // 2).bit_length() - 1)
         self._no_truck = np.zeros((3, bounds.tables.levels[:CLOCK].max()))
@@ -41,6 +43,18 @@ class DockSearch:
         self._flown = np.unique(terrain.sorties.members[self._offers.sorties]).astype(np.int64)
         self._flown = self._flown[self._flown < net.customers]
         self._last_launch = self._last_launches()
+
+    def tune_multipliers(self, docks: DockList) -> None:
+        """For groups like those with these docks."""
+        offers = self._price(docks)[0]
+        paying = offers.reduced < 0
+        reduced, loads = offers.reduced[paying], offers.loads[paying]
+        firsts = np.unique(offers.ranks[paying], return_index=True)[1]
+
+        def flown() -> float:
+            return float(np.minimum.reduceat(reduced + loads @ self._prices.weights, firsts).clip(max=0.0).sum())
+
+        self._bounds.tune_multipliers(flown)
 
     def promising(self) -> Iterator[DockList]:
         """Every set of docks that may have a group within the limit."""
@@ -87,8 +101,6 @@ class DockSearch:
             stations=len(docks),
             most_sorties=min(net.drones * (len(docks) + 1), net.most_served),
             capacity=terrain.capacity,
-            part=0,
-            parts=1,
         )
         subsets = [frozenset[int]()]
         for dock in docks[: self._tabled]:
@@ -107,7 +119,7 @@ class DockSearch:
             flown=self._flown,
             is_shortcut=terrain.is_shortcut,
             idle_stop=-1 if docks else terrain.idle_stop,
-            dominance=True,
+            dominance=self._dominance,
         )
         return knapsack, course
 
@@ -191,9 +203,8 @@ class DockSearch:
         def passes(resource: int) -> bool:
             if resource == CLOCK:
                 return bool(gains[CLOCK, 0] + truck[CLOCK, 0] - prices.weights.sum() * self._terrain.capacity <= room)
-            return bool(
-                (gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min() <= room
-            )
+            least = (gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min()
+            return bool(least - prices.weights[1 - resource] * self._terrain.capacity <= room)
 
         if not all(map(passes, (CLOCK, DELIVERIES, PICKUPS))):
             return False

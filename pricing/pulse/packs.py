@@ -42,6 +42,7 @@ class Growth(NamedTuple):
     """The stack of the search for packs, with a row for each size, which lets it pause when `Packs` is full."""
 
     depth: Ints  # one number
+    work: Ints  # one number: what the search may still do
     cursors: Ints  # the next offer to try
     packs: Packs
     waste: Floats  # what leaving out the sorties that do not pay would save
@@ -59,12 +60,17 @@ def new_packs(capacity: int, words: int, most_sorties: int) -> Packs:
     )
 
 
-def new_growth(words: int, most_sorties: int) -> Growth:
+def new_growth(words: int, most_sorties: int, work: int) -> Growth:
     rows = most_sorties + 2
     cursors, usable = np.zeros((2, rows), dtype=np.int64)
     cursors[0] = -1
     return Growth(
-        np.zeros(1, dtype=np.int64), cursors, new_packs(rows, words, most_sorties + 1), np.zeros(rows), usable
+        np.zeros(1, dtype=np.int64),
+        np.full(1, work, dtype=np.int64),
+        cursors,
+        new_packs(rows, words, most_sorties + 1),
+        np.zeros(rows),
+        usable,
     )
 
 
@@ -102,10 +108,11 @@ def _add_offer(tables: Tables, weights: Floats, offers: Offers, offer: int, with
     priced = reduced + weights[0] * offers.loads[offer, 0] + weights[1] * offers.loads[offer, 1]
     tail[CLOCK, 0] = min(tail[CLOCK, 0], without[CLOCK, 0] + priced)
     for resource in (DELIVERIES, PICKUPS):
+        priced = reduced + weights[1 - resource] * offers.loads[offer, 1 - resource]
         use = int(offers.loads[offer, resource] * tables.per_unit[resource])
         source, target = without[resource], tail[resource, use : tables.levels[resource]]
         for level in range(len(target)):
-            value = source[level] + reduced
+            value = source[level] + priced
             target[level] = value if value < target[level] else target[level]
 
 
@@ -134,9 +141,10 @@ def fill_tails(tables: Tables, weights: Floats, offers: Offers, truck: Floats2, 
 
 @step
 def _tail_bound(tables: Tables, weights: Floats, tail: Floats2, deliveries_left: float, pickups_left: float) -> float:
-    by_delivery = tail[DELIVERIES, load_level(tables, DELIVERIES, deliveries_left)]
-    by_pickup = tail[PICKUPS, load_level(tables, PICKUPS, pickups_left)]
-    return float(max(by_delivery, by_pickup, tail[CLOCK, 0] - weights[0] * deliveries_left - weights[1] * pickups_left))
+    deliveries_worth, pickups_worth = weights[0] * deliveries_left, weights[1] * pickups_left
+    by_delivery = tail[DELIVERIES, load_level(tables, DELIVERIES, deliveries_left)] - pickups_worth
+    by_pickup = tail[PICKUPS, load_level(tables, PICKUPS, pickups_left)] - deliveries_worth
+    return float(max(by_delivery, by_pickup, tail[CLOCK, 0] - deliveries_worth - pickups_worth))
 
 
 @step
@@ -173,8 +181,8 @@ class Knapsack(NamedTuple):
     stations: int  # they are the first of the docks
     most_sorties: int
     capacity: float  # the truck's, but finite
-    part: int  # this search takes the packs whose first offer is `part` modulo `parts`
-    parts: int
+    part: int = 0  # this search takes the packs whose first offer is `part` modulo `parts`
+    parts: int = 1
 
 
 @step
@@ -197,6 +205,7 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
         for offer in range(start, end):
             if offers.reduced[offer] > dearest:
                 break
+            growth.work[0] -= 3
             deliveries, pickups = deliveries_left - offers.loads[offer, 0], pickups_left - offers.loads[offer, 1]
             if deliveries < 0 or pickups < 0 or overlap(offers.sets[offer], stack.sets[size]):
                 continue
@@ -213,11 +222,11 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
 
 @kernel
 def grow_packs(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Growth, limit: float, packs: Packs) -> int:
-    """Go on with the search until it ends or `packs` is full, and return the number of packs."""
+    """Go on with the search until it ends, or room or work runs out, and return the number of packs."""
     stack, size, count = growth.packs, growth.depth[0], 0
     every_station, truck = (1 << knapsack.stations) - 1, knapsack.tails[len(knapsack.tails) - 1]
     offer = -1
-    while size >= 0 and count < len(packs.sizes) and not is_raised(prices.flag):
+    while size >= 0 and count < len(packs.sizes) and growth.work[0] >= 0 and not is_raised(prices.flag):
         room = limit + prices.margin - prices.base - stack.reduced[size]
         if growth.cursors[size] < 0:
             growth.cursors[size] = knapsack.rank_starts[knapsack.offers.ranks[offer] + 1] if size else 0

@@ -6,26 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.columns import Column
-from bnp.engine.protocol import Listing, Request, Response
-from bnp.pricing.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
+from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Duals, Listing, Request, Response
+from bnp.pricing.itinerary import LAND, groups_batch, longest_itinerary, role_of, site_of
 from bnp.pricing.network import Network, times_cost, without_costs
 from bnp.pricing.pulse.docks import DockList, DockSearch
 from bnp.pricing.pulse.packs import Knapsack, grow_packs, new_growth, new_packs
 from bnp.pricing.pulse.prices import Prices, build_prices
 from bnp.pricing.pulse.routes import Course, new_path, search_routes
 from bnp.pricing.pulse.schedule import new_timetable
-from bnp.pricing.store import Store, new_store
 from bnp.pricing.pulse.terrain import Terrain
 from bnp.pricing.pulse.truck_bounds import TruckBounds
+from bnp.pricing.store import Store, cheapest_rows, new_store
 
 KERNELS = tuple(f"bnp.pricing.pulse.{name}" for name in ("routes", "packs", "sorties", "tables"))
-ACCELERATIONS = ("completion-bounds", "drop-rules")
+ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
 
 _PACKS_AT_ONCE = 50_000
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
+_MOST_WORKERS = 8
+_MANY_OFFERS = 200
+_WORK_TO_PREPARE = 200_000
 
 
 @dataclass(frozen=True)
@@ -50,57 +53,61 @@ class Effort:
 
 QUICK = Effort(every_dock_set=False, work=2_000_000, patience=2_000_000, enough=10)
 EXACT = Effort(every_dock_set=True, work=_UNLIMITED, patience=100_000_000, enough=30)
-_EXHAUSTIVE = Effort(every_dock_set=True, work=_UNLIMITED, patience=_UNLIMITED, enough=0)
+EXHAUSTIVE = Effort(every_dock_set=True, work=_UNLIMITED, patience=_UNLIMITED, enough=0)
 
 
 class _Worker:
-    """One thread's scratch."""
+    """One thread's scratch, and the groups that it has found in the search in hand."""
+
+    store: Store
 
     def __init__(self, terrain: Terrain) -> None:
         net, words = terrain.net, terrain.sorties.sets.shape[1]
-        self.sorties = terrain.sorties
-        self.packs = new_packs(_PACKS_AT_ONCE, words, net.most_served + 1)
-        self.path = new_path(net, words, _PACKS_AT_ONCE)
-        self.timetable = new_timetable(net, terrain.sorties)
+        self._sorties = terrain.sorties
+        self._packs = new_packs(_PACKS_AT_ONCE, words, net.most_served + 1)
+        self._path = new_path(net, words, _PACKS_AT_ONCE)
+        self._timetable = new_timetable(net, terrain.sorties)
 
-    def search(self, net: Network, prices: Prices, knapsack: Knapsack, course: Course, store: Store, work: int) -> int:
-        """Search one set of docks. Returns the work left, or -1 if the search is not complete."""
-        growth = new_growth(self.packs.sets.shape[1], knapsack.most_sorties)
-        self.timetable.is_cut_short[0] = 0
-        while growth.depth[0] >= 0 and work >= 0:
-            count = grow_packs(course.tables, prices, knapsack, growth, store.limit[0], self.packs)
-            if count:
-                work = search_routes(
-                    net, self.sorties, prices, course, self.packs, count, self.path, self.timetable, store, work
+    def search(self, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int) -> tuple[int, bool]:
+        """Search one set of docks. Returns the work done, and whether the search is complete."""
+        packs, store, timetable = self._packs, self.store, self._timetable
+        growth = new_growth(packs.sets.shape[1], knapsack.most_sorties, work)
+        timetable.is_cut_short[0] = 0
+        while growth.depth[0] >= 0 and growth.work[0] >= 0 and not prices.flag[0]:
+            if count := grow_packs(course.tables, prices, knapsack, growth, store.limit[0], packs):
+                allowed = max(growth.work[0], work // 2)
+                left = search_routes(
+                    net, self._sorties, prices, course, packs, count, self._path, timetable, store, allowed
                 )
-            if prices.flag[0]:
-                return -1
-        return -1 if self.timetable.is_cut_short[0] else work
+                growth.work[0] -= allowed - left
+        return int(work - growth.work[0]), growth.work[0] >= 0 and not timetable.is_cut_short[0]
 
 
 class Pulse:
-    """What the pulse's pricers share: scratch memory, and the sets of docks that have had columns."""
+    """What the pulse's pricers share: scratch memory, bounds, and the sets of docks that have had columns."""
 
     def __init__(self, terrain: Terrain, budget: Budget, uses: Callable[[str], bool]) -> None:
         self._terrain, self._uses, self._memory = terrain, uses, budget.memory
         self._values = np.empty(budget.memory // 16, dtype=np.float32)
-        self._worker = _Worker(terrain)
+        self._workers = [_Worker(terrain) for _ in range(min(budget.threads, _MOST_WORKERS))]
         self._fruitful: dict[DockList, None] = {(): None}
+        self._weights = np.zeros(2)
+        self._last_bounds: tuple[Duals, TruckBounds] | None = None
 
     def price(self, request: Request, effort: Effort) -> Response:
-        net = self._terrain.net
-        store, complete = self._search(request, np.inf, -request.tolerance, _PRICING_CAPACITY, effort)
-        count = store.count[0]
-        columns = [group_column(net, row[row >= 0].tolist()) for row in store.tokens[:count]]
+        complete = self._search(request, np.inf, -request.tolerance, _PRICING_CAPACITY, effort)
+        columns = self._found().columns()
         self.note(columns)
-        return Response(columns, float(store.reduced[:count].min(initial=store.limit[0])) if complete else None)
+        stores = (worker.store for worker in self._workers)
+        lowest = min(store.reduced[: store.count[0]].min(initial=store.limit[0]) for store in stores)
+        return Response(columns, float(lowest) if complete else None)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
+        affordable = self._memory // (8 * longest_itinerary(self._terrain.net) + 400) // len(self._workers)
         # Twice the room, since a full store drops half.
-        affordable = self._memory // (8 * longest_itinerary(self._terrain.net) + 400)
-        store, complete = self._search(request, lowest, threshold, max(2, min(2 * capacity, affordable)), _EXHAUSTIVE)
-        pool = groups_batch(self._terrain.net, store.tokens[: store.count[0]], store.costs[: store.count[0]])
-        return Listing(pool, float(store.limit[0])) if complete else None
+        if not self._search(request, lowest, threshold, max(2, min(2 * capacity, affordable)), EXHAUSTIVE):
+            return None
+        return Listing(self._found(), self._share_limit())
 
     def note(self, columns: list[Column]) -> None:
         """Have the quick search try these groups' docks."""
@@ -112,29 +119,66 @@ class Pulse:
             self._fruitful.pop(docks, None)
             self._fruitful[docks] = None
 
-    def _search(
-        self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort
-    ) -> tuple[Store, bool]:
+    def _found(self) -> Batch:
+        return groups_batch(self._terrain.net, *cheapest_rows([worker.store for worker in self._workers]))
+
+    def _share_limit(self) -> float:
+        limit = float(min(worker.store.limit[0] for worker in self._workers))
+        for worker in self._workers:
+            worker.store.limit[0] = limit
+        return limit
+
+    def _search(self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort) -> bool:
+        """Fill the workers' stores, and say whether the search is complete."""
         terrain = self._terrain
         net = without_costs(terrain.net) if request.duals.farkas else terrain.net
-        store = new_store(capacity, terrain.sorties.sets.shape[1], longest_itinerary(net), limit)
+        for worker in self._workers:
+            worker.store = new_store(capacity, terrain.sorties.sets.shape[1], longest_itinerary(net), limit)
         legs = times_cost(net.drive_cost, terrain.shortest_drive)
         idle_trip = (legs[net.depot] + legs[:, net.depot])[net.customers : net.depot].min(initial=np.inf)
-        prices = build_prices(net, request, lowest if self._uses("drop-rules") else -np.inf, limit, idle_trip)
-        bounds = TruckBounds(net, terrain.shortest_drive, prices, self._values, self._uses("completion-bounds"))
-        if bounds.room < 2:
-            return store, False
-        bounds.tune_multipliers()
-        search = DockSearch(terrain, net, prices, bounds, limit)
+        lowest = lowest if self._uses("drop-rules") else -np.inf
+        prices = build_prices(net, request, lowest, limit, idle_trip, self._weights)
+        search = self._dock_search(net, request.duals, prices, limit)
+        if search is None:
+            return False
         complete, spent = effort.every_dock_set, 0
         for docks in self._dock_sets(search, effort):
-            if len(docks) > _MOST_DOCKS or (spent > effort.patience and store.count[0] >= effort.enough):
-                return store, False
-            left = self._worker.search(net, prices, *search.prepare(docks), store, effort.work)
-            complete &= left >= 0
-            spent += effort.work - left + 200_000
-            search.limit = store.limit[0]
-        return store, complete and not prices.flag[0]
+            found = sum(worker.store.count[0] for worker in self._workers)
+            if len(docks) > _MOST_DOCKS or (spent > effort.patience and found >= effort.enough):
+                return False
+            # A search that has enough columns is not worth finishing at any price.
+            work = min(effort.work, effort.patience) if found >= effort.enough else effort.work
+            outcomes = self._share_out(request.budget, net, prices, *search.prepare(docks), work)
+            complete &= all(is_complete for _, is_complete in outcomes)
+            spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
+            search.limit = self._share_limit()
+        return complete and not prices.flag[0]
+
+    def _dock_search(self, net: Network, duals: Duals, prices: Prices, limit: float) -> DockSearch | None:
+        """None if the tables do not fit. They depend on the duals alone, so the last ones may still hold."""
+        terrain, last = self._terrain, self._last_bounds
+        if last and last[0] is duals:
+            return DockSearch(terrain, net, prices, last[1], limit, self._uses("dominance"))
+        bounds = TruckBounds(net, terrain.shortest_drive, prices, self._values, self._uses("completion-bounds"))
+        if bounds.room < 2:
+            return None
+        search = DockSearch(terrain, net, prices, bounds, limit, self._uses("dominance"))
+        search.tune_multipliers(next(reversed(self._fruitful)))
+        self._last_bounds = (duals, bounds)
+        return search
+
+    def _share_out(
+        self, budget: Budget, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int
+    ) -> list[tuple[int, bool]]:
+        """Where sorties are many the work is in the packs, and otherwise it is in the routes."""
+        parts = len(self._workers)
+
+        def search(part: int) -> tuple[int, bool]:
+            if len(knapsack.offers.ranks) > _MANY_OFFERS:
+                return self._workers[part].search(net, prices, knapsack._replace(part=part, parts=parts), course, work)
+            return self._workers[part].search(net, prices, knapsack, course._replace(part=part, parts=parts), work)
+
+        return budget.map(search, range(parts))
 
     def _dock_sets(self, search: DockSearch, effort: Effort) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""

@@ -28,11 +28,13 @@ class Prices(NamedTuple):
     margin: float  # covers rounding error in every comparison with a bound
     clause_sets: Ints2  # cuts and decisions
     clause_values: Floats2  # [clause, members covered up to 2]: the dual earned, or minus infinity if forbidden
-    weights: Floats  # two multipliers, which price the truck's deliveries and pickups in the clock table
+    weights: Floats  # two multipliers, which price deliveries and pickups in each table that does not count them
     flag: Ints
 
 
-def build_prices(net: Network, request: Request, lowest: float, threshold: float, idle_trip: float) -> Prices:
+def build_prices(
+    net: Network, request: Request, lowest: float, threshold: float, idle_trip: float, weights: Floats
+) -> Prices:
     """`idle_trip` is the least that a truck pays to visit stations alone. A `lowest` of minus infinity drops nothing."""
     duals = np.zeros(net.depot + 1)
     duals[: net.customers] = request.duals.items
@@ -69,6 +71,6 @@ def build_prices(net: Network, request: Request, lowest: float, threshold: float
         margin=float(margin),
         clause_sets=sets,
         clause_values=np.array([values for _, values in clauses]).reshape(-1, 3),
-        weights=np.zeros(2),
+        weights=weights,
         flag=request.budget.flag,
     )

@@ -11,9 +11,9 @@ from bnp.pricing.pulse.packs import Packs
 from bnp.pricing.pulse.prices import Prices
 from bnp.pricing.pulse.schedule import Route, Timetable, schedule
 from bnp.pricing.pulse.sorties import Sorties
-from bnp.pricing.store import Store
 from bnp.pricing.pulse.stretches import Stretches, is_outdone, new_stretches
 from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Tables, cell, clock_level, load_level
+from bnp.pricing.store import Store
 
 _HAS_SITE = 128
 
@@ -33,6 +33,8 @@ class Course(NamedTuple):
     is_shortcut: Flags  # [site]: whether passing this station ever beats the direct leg
     idle_stop: int  # the best station for a truck that has nowhere else to go, or -1
     dominance: bool
+    part: int = 0  # this search takes the routes whose first two stops add up to `part` modulo `parts`
+    parts: int = 1
 
 
 class Path(NamedTuple):
@@ -262,11 +264,14 @@ def _filter_packs(
             or (any_banned and overlap(packs.sets[pack], path.banned))
         ):
             continue
-        if tables.values[by_clock + state] - weights[0] * deliveries - weights[1] * pickups > left:
+        deliveries_worth, pickups_worth = weights[0] * deliveries, weights[1] * pickups
+        if tables.values[by_clock + state] > left + deliveries_worth + pickups_worth:
             continue
-        if tables.values[cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site) + state] > left:
+        here = cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site)
+        if tables.values[here + state] > left + pickups_worth:
             continue
-        if tables.values[cell(tables, by_pickup, load_level(tables, PICKUPS, pickups), site) + state] > left:
+        here = cell(tables, by_pickup, load_level(tables, PICKUPS, pickups), site)
+        if tables.values[here + state] > left + deliveries_worth:
             continue
         path.fitting[end] = pack
         end += 1
@@ -358,6 +363,8 @@ def search_routes(
             continue
         path.child_counts[depth] -= 1
         site = path.children[depth, path.child_counts[depth]]
+        if depth == 1 and (stops[1] + site) % course.parts != course.part:
+            continue
         _extend(net, prices, course, stops, path, depth, site)
         include(path.visited, site)
         if not _is_dominated(net, course, path, depth + 1, site):

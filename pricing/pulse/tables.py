@@ -69,7 +69,9 @@ def _relax(tables: Tables, memory: Memory, site: int, target: int, there: int, c
 
 
 @kernel
-def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats, near: Floats2) -> None:
+def fill_table(
+    tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats, near: Floats2
+) -> None:
     """Fill the table for visiting all of `docks`. `later[k]` is the table without `docks[k]`, and `row` is scratch."""
     for level in range(moves.levels):
         for site in range(tables.sites):

@@ -12,7 +12,7 @@ from bnp.pricing.paths import is_metric, shortest_times
 from bnp.pricing.pulse.sorties import Sorties, list_sorties
 
 # The tables and shortest paths grow with the square and the cube of this.
-_MOST_SITES = 250
+MOST_SITES = 250
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,7 @@ class Terrain:
 
 
 def survey(net: Network, budget: Budget) -> Terrain | None:
-    """None if the instance has too many sites or sorties for the pulse."""
-    if net.depot >= _MOST_SITES:
-        return None
+    """None if the instance has too many sorties for the pulse."""
     shortest_fly = shortest_times(net.fly)
     sorties = list_sorties(net, shortest_fly, budget)
     if sorties is None:

@@ -1,11 +1,12 @@
 """The truck's completion bounds under one set of duals: three tables for each set of docks, made on demand.
 
-Two are by load left, and one is by the clock with both loads priced by multipliers. All drive on shortest times, so a
+Two are by a load left and one is by the clock. Each prices the loads that it does not count by multipliers. All drive on shortest times, so a
 table for some docks also bounds every route that visits more, and skipping a customer never makes a route dearer
 or later. That makes it safe to leave out the customers who do not pay, whatever the real legs are.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -79,8 +80,11 @@ class TruckBounds:
         first = self.table(resource, docks) + self._net.depot * self.tables.memories
         return self.tables.values[first::layer][: self.tables.levels[resource]].astype(np.float64)
 
-    def tune_multipliers(self) -> None:
-        """Any multipliers that are not negative give a bound, so a short pattern search will do."""
+    def tune_multipliers(self, flown: Callable[[], float]) -> None:
+        """Any multipliers that are not negative give a bound, so a short pattern search will do.
+
+        `flown` bounds what sorties can gain under the multipliers of the moment.
+        """
         net, weights = self._net, self._prices.weights
         is_limited = self.tables.per_unit[:CLOCK] > 0
         if not self._active or not is_limited.any():
@@ -90,7 +94,7 @@ class TruckBounds:
             weights[:] = trial
             self._forget()
             self._moves[CLOCK] = self._list_moves(CLOCK)
-            return float(self.from_depot(CLOCK, frozenset())[-1] - weights.sum() * net.truck_capacity)
+            return float(self.from_depot(CLOCK, frozenset())[-1] + flown() - weights.sum() * net.truck_capacity)
 
         best = weights * is_limited
         bound = root_bound(best)
@@ -102,6 +106,7 @@ class TruckBounds:
                     best, bound = trial, value
             stride /= 2
         root_bound(best)
+        self._moves = [self._list_moves(resource) for resource in (DELIVERIES, PICKUPS, CLOCK)]
 
     def _load_uses(self, resource: int, per_unit: Floats, spare: np.ndarray) -> Ints2:
         net = self._net
@@ -154,8 +159,9 @@ class TruckBounds:
     def _list_moves(self, resource: int) -> Moves:
         net, tables, count = self._net, self.tables, self._net.customers
         prizes, levels = self._prices.duals, int(tables.levels[resource])
-        if resource == CLOCK:
-            prizes = prizes - self._prices.weights[0] * net.delivery - self._prices.weights[1] * net.pickup
+        for kind, load in ((DELIVERIES, net.delivery), (PICKUPS, net.pickup)):
+            if kind != resource:
+                prizes = prizes - self._prices.weights[kind] * load
         pays = (prizes > self._first_late) & (np.arange(net.depot + 1) < count)
         late = np.tile(self._first_late, (levels, 1))
         floors = np.zeros(net.depot + 1, dtype=np.int64)

@@ -1,0 +1,134 @@
+"""Pricers, enumerators and bounds against brute force, under random duals, with each pruning rule on and off."""
+
+import math
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from bnp.engine.branching import PairDecision
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Batch, Column
+from bnp.engine.cuts import CapacityCut, SubsetRowCut
+from bnp.engine.protocol import Duals, Request
+from bnp.pricing.itinerary import STOP, group_column, token
+from bnp.pricing.labelling import pricer as labelling
+from bnp.pricing.labelling.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
+from bnp.pricing.network import build_network
+from bnp.pricing.pulse import pricer as pulse
+from bnp.pricing.pulse.terrain import survey
+from bnp.pricing.stand_ins import StandIns, relax
+from tests.brute_force import best_groups
+from tests.random_instances import mixed, stretched
+
+CLOSE = 1e-6
+
+
+def all_but(rule):
+    return lambda name: name != rule
+
+
+def some(chance, count, size):
+    return tuple(sorted(chance.choice(count, min(size, count), replace=False).tolist()))
+
+
+def random_duals(chance, instance, rows):
+    groups = best_groups(instance)
+    typical = np.median([cost / len(members) for members, cost in groups.items()]) if groups else 1.0
+    items = typical * chance.uniform(-0.3, 2, len(instance.customers))
+    signed = {row: typical * chance.random() * (1 if row.upper == math.inf else -1) for row in rows}
+    return Duals(items, typical * chance.uniform(-1, 1), signed, farkas=chance.random() < 0.15), typical
+
+
+def set_request(seed, instance):
+    """A request with cuts and decisions on sets, each allowed set's cost and reduced cost, and a typical cost."""
+    chance, count = np.random.default_rng(seed), len(instance.customers)
+    rows = [SubsetRowCut(some(chance, count, 3)), CapacityCut(some(chance, count, 2), 1)][: seed % 3]
+    duals, typical = random_duals(chance, instance, rows)
+    decisions = tuple(PairDecision(*some(chance, count, 2), chance.random() < 0.5) for _ in range(seed % 4 // 2))
+    request = Request(duals, Budget(threads=1 + seed % 2), decisions)
+    batch = Batch.of([Column(cost, tuple(members)) for members, cost in best_groups(instance).items()])
+    batch = batch.take(np.flatnonzero(request.allows(batch)))
+    return request, batch, typical
+
+
+def assert_lists(listing, request, batch):
+    listed = {frozenset(column.items): column.cost for column in listing.pool.columns()}
+    for column, reduced in zip(batch.columns(), request.duals.reduced_costs(batch), strict=True):
+        if reduced < listing.threshold - CLOSE:
+            assert listed[frozenset(column.items)] <= column.cost + CLOSE
+
+
+@pytest.mark.parametrize("rule", [None, *pulse.ACCELERATIONS])
+@pytest.mark.parametrize("instance_seed", range(50))
+def test_the_pulse_finds_the_least_reduced_cost_and_lists_all_near_it(instance_seed, rule):
+    instance = mixed(instance_seed) if instance_seed < 40 else stretched(instance_seed)
+    net = build_network(instance)
+    if not net.most_served:
+        pytest.skip("no customer fits a truck")
+    pricer = pulse.Pulse(survey(net, Budget()), Budget(threads=2), all_but(rule))
+    for seed in range(4 * instance_seed, 4 * instance_seed + 4):
+        request, batch, typical = set_request(seed, instance)
+        least = request.duals.reduced_costs(batch).min(initial=0.0)
+        response = pricer.price(request, pulse.EXHAUSTIVE)
+        assert response.bound == pytest.approx(least, abs=CLOSE)
+        assert request.duals.reduced_costs(Batch.of(response.columns)).min(initial=0) == pytest.approx(least, abs=CLOSE)
+        if not request.duals.farkas:
+            for capacity in (3, 1000):
+                assert_lists(pricer.enumerate(request, least, least + 2 * typical, capacity), request, batch)
+
+
+def all_routes(net):
+    count = net.customers
+    orders = (order for size in range(1, count + 1) for order in permutations(range(count), size))
+    routes = (group_column(net, [token(site, STOP) for site in (net.depot, *order, net.depot)]) for order in orders)
+    return Batch.of([route for route in routes if route.cost < math.inf])
+
+
+@pytest.mark.parametrize("instance_seed", range(40))
+def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
+    instance = mixed(instance_seed, drones=False)
+    net, count = build_network(instance), len(instance.customers)
+    routes, chance = all_routes(net), np.random.default_rng(instance_seed)
+    for rule in [None, None, None, *labelling.ACCELERATIONS]:
+        rows = [
+            EntryCut(count + 1, some(chance, count, 3), 1),
+            MemoryCut(count + 1, some(chance, count, 3), tuple(range(count))),
+            MemoryCut(count + 1, some(chance, count, 3), some(chance, count, 1)),
+            FlowLimit(count + 1, (some(chance, count + 1, 2),), lower=1),
+        ][: chance.integers(5)]
+        duals, typical = random_duals(chance, instance, rows)
+        decisions = (FixedArcs(chance.random((count + 1, count + 1)) < 0.2),) if chance.random() < 0.3 else ()
+        request = Request(duals, Budget(), decisions)
+        allowed = routes.take(np.flatnonzero(request.allows(routes)))
+        reduced = duals.reduced_costs(allowed)
+        least = reduced.min(initial=0.0)
+        pricer = labelling.Labelling(StandIns.none(net), Budget(), all_but(rule))
+        response = pricer.price(request, labelling.EXACT)
+        found = duals.reduced_costs(Batch.of(response.columns)).min(initial=0.0)
+        assert response.bound == pytest.approx(found, abs=CLOSE)
+        # With so few customers every one is remembered, unless the memory is off.
+        assert found <= least + CLOSE if rule == "ng-memory" else found == pytest.approx(least, abs=CLOSE)
+        if duals.farkas:
+            continue
+        threshold = least + 2 * typical
+        assert pricer.fix(request, threshold).allows(allowed)[reduced < threshold - CLOSE].all()
+        # A listing may count the subset-row cuts with full memory.
+        full = {row.on_sets() if isinstance(row, MemoryCut) else row: 0.0 for row in duals.rows}
+        for row, dual in duals.rows.items():
+            full[row.on_sets() if isinstance(row, MemoryCut) else row] += dual
+        strict = Request(Duals(duals.items, duals.count, full), Budget())
+        assert_lists(pricer.enumerate(request, least, threshold, 1000), strict, allowed)
+
+
+@pytest.mark.parametrize("instance_seed", range(60))
+def test_routes_with_stand_ins_are_never_dearer_than_groups(instance_seed):
+    instance = mixed(instance_seed)
+    net = build_network(instance)
+    pricer = labelling.Labelling(relax(survey(net, Budget())), Budget(), all_but(None))
+    chance = np.random.default_rng(instance_seed)
+    for members, cost in best_groups(instance).items():
+        # Under these duals, this set alone has a reduced cost of -1.
+        items = np.where(np.isin(np.arange(net.customers), list(members)), 1e4, -1e4) + chance.random(net.customers)
+        duals = Duals(items, cost + 1 - items[list(members)].sum())
+        assert pricer.price(Request(duals, Budget()), labelling.EXACT).bound <= -1 + CLOSE

@@ -1,0 +1,101 @@
+"""Seeded instances that are small enough for brute force."""
+
+import random
+from functools import cache
+
+from bnp import Drone, Instance, Site, Truck
+
+
+def _matrix(chance, size, longest):
+    """One-way, far from metric, and with some legs closed or of no length."""
+    closed = chance.choice([0, 0.1, 0.3])
+
+    def leg():
+        return None if chance.random() < closed else chance.choice([chance.uniform(0, longest), chance.randint(0, 3)])
+
+    return [[leg() for _ in range(size)] for _ in range(size)]
+
+
+def _sites(chance, customers, stations, has_pickups, has_dues):
+    on_globe, on_grid = chance.random() < 0.15, chance.random() < 0.3
+
+    def place():
+        x, y = ((chance.randint(0, 3) * 3 if on_grid else chance.uniform(0, 10)) for _ in range(2))
+        return {"lat": 50 + x / 110, "lon": y / 70} if on_globe else {"x": x, "y": y}
+
+    def load():
+        return chance.choice([0, chance.randint(1, 6), chance.randint(1, 6), round(chance.uniform(0, 6), 2)])
+
+    sites = [Site("depot", "depot", **place()), *(Site(f"s{k}", "station", **place()) for k in range(stations))]
+    sites += [
+        Site(
+            f"c{k}",
+            **place(),
+            delivery=load(),
+            pickup=load() if has_pickups else 0,
+            service=chance.choice([0, 0.5, 2]),
+            due=chance.uniform(4, 30) if has_dues and chance.random() < 0.7 else None,
+            truck_only=chance.random() < 0.15,
+        )
+        for k in range(customers)
+    ]
+    chance.shuffle(sites)
+    return sites
+
+
+@cache
+def mixed(seed, drones=True):
+    """Every feature, at random."""
+    chance = random.Random(seed)
+    customers, stations = (chance.randint(2, 5), chance.randint(0, 2)) if drones else (chance.randint(3, 7), 0)
+    sites = _sites(chance, customers, stations, chance.random() < 0.7, chance.random() < 0.6)
+
+    def travel(speed):
+        if chance.random() < 0.35:
+            return {"times": _matrix(chance, len(sites), 12 / speed)}
+        return {"speed": speed, "metric": chance.choice(["euclidean", "euclidean", "manhattan", "rounded"])}
+
+    truck = Truck(
+        **travel(1),
+        count=chance.choice([None, None, 1, 2, 3]),
+        capacity=chance.choice([None, 7, 9, 12.5]),
+        cost_per_time=chance.choice([1, 1, 2.5, 0]),
+        fixed_cost=chance.choice([0, 3, 40]),
+    )
+    drone = Drone(
+        **travel(chance.choice([0.7, 2])),
+        per_truck=chance.choice([1, 1, 2, 3]),
+        capacity=chance.choice([None, 5, 8]),
+        endurance=chance.choice([None, 6, 12]),
+        max_drops=chance.choice([None, 1, 2]),
+        cost_per_time=chance.choice([0, 0.3, 0.3, 1]),
+    )
+    return Instance(sites, truck, drone if drones else None, late_cost=chance.choice([None, 0, 0.4, 50]))
+
+
+@cache
+def crowded(seed, drones=True):
+    """More customers on small trucks, so that the LP is often fractional."""
+    chance = random.Random(seed)
+
+    def place():
+        return {"x": chance.uniform(-10, 10), "y": chance.uniform(-10, 10)}
+
+    sites = [Site("depot", "depot", **place()), *([Site("s", "station", **place())] if drones else [])]
+    for k in range(9 if drones else 11):
+        due = chance.uniform(15, 60) if seed % 3 == 0 else None
+        sites.append(
+            Site(f"c{k}", **place(), delivery=chance.randint(3, 6), pickup=seed % 2 * chance.randint(0, 7), due=due)
+        )
+    drone = Drone(speed=2, endurance=9, max_drops=2, cost_per_time=0.5) if drones else None
+    return Instance(sites, Truck(capacity=14, fixed_cost=chance.choice([0, 10])), drone, late_cost=2)
+
+
+def stretched(seed):
+    """Long routes past a station, under due times, so that orders of the same stops compete."""
+    chance = random.Random(seed)
+    sites = _sites(chance, 6, 1, True, True)
+    drone = Drone(speed=0.6, endurance=chance.choice([10, 25]), max_drops=1, cost_per_time=0.1)
+    return Instance(
+        sites, Truck(speed=2, capacity=chance.choice([16, 20]), fixed_cost=5), drone, late_cost=chance.choice([None, 1])
+    )
