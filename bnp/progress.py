@@ -1,5 +1,6 @@
 """A live line on standard error."""
 
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +18,9 @@ def progress_line(run: Run, shown: bool) -> Iterator[Callable[[], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(file=sys.stderr, bar_format="{desc}", leave=False, dynamic_ncols=True) as line:
+    # tqdm's own measure would draw nothing on a terminal that reports no size.
+    width = shutil.get_terminal_size().columns - 1
+    with tqdm(file=sys.stderr, bar_format="{desc}", leave=False, ncols=width, nrows=20) as line:
         yield lambda: line.set_description_str(_state(run))
 
 

@@ -13,7 +13,7 @@ from bnp.pricing.itinerary import DROP, LAND, STOP, group_cost, longest_itinerar
 from bnp.pricing.network import Network, late_charge
 
 _NEAR_STATIONS = 6
-# The share of moves that are passed over, so that the same choice is not made every time (Christiaens and Vanden Berghe).
+# The share of moves that are passed over, so that choices vary (Christiaens and Vanden Berghe).
 _BLINK = 0.015
 _LEAST_GAIN = 1e-9
 
@@ -211,7 +211,7 @@ def add_station(net: Network, random: Ints, tokens: Shorts, length: int, station
 def try_insertions(
     net: Network, editor: Editor, tokens: Shorts, length: int, cost: float, customer: int, ceiling: float
 ) -> bool:
-    """Whether the group, which costs `cost`, can take the customer for less than `ceiling`. The way is in `editor.best`."""
+    """Whether the group, which costs `cost`, can take the customer for under `ceiling`, as in `editor.best`."""
     survey(net, editor, tokens, length)
     lowest = _try_by_truck(net, editor, tokens, length, cost, customer, ceiling)
     if not net.flyable[customer]:
@@ -224,7 +224,7 @@ def try_insertions(
         # One more station: near the customer, or near the depot, where a truck gets to it cheaply.
         near = editor.near_stations[customer if uniform(editor.random) < (0.8 if length > 2 else 0.4) else net.depot]
         station = near[int(len(near) * uniform(editor.random) ** 2)]
-        if net.fly[station, customer] + net.service[customer] <= net.endurance:
+        if length == 2 or net.fly[station, customer] + net.service[customer] <= net.endurance:
             with_station = cost + net.drive_cost * add_station(
                 net, editor.random, tokens, length, station, editor.spare
             )

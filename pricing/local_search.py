@@ -67,7 +67,7 @@ def _fill_up(net: Network, editor: Editor, search: _Search, length: int, cost: f
 def _improve_group(
     net: Network, editor: Editor, search: _Search, length: int, value: float, steps: int, flag: Ints, found: Shorts2
 ) -> int:
-    """Improve `search.current`, whose cost less duals is `value`. Returns the number of improvements, the last in `found`."""
+    """Improve `search.current`, whose cost less duals is `value`. Returns how many groups it put in `found`."""
     draft, count = search.draft, 0
     for _ in range(steps):
         if is_raised(flag):
@@ -120,7 +120,7 @@ class LocalSearchPricer:
         for start in np.argsort(values, kind="stable")[:_STARTS].tolist():
             group = self._known.column(start)
             current[: len(group.detail)] = group.detail
-            regret = net.drive_cost * net.drive[np.ix_(group.items, paying)].min(axis=0) - prizes[paying]
+            regret = net.drive_cost * net.drive[list(group.items)][:, paying].min(axis=0) - prizes[paying]
             search = _Search(
                 prizes, paying[np.argsort(regret, kind="stable")[:_CANDIDATES]], current, draft, is_out, is_served
             )

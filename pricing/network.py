@@ -94,7 +94,7 @@ def load_shares(net: Network) -> Floats2:
 
 def times_cost(rate: float, times: Floats2) -> Floats2:
     """`rate * times`, in which a closed leg stays closed even at a rate of 0."""
-    return np.multiply(rate, times, out=np.full(times.shape, np.inf), where=np.isfinite(times))
+    return np.asarray(np.multiply(rate, times, out=np.full(times.shape, np.inf), where=np.isfinite(times)))
 
 
 def late_charges(net: Network, finish: Floats) -> Floats:

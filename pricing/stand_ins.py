@@ -1,8 +1,8 @@
 """A relaxation of groups to truck routes, which gives a bound where exact pricing cannot finish.
 
-A flown customer is replaced by a stand-in: a stop at the farther of its sortie's two docks, which loads the truck like the customer, and
-costs a share of the flight. The clock, the other dock, the number of drones and the lighter kind of load are
-ignored, and the truck drives on shortest times. So every group has a route here that costs no more.
+A flown customer is replaced by a stand-in: a stop at the farther of its sortie's two docks, which loads the truck like
+the customer and costs a share of the flight. The clock, the other dock, the number of drones and the lighter kind of
+load are ignored, and the truck drives on shortest times. So every group has a route here that costs no more.
 """
 
 from dataclasses import dataclass

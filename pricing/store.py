@@ -10,7 +10,7 @@ from bnp.engine.primitives import copy_into, fill, hash_of, same_set
 
 
 class Store(NamedTuple):
-    count: Ints  # one number
+    used: Ints  # one number: the rows in use
     limit: Floats  # one number: every set with a group up to this reduced cost is wanted
     slots: Shorts  # a hash table of rows plus 1
     sets: Ints2
@@ -21,7 +21,7 @@ class Store(NamedTuple):
 
 def new_store(capacity: int, words: int, width: int, limit: float) -> Store:
     return Store(
-        count=np.zeros(1, dtype=np.int64),
+        used=np.zeros(1, dtype=np.int64),
         limit=np.array([limit], dtype=np.float64),
         slots=np.zeros(2 << capacity.bit_length(), dtype=np.int32),
         sets=np.empty((capacity, words), dtype=np.int64),
@@ -34,7 +34,7 @@ def new_store(capacity: int, words: int, width: int, limit: float) -> Store:
 def cheapest_rows(stores: Sequence[Store]) -> tuple[np.ndarray, Floats]:
     """The tokens and cost of the cheapest group for each set in any of the stores."""
     sets, costs, tokens = (
-        np.concatenate([getattr(store, part)[: store.count[0]] for store in stores])
+        np.concatenate([getattr(store, part)[: store.used[0]] for store in stores])
         for part in ("sets", "costs", "tokens")
     )
     order = np.lexsort((costs, *sets.T))
@@ -56,31 +56,31 @@ def slot_for(store: Store, members: Ints) -> int:
 def remember(store: Store, members: Ints, cost: float, reduced: float, tokens: Shorts, length: int) -> None:
     slot = slot_for(store, members)
     if not store.slots[slot]:
-        store.count[0] += 1
-        store.slots[slot] = store.count[0]
+        store.used[0] += 1
+        store.slots[slot] = store.used[0]
     row = store.slots[slot] - 1
     store.costs[row], store.reduced[row] = cost, reduced
     copy_into(store.sets[row], members, len(members))
     fill(store.tokens[row], -1)
     copy_into(store.tokens[row], tokens, length)
-    if store.count[0] == len(store.costs):
+    if store.used[0] == len(store.costs):
         _halve(store)
 
 
 @step
 def _halve(store: Store) -> None:
     """Lower the limit until half the rows are within it, and drop the others."""
-    half, least = len(store.costs) // 2, store.limit[0]
+    half, least = len(store.costs) // 2, store.reduced[0]
     for row in range(len(store.costs)):
         least = min(least, store.reduced[row])
-    # `low` starts below every row, so that it ends with at most half within it even among ties.
-    low, high = least - 1e-12 * (1 + abs(least)), store.limit[0]
+    low, high = min(least, store.limit[0]), store.limit[0]
     for _ in range(30):
         middle, within = (low + high) / 2, 0
         for row in range(len(store.costs)):
             within += store.reduced[row] <= middle
         low, high = (middle, high) if within <= half else (low, middle)
-    store.limit[0] = low
+    # Ties may have to be dropped, so the limit goes below them, and clear of the searches' margins.
+    store.limit[0] = low - 1e-8 * abs(low) - 1e-300
     fill(store.slots, 0)
     kept = 0
     for row in range(len(store.costs)):
@@ -90,4 +90,4 @@ def _halve(store: Store) -> None:
             copy_into(store.tokens[kept], store.tokens[row], store.tokens.shape[1])
             kept += 1
             store.slots[slot_for(store, store.sets[kept - 1])] = kept
-    store.count[0] = kept
+    store.used[0] = kept

@@ -15,7 +15,7 @@ from bnp.engine.generation import Certificate
 from bnp.engine.jit import Floats
 from bnp.engine.partition import best_partition
 from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
-from bnp.engine.protocol import Duals, Listing, Problem, Request
+from bnp.engine.protocol import Duals, Listing, Problem, Request, Row
 from bnp.engine.run import Run
 
 # After a failure, enumeration waits until the gap is this share of what it was.
@@ -84,7 +84,7 @@ class Closer:
 
 def _on_sets(duals: Duals) -> Duals:
     """Duals for a pool, whose columns stand for their sets and need not obey the node's other rows."""
-    rows = {}
+    rows: dict[Row, float] = {}
     for row, dual in duals.rows.items():
         if on_sets := row.on_sets():
             rows[on_sets] = rows.get(on_sets, 0.0) + dual

@@ -9,14 +9,17 @@ import hashlib
 import importlib
 import os
 import re
-import subprocess
 import sys
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, update_wrapper
+from itertools import cycle, islice
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
@@ -43,7 +46,7 @@ Flags = Annotated[NDArray[np.bool_], "boolean", 1]
 Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
 
 _numba_config: Any = config
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from bnp\.([\w.]+) import", re.MULTILINE)
 _building = threading.RLock()
@@ -51,12 +54,12 @@ _building = threading.RLock()
 
 def step(function: Function) -> Function:
     """Let compiled code call `function`, which is inlined there."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:
     """Like `step`, but not inlined: for a long function with many callers, which would be slow to compile."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -82,8 +85,7 @@ class _Kernel:
                 # Numba fixes the cache's path when it decorates, so the host program's setting can be put back.
                 hosts_folder, _numba_config.CACHE_DIR = _numba_config.CACHE_DIR, str(folder)
                 try:
-                    decorate = numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-                    dispatcher: Any = decorate(self.function)
+                    dispatcher: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(self.function)
                 finally:
                     _numba_config.CACHE_DIR = hosts_folder
                 dispatcher.compile(signature)
@@ -159,19 +161,31 @@ def ensure_compiled(modules: Sequence[str], announce: Callable[[], None], proces
         return
     announce()
     # Numba compiles on one core, so other processes share the work through the cache.
-    shared = [module for module in missing if _cache_folder(module)]
+    shared = deque(module for module in missing if _cache_folder(module))
     if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
         workers = ThreadPoolExecutor(processes)
         try:
-            list(workers.map(_compile_elsewhere, shared))
+            # Neighbours in the list share steps, which a process compiles only once.
+            list(workers.map(_compile_elsewhere, islice(cycle((shared.popleft, shared.pop)), processes)))
         finally:
-            workers.shutdown(wait=False, cancel_futures=True)
+            shared.clear()
+            workers.shutdown(wait=False)
     for module in missing:
         compile_module(module)
 
 
-def _compile_elsewhere(module: str) -> None:
+def _compile_elsewhere(next_module: Callable[[], str]) -> None:
     """A failure is left for `compile_module` to meet again in this process, where it can be raised."""
-    program = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as jit; jit.compile_module(sys.argv[1])"
-    command = [sys.executable, "-c", program, module, *map(str, sys.path)]
-    subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    program = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as jit; jit.serve()"
+    command = [sys.executable, "-c", program, *map(str, sys.path)]
+    with suppress(IndexError, OSError), Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True) as helper:
+        while helper.stdout and helper.poll() is None:
+            print(next_module(), file=helper.stdin, flush=True)
+            helper.stdout.readline()
+
+
+def serve() -> None:
+    """Compile each module that is named on standard input, and answer with a line."""
+    for line in sys.stdin:
+        compile_module(line.strip())
+        print(flush=True)

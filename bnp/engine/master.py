@@ -17,7 +17,7 @@ from bnp.engine.protocol import Decision, Duals, Problem, Row, Solution
 _SCALED_COST = 1e4
 _IN_USE = 1e-7
 
-_PARAMETERS = {
+_PARAMETERS: dict[str, bool | float | str] = {
     "misc/catchctrlc": False,
     "misc/usesymmetry": 0,
     # Fixing a column would only make pricing find it again.

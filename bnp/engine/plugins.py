@@ -61,10 +61,8 @@ class _Pricer(Pricer):
         return self._answer(self.relay.call(self.relay.handler.price, True))
 
     def _answer(self, verdict: Verdict | None) -> dict[str, Any]:
-        # SCIP reads SUCCESS without a column as a proof, even after an interrupt.
-        if verdict is Verdict.ABORT:
-            return {"result": PY_SCIP_RESULT.DIDNOTRUN}
-        if verdict is Verdict.CLOSED:
+        # An aborted node is cut off too, as in `_result`. DIDNOTRUN would fail on a master that has no columns yet.
+        if verdict in (Verdict.ABORT, Verdict.CLOSED):
             return {"result": PY_SCIP_RESULT.SUCCESS, "lowerbound": self.model.infinity()}
         return {"result": PY_SCIP_RESULT.SUCCESS}
 

@@ -23,7 +23,7 @@ class SideLp:
         self._lp: Any = LP()
         self._lp.addRows([[]] * (item_count + 1), [1.0] * item_count + [counts[0]], [1.0] * item_count + [counts[1]])
         starts, items = batch.starts.tolist(), batch.items.tolist()
-        covered = (items[starts[k] : starts[k + 1]] + [item_count] for k in range(len(batch)))
+        covered = ([*items[starts[k] : starts[k + 1]], item_count] for k in range(len(batch)))
         entries = [[(row, float(each.count(row))) for row in dict.fromkeys(each)] for each in covered]
         self._lp.addCols(entries, (batch.costs * self._scale).tolist())
         self._lp.addCols([[(row, 1.0)] for row in range(item_count + 1)], [1e3 * _SLACK_COST] * (item_count + 1))

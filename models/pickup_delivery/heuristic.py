@@ -175,7 +175,7 @@ class Heuristic:
         return groups_batch(self._net, tokens[rows], costs[rows])
 
     def _recombine(self, best: Sequence[Column], seconds: float) -> None:
-        """Search the groups seen for a better partition. Its bounds hold for those groups alone, so it has its own run."""
+        """Search the groups seen for a better partition. Its bounds hold for those alone, so it has its own run."""
         pool = Batch.joined([Batch.of(best), self.groups(_RECOMBINED_GROUPS)])
         with self._run.budget.slice(seconds) as budget:
             side_run = self._run.aside(budget)

@@ -113,7 +113,7 @@ _HEURISTIC_KERNELS = (
     "bnp.pricing.paths",
 )
 
-_PULSE_KERNELS = ("bnp.pricing.local_search", *pulse.KERNELS, *labelling.KERNELS)
+_PULSE_KERNELS = ("bnp.pricing.local_search", *labelling.KERNELS, *pulse.KERNELS)
 
 SOLVERS = Solvers(
     methods={

@@ -15,7 +15,8 @@ def hopeless_customers(instance: Instance, net: Network, alone: Reach) -> Iterat
         name = f"customer {shown(site.id)}"
         for kind, load in (("delivery", site.delivery), ("pickup", site.pickup)):
             if load > net.truck_capacity:
-                yield f"{name} is too heavy: its {kind} is {load:.10g}, and a truck holds {instance.truck.capacity:.10g}"
+                capacity = f"{instance.truck.capacity:.10g}"
+                yield f"{name} is too heavy: its {kind} is {load:.10g}, and a truck holds {capacity}"
         if alone.finish[number] == np.inf:
             yield f"{name} is out of reach: no truck or drone can get there and back"
         elif net.late_cost == np.inf and alone.finish[number] > net.due[number]:

@@ -1,4 +1,4 @@
-"""The kernel of the heuristic: ruin and recreate under annealing, after Christiaens and Vanden Berghe's string removals.
+"""The heuristic's kernel: ruin and recreate under annealing, after Christiaens and Vanden Berghe's string removals.
 
 A customer may be left out of a plan at a price, which rises while it stays out. That carries the search through tight
 packings, and it is how a truck is taken out of the fleet.
@@ -37,7 +37,7 @@ def new_fleet(net: Network, trucks: int) -> Fleet:
 
 
 class Archive(NamedTuple):
-    """The cheapest group seen for each set of customers, in a hash table where a newer set takes an older one's place."""
+    """The cheapest group seen for each set of customers, in a hash table where newer sets displace older ones."""
 
     customer_keys: Ints  # by site: random bits, whose exclusive or stands for a set
     keys: Ints
@@ -253,9 +253,9 @@ def _insert(net: Network, editor: Editor, search: Search, customer: int, most_tr
         cost = plan.costs[group]
         if try_insertions(net, editor, plan.tokens[group], plan.lengths[group], cost, customer, cost + dearest):
             chosen, dearest = group, editor.best_cost[0] - cost
-    if used < most_trucks and net.fixed_cost < dearest:
-        if try_insertions(net, editor, plan.tokens[idle], 2, net.fixed_cost, customer, dearest):
-            chosen, dearest = idle, editor.best_cost[0]
+    may_add_truck = used < most_trucks and net.fixed_cost < dearest
+    if may_add_truck and try_insertions(net, editor, plan.tokens[idle], 2, net.fixed_cost, customer, dearest):
+        chosen, dearest = idle, editor.best_cost[0]
     if chosen < 0:
         return INF
     _touch(search, chosen)
@@ -270,7 +270,7 @@ def _insert(net: Network, editor: Editor, search: Search, customer: int, most_tr
 
 @step
 def _recreate(net: Network, editor: Editor, search: Search, most_trucks: int, allowed: float, flag: Ints) -> bool:
-    """Insert the waiting customers, and say whether the move adds less than `allowed`, with the prices of those left out."""
+    """Insert the waiting customers, and say whether the move adds less than `allowed`, absences included."""
     plan, saved, added = search.plan, search.saved, 0.0
     for k in range(search.counts[_CHANGED]):
         added += plan.costs[search.changed[k]] - saved.costs[search.changed[k]]
@@ -323,8 +323,7 @@ def _accept(net: Network, search: Search, cooling: Cooling) -> None:
         search.best_cost[0] = cost
         for group in range(search.counts[_TRUCKS]):
             _copy_group(search.plan, search.best, group)
-    for k in range(search.counts[_ABSENT]):
-        cost += cooling.archive_margin / 4
+    cost += search.counts[_ABSENT] * cooling.archive_margin / 4
     for k in range(search.counts[_CHANGED] if cost < search.best_cost[0] + cooling.archive_margin else 0):
         _archive(net, search, search.changed[k], cost)
 

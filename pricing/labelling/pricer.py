@@ -84,7 +84,7 @@ class Labelling:
         self._total_count += count
         if effort == EXACT:
             self._last_count = count
-        routes = groups_batch(net, store.tokens[: store.count[0]], store.costs[: store.count[0]]).columns()
+        routes = groups_batch(net, store.tokens[: store.used[0]], store.costs[: store.used[0]]).columns()
         columns = list(map(self._stand_ins.column, routes))
         return Response(columns, least if effort == EXACT and not budget.spent else None)
 
@@ -112,7 +112,7 @@ class Labelling:
         trace, flag = new_trace(net, width), request.budget.flag
         if not list_routes(net, graph, reach.way, legs, reach.backward, paths, trace, store, flag):
             return None
-        pool = groups_batch(net, store.tokens[: store.count[0]], store.costs[: store.count[0]])
+        pool = groups_batch(net, store.tokens[: store.used[0]], store.costs[: store.used[0]])
         return Listing(pool, float(store.limit[0]))
 
     def _half(self, graph: Graph, forwards: Direction) -> int:

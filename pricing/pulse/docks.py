@@ -58,8 +58,8 @@ class DockSearch:
 
     def promising(self) -> Iterator[DockList]:
         """Every set of docks that may have a group within the limit."""
-        stack = [((), list(range(self._net.customers, self._net.depot)), np.full_like(self._no_truck, -np.inf))]
-        docks: DockList
+        stations = list(range(self._net.customers, self._net.depot))
+        stack: list[tuple[DockList, list[int], Floats2]] = [((), stations, np.full_like(self._no_truck, -np.inf))]
         while stack and not self._prices.flag[0]:
             docks, still_open, inherited = stack.pop()
             truck = inherited.copy()
@@ -89,7 +89,7 @@ class DockSearch:
         offers = self._price(docks)[0]
         kept = np.flatnonzero(offers.usable)
         kept = kept[np.lexsort((offers.reduced[kept], offers.ranks[kept]))]
-        offers = Offers(*(part[kept] for part in offers))
+        offers = Offers._make(part[kept] for part in offers)
         truck = np.full_like(self._no_truck, -np.inf)
         for resource in (CLOCK, DELIVERIES, PICKUPS):
             self._tighten(truck, resource, docks)
@@ -168,7 +168,7 @@ class DockSearch:
         in_range = np.isfinite(reach) & (
             reach + terrain.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12)
         )
-        return np.subtract(due * (1 + 1e-12), reach, out=np.full(reach.shape, -np.inf), where=in_range)
+        return np.where(in_range, due * (1 + 1e-12) - np.where(in_range, reach, 0.0), -np.inf)
 
     def _layers(self, docks: DockList) -> int:
         """Without stations each drone flies once, which is worth counting."""

@@ -8,7 +8,7 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
-from bnp.pricing.itinerary import LAND, groups_batch, longest_itinerary, role_of, site_of
+from bnp.pricing.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
 from bnp.pricing.network import Network, times_cost, without_costs
 from bnp.pricing.pulse.docks import DockList, DockSearch
 from bnp.pricing.pulse.packs import Knapsack, grow_packs, new_growth, new_packs
@@ -19,7 +19,7 @@ from bnp.pricing.pulse.terrain import Terrain
 from bnp.pricing.pulse.truck_bounds import TruckBounds
 from bnp.pricing.store import Store, cheapest_rows, new_store
 
-KERNELS = tuple(f"bnp.pricing.pulse.{name}" for name in ("routes", "packs", "sorties", "tables"))
+KERNELS = tuple(f"bnp.pricing.pulse.{name}" for name in ("tables", "packs", "sorties", "routes"))
 ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
 
 _PACKS_AT_ONCE = 50_000
@@ -96,10 +96,11 @@ class Pulse:
 
     def price(self, request: Request, effort: Effort) -> Response:
         complete = self._search(request, np.inf, -request.tolerance, _PRICING_CAPACITY, effort)
-        columns = self._found().columns()
+        # The stores' costs are 0 in Farkas pricing.
+        columns = [group_column(self._terrain.net, group.detail) for group in self._found().columns()]
         self.note(columns)
         stores = (worker.store for worker in self._workers)
-        lowest = min(store.reduced[: store.count[0]].min(initial=store.limit[0]) for store in stores)
+        lowest = min(store.reduced[: store.used[0]].min(initial=store.limit[0]) for store in stores)
         return Response(columns, float(lowest) if complete else None)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
@@ -143,7 +144,7 @@ class Pulse:
             return False
         complete, spent = effort.every_dock_set, 0
         for docks in self._dock_sets(search, effort):
-            found = sum(worker.store.count[0] for worker in self._workers)
+            found = sum(worker.store.used[0] for worker in self._workers)
             if len(docks) > _MOST_DOCKS or (spent > effort.patience and found >= effort.enough):
                 return False
             # A search that has enough columns is not worth finishing at any price.

@@ -35,7 +35,7 @@ class Prices(NamedTuple):
 def build_prices(
     net: Network, request: Request, lowest: float, threshold: float, idle_trip: float, weights: Floats
 ) -> Prices:
-    """`idle_trip` is the least that a truck pays to visit stations alone. A `lowest` of minus infinity drops nothing."""
+    """`idle_trip` is the least cost of visiting stations alone. A `lowest` of minus infinity drops nothing."""
     duals = np.zeros(net.depot + 1)
     duals[: net.customers] = request.duals.items
     keep, rewards = duals.copy(), 0.0

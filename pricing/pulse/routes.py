@@ -256,7 +256,7 @@ def _filter_packs(
     for position in range(path.pack_ends[depth - 2] if depth > 1 else 0, path.pack_ends[depth - 1]):
         pack = path.fitting[position]
         deliveries, pickups = deliveries_left - packs.loads[pack, 0], pickups_left - packs.loads[pack, 1]
-        state, left = served | memories[pack], room - packs.reduced[pack]
+        state, left = served | int(memories[pack]), room - packs.reduced[pack]
         if (
             state >= _HAS_SITE
             or deliveries < 0

@@ -65,14 +65,17 @@ def _relax(tables: Tables, memory: Memory, site: int, target: int, there: int, c
     """Lower `row`, by memory, with one move."""
     for state in range(tables.memories):
         if memory.after[site, target, state] != BARRED:
-            row[state] = min(row[state], cost + tables.values[there + memory.after[site, target, state]])
+            row[state] = min(row[state], cost + tables.values[there + int(memory.after[site, target, state])])
 
 
 @kernel
 def fill_table(
     tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats, near: Floats2
 ) -> None:
-    """Fill the table for visiting all of `docks`. `later[k]` is the table without `docks[k]`, and `row` is scratch."""
+    """Fill the table for visiting all of `docks`.
+
+    `later[k]` is the table without `docks[k]`, and the rest is scratch.
+    """
     for level in range(moves.levels):
         for site in range(tables.sites):
             # The best move that every memory allows. No memory does better with a move than the empty one does.
@@ -84,7 +87,7 @@ def fill_table(
                 arrival = level - moves.uses[site, target]
                 cost = moves.costs[site, target] + moves.late[arrival, target]
                 there = cell(tables, table, arrival, target)
-                least = cost + tables.values[there + memory.after[site, target, 0]]
+                least = cost + tables.values[there + int(memory.after[site, target, 0])]
                 if least < plain:
                     if memory.is_far[site, target]:
                         plain = least

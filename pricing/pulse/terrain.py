@@ -37,7 +37,7 @@ class Terrain:
     @cached_property
     def least_flights(self) -> Floats:
         """By sortie, between any docks."""
-        return self.sorties.flights.min(axis=1).astype(np.float64)
+        return np.asarray(self.sorties.flights.min(axis=1), dtype=np.float64)
 
     @cached_property
     def capacity(self) -> float:

@@ -1,8 +1,9 @@
 """The truck's completion bounds under one set of duals: three tables for each set of docks, made on demand.
 
-Two are by a load left and one is by the clock. Each prices the loads that it does not count by multipliers. All drive on shortest times, so a
-table for some docks also bounds every route that visits more, and skipping a customer never makes a route dearer
-or later. That makes it safe to leave out the customers who do not pay, whatever the real legs are.
+Two are by a load left and one is by the clock. Each prices the loads that it does not count by multipliers.
+All drive on shortest times, so a table for some docks also bounds every route that visits more, and skipping a
+customer never makes a route dearer or later. That makes it safe to leave out the customers who do not pay, whatever
+the real legs are.
 """
 
 import math
@@ -25,7 +26,7 @@ Docks = frozenset[int]
 
 
 class TruckBounds:
-    """`values` is the memory that the tables may fill. The multipliers in `prices.weights` are tuned from where they are."""
+    """`values` is the memory that the tables may fill. `prices.weights` are tuned in place."""
 
     def __init__(self, net: Network, shortest: Floats2, prices: Prices, values: np.ndarray, active: bool) -> None:
         self._net, self._prices, self._active = net, prices, active
@@ -136,7 +137,7 @@ class TruckBounds:
         quickest = (self._arrivals + np.diag(np.full(net.depot + 1, np.inf)))[:, paying].min(axis=0)
         tick = max(horizon / _CLOCK_LEVELS[1], min(horizon / _CLOCK_LEVELS[0], 0.999 * quickest.min()))
         per_unit[CLOCK] = 1 / tick
-        uses = np.minimum(self._arrivals / tick, _NEVER).astype(np.int64)
+        uses: Ints2 = np.minimum(self._arrivals / tick, _NEVER).astype(np.int64)
         # A leg shorter than a tick counts as one, to rule out cycles. The spare ticks make up for that.
         spare[CLOCK] = min(net.most_served, int((quickest < tick).sum()))
         levels[CLOCK] = int(horizon / tick) + spare[CLOCK] + 2

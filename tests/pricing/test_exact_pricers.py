@@ -73,6 +73,7 @@ def test_the_pulse_finds_the_least_reduced_cost_and_lists_all_near_it(instance_s
         response = pricer.price(request, pulse.EXHAUSTIVE)
         assert response.bound == pytest.approx(least, abs=CLOSE)
         assert request.duals.reduced_costs(Batch.of(response.columns)).min(initial=0) == pytest.approx(least, abs=CLOSE)
+        assert all(column.cost >= best_groups(instance)[frozenset(column.items)] - CLOSE for column in response.columns)
         if not request.duals.farkas:
             for capacity in (3, 1000):
                 assert_lists(pricer.enumerate(request, least, least + 2 * typical, capacity), request, batch)

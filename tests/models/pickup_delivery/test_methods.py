@@ -12,6 +12,7 @@ from tests.brute_force import optimum
 from tests.random_instances import crowded, mixed
 
 NO_SHORTCUTS = ("enumeration", "capacity-cuts", "subset-row-cuts", "diving", "restricted-master")
+FRACTIONAL_SEEDS = {True: (19, 21, 23, 37, 62), False: (3, 11, 25, 43, 54, 68)}
 EXACT = [("pulse", True), ("pulse", False), ("labelling", False)]
 
 
@@ -57,7 +58,7 @@ def test_no_acceleration_changes_the_optimum(acceleration, drones, no_heuristic)
 @pytest.mark.parametrize(("method", "drones"), EXACT)
 @pytest.mark.parametrize("disabled", [NO_SHORTCUTS, (*NO_SHORTCUTS, "strong-branching"), ("enumeration",)])
 def test_branching_and_cutting_reach_the_optimum(method, drones, disabled, no_heuristic):
-    results = [bnp.solve(crowded(seed, drones), method=method, disable=disabled) for seed in range(10)]
+    results = [bnp.solve(crowded(seed, drones), method=method, disable=disabled) for seed in FRACTIONAL_SEEDS[drones]]
     for result in results:
         assert_proven(result.instance, result)
     if "subset-row-cuts" in disabled:
@@ -68,7 +69,7 @@ def test_branching_and_cutting_reach_the_optimum(method, drones, disabled, no_he
 
 @pytest.mark.parametrize("drones", [True, False])
 def test_a_pool_that_is_searched_by_its_own_tree_gives_the_optimum(drones, no_heuristic):
-    results = [bnp.solve(crowded(seed, drones), disable=["partition-search"]) for seed in range(10)]
+    results = [bnp.solve(crowded(seed, drones), disable=["partition-search"]) for seed in FRACTIONAL_SEEDS[drones]]
     for result in results:
         assert_proven(result.instance, result)
     assert any(result.stats.largest_pool and result.stats.cuts for result in results)

@@ -1,0 +1,64 @@
+import pytest
+
+import bnp
+from bnp import InputError, Plan, Route
+
+
+def test_the_same_seed_gives_the_same_plan():
+    instance = bnp.generate(customers=14, area="district", seed=1)
+    for method in ("heuristic", "pulse"):
+        assert bnp.solve(instance, method=method, seed=5).plan == bnp.solve(instance, method=method, seed=5).plan
+
+
+def test_threads_do_not_change_the_optimum():
+    instance = bnp.generate(group=4, seed=2)
+    one, three = (bnp.solve(instance, threads=threads) for threads in (1, 3))
+    assert one.status == three.status == "optimal"
+    assert one.objective == pytest.approx(three.objective)
+
+
+def test_a_start_is_never_worsened(corner):
+    best = bnp.solve(corner)
+    assert bnp.solve(corner, initial=best, time_limit=0).plan == best.plan
+    assert bnp.solve(corner, initial=Plan([Route(["depot", "a", "b", "depot"])])).objective == best.objective
+
+
+def test_a_start_is_checked(corner):
+    with pytest.raises(InputError, match="the initial plan is not valid: customer 'b' is not served"):
+        bnp.solve(corner, initial=Plan([Route(["depot", "a", "depot"])]))
+
+
+def test_a_time_limit_leaves_a_checked_plan_and_a_bound():
+    instance = bnp.generate(customers=70, stations=12)
+    start = Plan([Route(["depot", site.id, "depot"]) for site in instance.customers])
+    result = bnp.solve(bnp.generate(customers=70, stations=12, trucks=70), time_limit=1, initial=start)
+    assert (result.status, result.stopped_by) == ("feasible", "time limit")
+    assert bnp.check(result.instance, result)
+    assert result.bound < result.objective
+
+
+def test_a_gap_ends_the_run_early():
+    result = bnp.solve(bnp.generate(group=6, area="district"), gap=0.2)
+    assert (result.status, result.stopped_by) == ("feasible", "gap reached")
+    assert 0 < result.gap <= 0.2
+
+
+def test_the_library_is_quiet(corner, capfd):
+    bnp.solve(corner)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"method": "puls"}, "did you mean 'pulse'"),
+        ({"time_limit": -1}, "time_limit must not be negative"),
+        ({"time_limit": float("nan")}, "time_limit must be a finite number"),
+        ({"gap": 5}, "gap must be between 0 and 1"),
+        ({"threads": 0}, "threads must be between 1"),
+        ({"disable": ["cuts"]}, "unknown acceleration 'cuts'"),
+    ],
+)
+def test_a_wrong_setting_is_named(corner, settings, message):
+    with pytest.raises(InputError, match=message):
+        bnp.solve(corner, **settings)
