@@ -31,7 +31,7 @@ class Result:
     seconds
         The time of the solve, without compiling.
     stopped_by
-        What ended the run before its proof: "time limit", "gap reached", "interrupt" or "memory limit".
+        What ended the run before its proof: "time limit", "gap reached", "interrupt", "memory limit" or "size limit".
     reasons
         Why there is no plan, if the status is "infeasible".
     """

@@ -57,7 +57,7 @@ def _solve(prover: Prover | None, instance: Instance, run: Run, initial: Plan | 
             with heuristic.in_background() if is_large else nullcontext():
                 prover.prove(start, run)
     if prover and not run.proven and not run.budget.spent:
-        run.obstacle = "memory limit"
+        run.obstacle = "memory limit" if net.depot < prover.most_sites else "size limit"
     _keep_improving(heuristic, run, iterations)
     if run.best is not None:
         return Outcome(plan_of(instance, run.best))

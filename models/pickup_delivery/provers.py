@@ -23,8 +23,10 @@ from bnp.pricing.stand_ins import StandIns, relax
 
 ACCELERATIONS = ("cheap-pricing", "stand-in-bound")
 _FIRST_COLUMNS = 300
-# Up to this size the pulse gives its own bound about as soon, and below this gap the relaxation adds little.
-_FEWEST_FOR_STAND_INS, _GAP_FOR_STAND_INS = 40, 0.05
+# Up to this many customers and stations the pulse gives its own bound about as soon as the relaxation would.
+_FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
+# Below this gap the relaxation adds little.
+_GAP_FOR_STAND_INS = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,9 @@ def _by_pulse(start: Start, run: Run) -> None:
     if terrain is None:
         return
     is_wide_open = run.bound < (1 - _GAP_FOR_STAND_INS) * run.objective
-    if net.customers > _FEWEST_FOR_STAND_INS and is_wide_open and run.uses("stand-in-bound"):
-        bound_by_stand_ins(start, terrain, run)
+    is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
+    if is_large and is_wide_open and run.uses("stand-in-bound"):
+        _bound_by_stand_ins(start, terrain, run)
     search, best = pulse.Pulse(terrain, run.budget, run.uses), list(run.best or ())
     search.note(best)
     cheap: list[Pricer] = [
@@ -75,7 +78,7 @@ def _by_pulse(start: Start, run: Run) -> None:
     solve_problem(problem, run)
 
 
-def bound_by_stand_ins(start: Start, terrain: Terrain, run: Run) -> None:
+def _bound_by_stand_ins(start: Start, terrain: Terrain, run: Run) -> None:
     """Solve the root of the relaxation. Its solutions are not plans, so it has a run of its own."""
     stand_ins = relax(terrain)
     if stand_ins is None:
