@@ -9,7 +9,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bnp.auditing import check_pricer
     from bnp.checking import check
+    from bnp.custom import column_for
+    from bnp.engine.branching import PairBrancher, PairDecision
+    from bnp.engine.columns import Column
+    from bnp.engine.cuts import SubsetRowCut
+    from bnp.engine.protocol import Decision, Duals, Pricer, Request, Response, Row, Solution
+    from bnp.engine.run import Round
     from bnp.engine.statistics import Statistics
     from bnp.files import read, write
     from bnp.instances.errors import InputError, InputWarning
@@ -17,33 +24,57 @@ if TYPE_CHECKING:
     from bnp.instances.instance import Drone, Instance, Site, Truck
     from bnp.instances.plan import Plan, Route, Sortie
     from bnp.models.model import Report
+    from bnp.partitioning import Partition, solve_partition
     from bnp.result import Result
     from bnp.solving import solve
 
 __version__ = "0.1.0"
 __all__ = [
+    "Column",
+    "Decision",
     "Drone",
+    "Duals",
     "InputError",
     "InputWarning",
     "Instance",
+    "PairBrancher",
+    "PairDecision",
+    "Partition",
     "Plan",
+    "Pricer",
     "Report",
+    "Request",
+    "Response",
     "Result",
+    "Round",
     "Route",
+    "Row",
     "Site",
+    "Solution",
     "Sortie",
     "Statistics",
+    "SubsetRowCut",
     "Truck",
     "check",
+    "check_pricer",
+    "column_for",
     "generate",
     "read",
     "solve",
+    "solve_partition",
     "write",
 ]
 
 # Names are imported on first use, so that `bnp --help` does not wait for Numba and SCIP.
 _HOMES = {
+    "auditing": ("check_pricer",),
     "checking": ("check",),
+    "custom": ("column_for",),
+    "engine.branching": ("PairBrancher", "PairDecision"),
+    "engine.columns": ("Column",),
+    "engine.cuts": ("SubsetRowCut",),
+    "engine.protocol": ("Decision", "Duals", "Pricer", "Request", "Response", "Row", "Solution"),
+    "engine.run": ("Round",),
     "engine.statistics": ("Statistics",),
     "files": ("read", "write"),
     "instances.errors": ("InputError", "InputWarning"),
@@ -51,6 +82,7 @@ _HOMES = {
     "instances.instance": ("Drone", "Instance", "Site", "Truck"),
     "instances.plan": ("Plan", "Route", "Sortie"),
     "models.model": ("Report",),
+    "partitioning": ("Partition", "solve_partition"),
     "result": ("Result",),
     "solving": ("solve",),
 }

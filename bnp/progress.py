@@ -25,7 +25,7 @@ def progress_line(run: Run, shown: bool) -> Iterator[Callable[[], None]]:
 
 
 def _state(run: Run) -> str:
-    objective, bound = (value if isfinite(value) else None for value in (run.objective, run.bound))
+    objective, bound = run.standing
     gap, limit = relative_gap(objective, bound), run.budget.deadline - run.budget.started
     parts = (
         f"time {run.budget.elapsed:.1f}" + (f"/{limit:.4g} s" if isfinite(limit) else " s"),

@@ -31,7 +31,8 @@ class Result:
     seconds
         The time of the solve, without compiling.
     stopped_by
-        What ended the run before its proof: "time limit", "gap reached", "interrupt", "memory limit" or "size limit".
+        What ended the run before its proof: "time limit", "gap reached", "interrupt", "callback", "memory limit",
+        "size limit" or "unfinished pricing".
     reasons
         Why there is no plan, if the status is "infeasible".
     """
@@ -98,6 +99,8 @@ class Result:
             root = "none" if stats.root_bound is None else f"{stats.root_bound:.9g}"
             counts = f"nodes {stats.nodes}, columns {stats.columns}, cuts {stats.cuts}"
             yield "search", f"root bound {root}, {counts}, largest pool {stats.largest_pool}"
+        if stats.benders_iterations:
+            yield "benders", f"iterations {stats.benders_iterations}, cuts {stats.benders_cuts}"
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

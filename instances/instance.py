@@ -203,6 +203,11 @@ class Instance:
         """Each site's position in `sites`, by id."""
         return {site.id: position for position, site in enumerate(self.sites)}
 
+    @cached_property
+    def customer_numbers(self) -> Mapping[str, int]:
+        """Each customer's position in `customers`, by id. It is the customer's item in columns and duals."""
+        return {site.id: position for position, site in enumerate(self.customers)}
+
     def _check_sites(self) -> None:
         first_seen: dict[str, int] = {}
         for position, site in enumerate(self.sites):

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bnp.instances.errors import printable
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 
 if TYPE_CHECKING:
+    from bnp.engine.columns import Column
+    from bnp.engine.protocol import Pricer
     from bnp.engine.run import Run
 
 
@@ -58,26 +60,59 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Method:
-    """`solve` is given a valid plan to start from, or None. `kernels` are all the modules that it may compile."""
+class Task:
+    """`initial` is a valid plan. `pricers` are the user's, and their columns are checked and in the model's form."""
 
-    solve: Callable[[Instance, "Run", Plan | None], Outcome]
+    instance: Instance
+    initial: Plan | None = None
+    pricers: Sequence["Pricer"] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """`kernels` are all the modules that `solve` may compile."""
+
+    solve: Callable[[Task, "Run"], Outcome]
+    kernels: Sequence[str]
+    takes_pricers: bool = False
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What users' own pricers need.
+
+    Attributes
+    ----------
+    reader
+        Gives the function that checks a user's column, and puts it in the model's form.
+    reference
+        Gives our exact pricer, which needs `kernels`, and the typical dual of a customer.
+    """
+
+    reader: Callable[[Instance], Callable[[Any], "Column"]]
+    reference: Callable[[Instance, "Run"], tuple["Pricer", float]]
     kernels: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Solvers:
-    """`choose` names the best method for an instance, which is always one of `defaults`."""
+    """`choose` names the best method for an instance, which then needs only `default_kernels`.
+
+    `compact_model` gives the SCIP model that the method "milp" solves, or None if it would be too large.
+    """
 
     methods: Mapping[str, Method]
-    defaults: Sequence[str]
+    default_kernels: Sequence[str]
     choose: Callable[[Instance], str]
     accelerations: Sequence[str]
+    compact_model: Callable[[Instance], Any]
+    pricing: Pricing | None = None
 
 
 @dataclass(frozen=True)
 class Model:
-    """`solvers` is the name of a module that has `SOLVERS`."""
+    """`column` costs one route, or raises `InputError`. `solvers` is the name of a module that has `SOLVERS`."""
 
     check: Callable[[Instance, Plan], Report]
+    column: Callable[[Instance, Any], "Column"]
     solvers: str

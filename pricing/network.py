@@ -1,6 +1,7 @@
 """A pickup-and-delivery instance as arrays. Customers are sites 0 to n - 1, stations follow, and the depot is last."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +86,23 @@ def without_costs(net: Network) -> Network:
     """The same rules with every cost at 0, for Farkas pricing."""
     late_cost = math.inf if net.late_cost == math.inf else 0.0
     return net._replace(fixed_cost=0.0, drive_cost=0.0, fly_cost=0.0, late_cost=late_cost)
+
+
+def restricted(net: Network, customers: Sequence[int]) -> Network:
+    """With only these customers, who are numbered anew."""
+    sites = np.array([*customers, *range(net.customers, net.depot + 1)])
+    return net._replace(
+        customers=len(customers),
+        depot=len(sites) - 1,
+        drive=net.drive[np.ix_(sites, sites)],
+        fly=net.fly[np.ix_(sites, sites)] if net.drones else net.fly,
+        **{name: getattr(net, name)[sites] for name in ("delivery", "pickup", "service", "due", "flyable")},
+    )
+
+
+def rough_cost(net: Network) -> float:
+    """The order of magnitude of a plan's cost."""
+    return net.fixed_cost + net.drive_cost * net.customers * float(net.drive[net.drive < math.inf].mean())
 
 
 def load_shares(net: Network) -> Floats2:

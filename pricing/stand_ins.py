@@ -11,8 +11,8 @@ import numpy as np
 
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats, Floats2, Ints
+from bnp.pricing.groups.terrain import Terrain
 from bnp.pricing.network import Network, times_cost
-from bnp.pricing.pulse.terrain import Terrain
 
 _MOST_STOPS = 1200
 _LOAD_UNITS = 200

@@ -18,9 +18,3 @@ def corner():
     ]
     truck = Truck(count=1, capacity=8, cost_per_time=2, fixed_cost=10)
     return Instance(sites, truck, Drone(speed=2, capacity=3, endurance=6), late_cost=4, name="corner")
-
-
-@pytest.fixture
-def no_heuristic(monkeypatch):
-    """Leaves the exact method to find every plan itself, starting from Farkas pricing."""
-    monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.Heuristic.improve", lambda *_, **__: None)

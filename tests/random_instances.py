@@ -91,6 +91,7 @@ def crowded(seed, drones=True):
     return Instance(sites, Truck(capacity=14, fixed_cost=chance.choice([0, 10])), drone, late_cost=2)
 
 
+@cache
 def stretched(seed):
     """Long routes past a station, under due times, so that orders of the same stops compete."""
     chance = random.Random(seed)

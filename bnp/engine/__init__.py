@@ -3,7 +3,9 @@
     minimise    sum of cost[c] * use[c]
     subject to  sum of use[c] over the columns that cover item i  =  1        for each item
                 fewest <= sum of use[c] <= most
-                cuts and branching rows
+                the problem's own rows, cuts and branching rows
 
 `protocol` says what a problem supplies, and `tree.solve_problem` runs it.
 """
+
+KERNELS = ("bnp.engine.partition", "bnp.engine.set_kernels")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.columns import Batch
+from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import members_in
 from bnp.engine.jit import Flags, Floats2
 from bnp.engine.protocol import Decision, Solution, Split
@@ -24,7 +24,10 @@ class PairDecision(Decision):
     second: int
     together: bool
 
-    def allows(self, batch: Batch) -> Flags:
+    def allows(self, column: Column) -> bool:
+        return (self.first in column.items) + (self.second in column.items) != (1 if self.together else 2)
+
+    def allowed(self, batch: Batch) -> Flags:
         return np.asarray(members_in(batch, (self.first, self.second)) != (1 if self.together else 2))
 
 

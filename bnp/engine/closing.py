@@ -97,7 +97,7 @@ def _search_depth_first(pool: Batch, reduced: Floats, certificate: Certificate, 
     bounds = np.array([certificate.bound_with(count) if count >= certificate.fewest else np.inf for count in counts])
     work, flag = _SEARCH_WORK + 100 * len(pool), certificate.request.budget.flag
     chosen, finished = best_partition(pool, reduced - certificate.lowest, bounds, problem.sizes, run.cutoff, work, flag)
-    if len(chosen):
+    if problem.is_solution(pool.take(chosen)):
         run.offer(pool.take(chosen).columns())
     return finished
 

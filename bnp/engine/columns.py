@@ -12,7 +12,7 @@ from bnp.engine.jit import Floats, Ints, Shorts
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`items` are the rows that it covers, in order and once for each time. `detail` is the problem's own."""
+    """One variable of the master. `items` are the numbers of those that it covers. `detail` is the problem's own."""
 
     cost: float
     items: tuple[int, ...]
@@ -70,7 +70,7 @@ class Batch:
         """Each column's sum of `by_item` over its items."""
         if not len(self):
             return by_item[:0]
-        return np.add.reduceat(by_item[self.items], self.starts[:-1])
+        return np.add.reduceat(np.append(by_item[self.items], 0), self.starts[:-1]) * (self.sizes > 0)
 
     def incidence(self, item_count: int) -> Any:
         """A dense matrix, a row for each column, of how often it covers each item."""

@@ -3,13 +3,14 @@
 import numpy as np
 
 from bnp.engine.branching import FRACTIONAL
+from bnp.engine.protocol import Problem
 from bnp.engine.run import Run
 from bnp.engine.side_lp import SideLp
 
 _BACKTRACKS = 8
 
 
-def dive(lp: SideLp, item_count: int, run: Run) -> None:
+def dive(lp: SideLp, problem: Problem, run: Run) -> None:
     """Offer `run` any solution that the dive reaches. At a dead end, it bars the last column fixed."""
     fixed: list[int] = []
     backtracks = 0
@@ -23,7 +24,7 @@ def dive(lp: SideLp, item_count: int, run: Run) -> None:
                 continue
             chosen = lp.batch.take(np.flatnonzero(values > 0.5))
             # The LP's slack columns may stand in for some items.
-            if sorted(chosen.items.tolist()) == list(range(item_count)):
+            if problem.is_solution(chosen):
                 run.offer(chosen.columns())
         if not fixed:
             return

@@ -87,7 +87,7 @@ class Generation:
         response = pricer.price(request)
         self._run.statistics.pricing_seconds += time.monotonic() - started
         batch = Batch.of(response.columns)
-        allowed = request.allows(batch)
+        allowed = request.allowed(batch)
         self.latest = None
         if response.bound is not None:
             self.latest = Certificate(request, response.bound, self._fewest, self._most)

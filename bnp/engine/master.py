@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyscipopt import Model, quicksum
+from pyscipopt import ExprCons, quicksum
 from pyscipopt.scip import PY_SCIP_LPSOLSTAT, PY_SCIP_PARAMSETTING
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.jit import Floats
+from bnp.engine.mip import new_model
 from bnp.engine.protocol import Decision, Duals, Problem, Row, Solution
 
 # SCIP's tolerances are absolute, so costs are scaled until a solution costs about this much.
@@ -18,7 +19,6 @@ _SCALED_COST = 1e4
 _IN_USE = 1e-7
 
 _PARAMETERS: dict[str, bool | float | str] = {
-    "misc/catchctrlc": False,
     "misc/usesymmetry": 0,
     # Fixing a column would only make pricing find it again.
     "propagating/maxrounds": 0,
@@ -57,20 +57,20 @@ class Master:
         self.columns: list[Column] = []
         self.branching_rows: tuple[Row, ...] = ()
         self._variables: list[Any] = []
-        self._known: set[tuple[tuple[int, ...], float]] = set()
+        self._known: set[tuple[object, ...]] = set()
+        self._has_own_rows = bool(problem.rows)
         self._batches = [Batch.of([])]
         self._cuts: dict[Row, Any] = {}
         self._solving = False
 
-        self.model: Any = Model()
-        self.model.hideOutput()
+        self.model = new_model()
         for switch in (self.model.setPresolve, self.model.setSeparating, self.model.setHeuristics):
             switch(PY_SCIP_PARAMSETTING.OFF)
         self.model.setParams(_PARAMETERS)
         self.count = self.model.addVar("count", lb=problem.fewest, ub=problem.most)
         self._count_row = self.model.addCons(-self.count == 0, modifiable=True)
         self._item_rows = [self.model.addCons(quicksum([]) == 1, modifiable=True) for _ in range(self.item_count)]
-        self._first_cuts = tuple(dict.fromkeys(cuts))
+        self._first_cuts = tuple(dict.fromkeys([*problem.rows, *cuts]))
         self._constraints = {
             cut: _Constraint(self.model.addCons(_empty(cut), modifiable=True)) for cut in self._first_cuts
         }
@@ -110,13 +110,17 @@ class Master:
         return float(self.model.getLPObjVal() / self.scale)
 
     def is_new(self, column: Column) -> bool:
-        return (column.items, column.cost) not in self._known
+        return self._key(column) not in self._known
+
+    def _key(self, column: Column) -> tuple[object, ...]:
+        """Only a problem's own rows can tell two columns apart by their details."""
+        return column.items, column.cost, repr(column.detail) if self._has_own_rows else None
 
     def add_columns(self, columns: Iterable[Column]) -> int:
         """Add the columns that are new, and return how many were."""
         first = len(self.columns)
         for column in filter(self.is_new, columns):
-            self._known.add((column.items, column.cost))
+            self._known.add(self._key(column))
             # With no upper bound: its dual would make the column price out again.
             variable = self.model.addVar(vtype="I", obj=column.cost * self.scale, pricedVar=self._solving)
             self.model.addConsCoeff(self._count_row, variable, 1.0)
@@ -144,7 +148,7 @@ class Master:
         if cut in self._constraints:
             return False
         if cut not in self._cuts:
-            lower, upper = (side if math.isfinite(side) else None for side in (cut.lower, cut.upper))
+            lower, upper = _sides(cut)
             self._cuts[cut] = self.model.createEmptyRowSepa(
                 separator, lhs=lower, rhs=upper, local=False, modifiable=True, removable=True
             )
@@ -171,7 +175,7 @@ class Master:
             self._fill(self.model.addConsCoeff, constraint.handle, missing, constraint.filled)
             constraint.filled = len(self.columns)
         for decision in decisions:
-            for position in np.flatnonzero(~decision.allows(self.batch)).tolist():
+            for position in np.flatnonzero(~decision.allowed(self.batch)).tolist():
                 self.model.chgVarUb(self._variables[position], 0)
 
     def duals(self, farkas: bool = False) -> Duals:
@@ -183,7 +187,11 @@ class Master:
         # A ray has no scale of its own.
         scale = (max(np.abs(items).max(), abs(count), *map(abs, rows.values())) or 1.0) if farkas else self.scale
         # A dual of the wrong sign is rounding error, and would make the Lagrangian bound false.
-        signed = {row: dual / scale for row, dual in rows.items() if (dual if row.upper == math.inf else -dual) > 1e-9}
+        signed = {
+            row: dual / scale
+            for row, dual in rows.items()
+            if abs(dual) > 1e-9 and math.isfinite(row.lower if dual > 0 else row.upper)
+        }
         return Duals(items / scale, count / scale, signed, farkas)
 
     def solution(self) -> Solution:
@@ -198,5 +206,8 @@ class Master:
 
 
 def _empty(row: Row) -> Any:
-    nothing = quicksum([])
-    return nothing >= row.lower if row.upper == math.inf else nothing <= row.upper
+    return ExprCons(quicksum([]), *_sides(row))
+
+
+def _sides(row: Row) -> list[float | None]:
+    return [side if math.isfinite(side) else None for side in (row.lower, row.upper)]

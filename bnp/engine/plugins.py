@@ -123,5 +123,7 @@ def optimize(master: Master, handler: Handler) -> None:
     finally:
         model.freeProb()
         model.free()
+        # The plugins are in a cycle with the model, and would keep the pricers' memory until it is collected.
+        del relay.handler
     if relay.error:
         raise relay.error

@@ -59,7 +59,7 @@ class PoolPricer:
 
     def _reduced_costs(self, request: Request, ceiling: float) -> Floats:
         if request.decisions != self._decisions:
-            self._decisions, self._forbidden = request.decisions, ~request.allows(self._pool)
+            self._decisions, self._forbidden = request.decisions, ~request.allowed(self._pool)
         reduced = set_reduced_costs(self._pool, request.duals, ceiling)
         reduced[self._forbidden] = np.inf
         return reduced

@@ -54,6 +54,20 @@ def overlap(one: Ints, other: Ints) -> bool:
 
 
 @step
+def is_subset(part: Ints, whole: Ints) -> bool:
+    for word in range(len(part)):
+        if part[word] & ~whole[word]:
+            return False
+    return True
+
+
+@step
+def unite(target: Ints, added: Ints) -> None:
+    for word in range(len(added)):
+        target[word] |= added[word]
+
+
+@step
 def same_set(one: Ints, other: Ints) -> bool:
     differences = 0
     for word in range(len(one)):

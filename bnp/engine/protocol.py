@@ -5,10 +5,9 @@ times the column's coefficient there. So a row `<=` has a dual of at most 0, and
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,29 +16,40 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.jit import Flags, Floats, Floats2
 
 
-class Row(ABC):
-    """A cut or a branching row: `lower <= sum of coefficient * use <= upper`, with one side infinite."""
+class Row:
+    """A constraint of the master: `lower <= sum of coefficient(column) * use <= upper`.
+
+    A subclass sets `lower` or `upper`, and defines `coefficient`.
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
 
-    @property
-    def side(self) -> float:
-        return self.lower if self.lower > -math.inf else self.upper
+    def coefficient(self, column: Column) -> float:
+        if type(self).coefficients is Row.coefficients:
+            raise NotImplementedError(f"{type(self).__name__} must define coefficient")
+        return float(self.coefficients(Batch.of([column]))[0])
 
-    @abstractmethod
-    def coefficients(self, batch: Batch) -> Floats: ...
+    def coefficients(self, batch: Batch) -> Floats:
+        """For the engine. Its own rows define this one, which is faster."""
+        return np.array([self.coefficient(column) for column in batch.columns()], dtype=np.float64)
 
     def on_sets(self) -> "Row | None":
-        """A form that holds for every solution and depends only on a column's set of items, if there is one."""
+        """For the engine: a form that holds for every solution and depends only on a column's set, if there is one."""
         return None
 
 
-class Decision(ABC):
-    """Forbids columns at a node of the tree and below it."""
+class Decision:
+    """Forbids columns at a node of the tree and below it. A subclass defines `allows`."""
 
-    @abstractmethod
-    def allows(self, batch: Batch) -> Flags: ...
+    def allows(self, column: Column) -> bool:
+        if type(self).allowed is Decision.allowed:
+            raise NotImplementedError(f"{type(self).__name__} must define allows")
+        return bool(self.allowed(Batch.of([column]))[0])
+
+    def allowed(self, batch: Batch) -> Flags:
+        """For the engine. Its own decisions define this one, which is faster."""
+        return np.array([self.allows(column) for column in batch.columns()], dtype=np.bool_)
 
 
 Split = tuple[Row | Decision, Row | Decision]
@@ -47,12 +57,27 @@ Split = tuple[Row | Decision, Row | Decision]
 
 @dataclass(frozen=True)
 class Duals:
-    """With `farkas`, these prove that the columns so far have no solution, and every cost counts as 0."""
+    """The prices of the master's rows.
+
+    Attributes
+    ----------
+    items
+        By item. In a routing problem, those are `instance.customers` in order.
+    count
+        Of the number of columns.
+    rows
+        Of each other row whose dual is not 0.
+    farkas
+        Whether these prove that the columns so far have no solution. Every cost then counts as 0.
+    """
 
     items: Floats
     count: float = 0.0
     rows: Mapping[Row, float] = field(default_factory=dict)
     farkas: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "items", np.array(self.items, dtype=np.float64))
 
     def reduced_costs(self, batch: Batch) -> Floats:
         reduced: Floats = (0.0 if self.farkas else batch.costs) - batch.totals(self.items) - self.count
@@ -63,7 +88,9 @@ class Duals:
     @property
     def constant(self) -> float:
         """The duals times the right-hand sides, without the count."""
-        return float(self.items.sum()) + sum(dual * row.side for row, dual in self.rows.items())
+        return float(self.items.sum()) + sum(
+            dual * (row.lower if dual > 0 else row.upper) for row, dual in self.rows.items() if dual
+        )
 
 
 @dataclass(frozen=True)
@@ -71,26 +98,52 @@ class Request:
     """Asks for columns that the `decisions` allow, with a reduced cost below `-tolerance`."""
 
     duals: Duals
-    budget: Budget
+    budget: Budget = field(default_factory=Budget, repr=False)
     decisions: tuple[Decision, ...] = ()
     tolerance: float = 1e-9
 
-    def allows(self, batch: Batch) -> Flags:
+    @property
+    def seconds_left(self) -> float:
+        """It is 0 once the run is stopped. A pricer should then return what it has, with no bound."""
+        return 0.0 if self.budget.spent else self.budget.remaining
+
+    def reduced_cost(self, column: Column) -> float:
+        """With every row's dual. It is infinite if a decision forbids the column."""
+        duals = self.duals
+        if not all(decision.allows(column) for decision in self.decisions):
+            return math.inf
+        earned = sum(dual * row.coefficient(column) for row, dual in duals.rows.items()) + duals.count
+        return float((0.0 if duals.farkas else column.cost) - duals.items[list(column.items)].sum() - earned)
+
+    def allowed(self, batch: Batch) -> Flags:
         allowed = np.ones(len(batch), dtype=np.bool_)
         for decision in self.decisions:
-            allowed &= decision.allows(batch)
+            allowed &= decision.allowed(batch)
         return allowed
 
 
 @dataclass(frozen=True)
 class Response:
-    """`bound` is at most the reduced cost of every allowed column. Only an exhaustive search may give one."""
+    """A pricer's answer.
 
-    columns: Sequence[Column] = ()
+    Attributes
+    ----------
+    columns
+        Each a `Column`. For a routing problem, a `Route` will do.
+    bound
+        No allowed column has a lower reduced cost. Only an exhaustive search may give one, and only it makes a proof.
+    reduced_costs
+        What the pricer takes its columns' to be. Only `check_pricer` reads them.
+    """
+
+    columns: Sequence[Any] = ()
     bound: float | None = None
+    reduced_costs: Sequence[float] | None = None
 
 
 class Pricer(Protocol):
+    """Any object with this method."""
+
     def price(self, request: Request) -> Response: ...
 
 
@@ -123,6 +176,10 @@ class Solution:
     values: Floats
     item_count: int
 
+    @property
+    def columns(self) -> list[Column]:
+        return self.batch.columns()
+
 
 class Separator(Protocol):
     def separate(self, solution: Solution) -> Sequence[Row]:
@@ -147,6 +204,8 @@ class Problem:
         The number of items, and the range of the number of columns in a solution.
     pricers
         From cheap to exact.
+    rows
+        Constraints beside those of the items and the count.
     separators
         From cheap to dear. A later one is asked only when the earlier ones find nothing.
     sizes
@@ -160,6 +219,8 @@ class Problem:
         gap for the next.
     enumerate_early
         Whether enumeration is worth trying before column generation has converged.
+    splits_count
+        Whether to branch on the number of columns before anything else.
     """
 
     item_count: int
@@ -168,6 +229,7 @@ class Problem:
     pricers: Sequence[Pricer]
     brancher: Brancher
     sizes: Floats2
+    rows: Sequence[Row] = ()
     separators: Sequence[Separator] = ()
     enumerator: Enumerator | None = None
     fixer: Fixer | None = None
@@ -176,3 +238,12 @@ class Problem:
     cuts: Sequence[Row] = ()
     pool_sizes: Sequence[int] = (30_000, 300_000, 3_000_000)
     enumerate_early: bool = False
+    splits_count: bool = True
+
+    def is_solution(self, batch: Batch) -> bool:
+        if sorted(batch.items.tolist()) != list(range(self.item_count)) or not self.fewest <= len(batch) <= self.most:
+            return False
+        totals = ((row, row.coefficients(batch).sum()) for row in self.rows)
+        return all(
+            row.lower - 1e-9 * (1 + abs(total)) <= total <= row.upper + 1e-9 * (1 + abs(total)) for row, total in totals
+        )

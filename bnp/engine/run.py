@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
+from bnp.engine.protocol import Duals
 from bnp.engine.statistics import Statistics
 
 # A solution is optimal when the bound is this close, relative.
@@ -28,6 +29,32 @@ ACCELERATIONS = (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """One round of pricing, as a callback sees it.
+
+    Attributes
+    ----------
+    number, seconds, depth
+        Its number from 1, the time so far, and the depth of its node.
+    duals, value
+        The master's duals and LP value. The value is no bound, and is None in Farkas pricing.
+    new_columns
+        How many columns the round found.
+    objective, bound
+        The best solution's cost and the proven bound so far, or None.
+    """
+
+    number: int
+    seconds: float
+    depth: int
+    duals: Duals = field(repr=False)
+    value: float | None
+    new_columns: int
+    objective: float | None
+    bound: float | None
+
+
 @dataclass
 class Run:
     """
@@ -45,6 +72,8 @@ class Run:
         What kept an exact method from its proof, other than the budget's end.
     on_bound
         It is told the bound each time that the run moves.
+    on_round
+        It sees each round of pricing, and stops the run by returning True.
     """
 
     budget: Budget
@@ -57,7 +86,9 @@ class Run:
     bound: float = -math.inf
     obstacle: str | None = None
     on_bound: Callable[[float], None] | None = None
+    on_round: Callable[[Round], object] | None = None
     statistics: Statistics = field(default_factory=Statistics)
+    _rounds: int = 0
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def aside(self, budget: Budget, on_bound: Callable[[float], None] | None = None) -> "Run":
@@ -97,9 +128,32 @@ class Run:
                 self.bound = min(bound, self.objective)
                 self._record()
 
-    def _record(self) -> None:
+    @property
+    def standing(self) -> tuple[float | None, float | None]:
+        """The objective and the bound, or None where there is none."""
         objective, bound = (value if math.isfinite(value) else None for value in (self.objective, self.bound))
-        self.statistics.history.append((self.budget.elapsed, objective, bound))
+        return objective, bound
+
+    def end_round(self, duals: Duals, value: float | None, new_columns: int, depth: int) -> None:
+        if self.on_round is None:
+            return
+        self._rounds += 1
+        objective, bound = self.standing
+        seen = Round(
+            number=self._rounds,
+            seconds=self.budget.elapsed,
+            depth=depth,
+            duals=duals,
+            value=value,
+            new_columns=new_columns,
+            objective=objective,
+            bound=bound,
+        )
+        if self.on_round(seen):
+            self.budget.stop("callback")
+
+    def _record(self) -> None:
+        self.statistics.history.append((self.budget.elapsed, *self.standing))
         if self.on_bound:
             self.on_bound(self.bound)
         if self.gap and self.bound >= self.objective * (1 - self.gap):

@@ -51,7 +51,7 @@ class SideLp:
             value = self.solve()
             self._lp.delRows(self._lp.nrows() - 1, self._lp.nrows() - 1)
         else:
-            forbidden = np.flatnonzero(~choice.allows(self.batch))
+            forbidden = np.flatnonzero(~choice.allowed(self.batch))
             self.set_bounds(forbidden, 0.0, 0.0)
             value = self.solve()
             self.set_bounds(forbidden, 0.0, np.inf)

@@ -15,6 +15,8 @@ class Statistics:
         Totals over the tree, and over the trees that search pools.
     largest_pool
         The most columns that an enumeration listed.
+    benders_iterations, benders_cuts
+        The subproblems solved and the cuts added, in a Benders method.
     history
         (seconds, best objective, bound) each time that either of the two moved.
     """
@@ -25,6 +27,8 @@ class Statistics:
     cuts: int = 0
     pricing_rounds: int = 0
     largest_pool: int = 0
+    benders_iterations: int = 0
+    benders_cuts: int = 0
     pricing_seconds: float = 0.0
     heuristic_seconds: float = 0.0
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list, repr=False)

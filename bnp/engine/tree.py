@@ -8,6 +8,7 @@ cannot make a false one.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class Tree:
         self._node = _Node(problem.fewest, problem.most)
         self._waiting: dict[int, _Node] = {}
         self._finished_bound = math.inf
-        self._closer = Closer(problem, run, budget, pool_size, self._search_pool)
+        self._closer = Closer(problem, run, budget, pool_size, partial(_search_pool, run, budget))
         self._restart: tuple[Sequence[Column], Sequence[Row]] | None = (problem.columns, problem.cuts)
         self._cut_bounds: list[float] = []
         self._generation = Generation(problem, run, problem.fewest, problem.most, None)
@@ -111,6 +112,7 @@ class Tree:
         tolerance = 1e-9 if farkas else 1e-6 / self._master.scale
         request = Request(self._master.duals(farkas), self._budget, self._node.decisions, tolerance)
         columns = self._generation.improving_columns(request, self._master.is_new, self._is_settled)
+        self._run.end_round(request.duals, None if farkas else self._master.value, len(columns), self._node.depth)
         self._lower_cutoff()
         if self._is_closed():
             return Verdict.CLOSED
@@ -134,7 +136,7 @@ class Tree:
             self._improve()
         self._cut_bounds.append(certificate.bound)
         self._fix_columns(certificate)
-        if not self._is_closed() and not _is_whole(solution.values.sum()):
+        if not self._is_closed() and self._should_split_count(solution):
             # Branching on the count gains more than any cut.
             return Verdict.NOTHING
         if self._is_closed() or self._close(certificate):
@@ -154,7 +156,7 @@ class Tree:
             return Verdict.CLOSED
         solution, node = self._master.solution(), self._node
         count = float(solution.values.sum())
-        if not _is_whole(count):
+        if self._should_split_count(solution):
             children = [replace(node, most=math.floor(count)), replace(node, fewest=math.ceil(count))]
         elif splits := self._problem.brancher.splits(solution):
             split = splits[0]
@@ -210,16 +212,13 @@ class Tree:
             is_near = value - certificate.bound <= 0.5 * (self._run.cutoff - value)
             if is_near and certificate.lowest < -2 * certificate.request.tolerance:
                 self._improve()
-                return _is_whole(self._master.solution().values.sum()) and self._close(certificate)
+                return not self._should_split_count(self._master.solution()) and self._close(certificate)
         return self._is_closed()
 
     def _close(self, certificate: Certificate) -> bool:
         self._closer.close(certificate, self._raise_bound, self._is_closed)
         self._lower_cutoff()
         return self._is_closed()
-
-    def _search_pool(self, problem: Problem, size: int, report: Callable[[float], None]) -> None:
-        Tree(problem, self._run, self._budget, report, pool_size=size).solve()
 
     def _fix_columns(self, certificate: Certificate) -> None:
         fixer = self._problem.fixer
@@ -232,6 +231,10 @@ class Tree:
                 others = (each for each in self._node.decisions if type(each) is not type(decision))
                 self._node.decisions = (*others, decision)
 
+    def _should_split_count(self, solution: Solution) -> bool:
+        count = solution.values.sum()
+        return self._problem.splits_count and abs(count - round(count)) > 10 * FRACTIONAL
+
     def _has_stalled(self) -> bool:
         if len(self._cut_bounds) <= _STALL_ROUNDS:
             return False
@@ -242,7 +245,7 @@ class Tree:
     def _best_columns(self, duals: Duals, count: int) -> Batch:
         """The master's allowed columns with the least reduced costs."""
         batch = self._master.batch
-        allowed = Request(duals, self._budget, self._node.decisions).allows(batch)
+        allowed = Request(duals, self._budget, self._node.decisions).allowed(batch)
         reduced = np.where(allowed, set_reduced_costs(batch, duals), np.inf)
         return batch.take(lowest_few(reduced, count, np.finfo(float).max))
 
@@ -259,7 +262,7 @@ class Tree:
     def _side_lp(self) -> SideLp:
         duals, node, item_count = self._master.duals(), self._node, self._problem.item_count
         batch = self._best_columns(duals, _SIDE_COLUMNS + 2 * item_count)
-        rows = dict.fromkeys([*duals.rows, *node.rows])
+        rows = dict.fromkeys([*self._problem.rows, *duals.rows, *node.rows])
         return SideLp(batch, item_count, (node.fewest, node.most), rows, self._master.value)
 
     def _improve(self) -> None:
@@ -269,7 +272,7 @@ class Tree:
         if self._run.uses("restricted-master"):
             search_known_columns(self._master.batch, self._master.duals(), self._problem, self._run, self._budget)
         if self._run.uses("diving"):
-            dive(self._side_lp(), self._problem.item_count, self._run)
+            dive(self._side_lp(), self._problem, self._run)
         self._lower_cutoff()
 
     def _take_whole_sets(self, solution: Solution) -> None:
@@ -277,12 +280,12 @@ class Tree:
         self._offer(solution.batch.take(np.flatnonzero(solution.values > 1e-3)).cheapest_by_set())
 
     def _offer(self, batch: Batch) -> None:
-        if sorted(batch.items.tolist()) == list(range(self._problem.item_count)) and len(batch) <= self._problem.most:
+        if self._problem.is_solution(batch):
             self._run.offer(batch.columns())
 
 
-def _is_whole(value: float) -> bool:
-    return bool(abs(value - round(value)) <= 10 * FRACTIONAL)
+def _search_pool(run: Run, budget: Budget, problem: Problem, size: int, report: Callable[[float], None]) -> None:
+    Tree(problem, run, budget, report, pool_size=size).solve()
 
 
 def _with_choice(node: _Node, choice: Row | Decision) -> _Node:

@@ -1,13 +1,16 @@
 """Between a plan's routes and the solvers' columns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from bnp.engine.columns import Column
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
+from bnp.models.pickup_delivery.rules import route_column
 from bnp.pricing.itinerary import DROP, LAND, STOP, group_column, role_of, site_of, token
-from bnp.pricing.network import Network, ordered_sites
+from bnp.pricing.network import Network, build_network, ordered_sites
 
 
 def plan_of(instance: Instance, groups: Sequence[Column]) -> Plan:
@@ -34,17 +37,39 @@ def _route(ids: Sequence[str], tokens: Sequence[int]) -> Route:
     return Route(stops, sorties)
 
 
+def most_trucks(instance: Instance) -> int:
+    count = len(instance.customers)
+    return count if instance.truck.count is None else min(count, instance.truck.count)
+
+
+def _group(net: Network, number: Mapping[str, int], route: Route) -> Column:
+    tokens = []
+    for stop in route.stops[:-1]:
+        tokens.append(token(number[stop], STOP))
+        for sortie in route.sorties:
+            if sortie.launch == stop:
+                tokens += [token(number[customer], DROP) for customer in sortie.customers]
+                tokens.append(token(number[sortie.land], LAND))
+    return group_column(net, [*tokens, token(net.depot, STOP)])
+
+
+def _numbers(instance: Instance) -> dict[str, int]:
+    return {site.id: position for position, site in enumerate(ordered_sites(instance))}
+
+
 def groups_of(instance: Instance, net: Network, plan: Plan) -> list[Column] | None:
     """A valid plan's groups, without those that serve nobody. None if it is valid only by rounding error."""
-    number = {site.id: position for position, site in enumerate(ordered_sites(instance))}
-    groups = []
-    for route in plan.routes:
-        tokens = []
-        for stop in route.stops[:-1]:
-            tokens.append(token(number[stop], STOP))
-            for sortie in route.sorties:
-                if sortie.launch == stop:
-                    tokens += [token(number[customer], DROP) for customer in sortie.customers]
-                    tokens.append(token(number[sortie.land], LAND))
-        groups.append(group_column(net, [*tokens, token(net.depot, STOP)]))
+    number = _numbers(instance)
+    groups = [_group(net, number, route) for route in plan.routes]
     return [group for group in groups if group.items] if all(group.cost < math.inf for group in groups) else None
+
+
+def group_reader(instance: Instance) -> Callable[[Any], Column]:
+    """Checks a user's route, or a column that has one as its detail, and costs it anew."""
+    net, number = build_network(instance), _numbers(instance)
+
+    def read(given: Any) -> Column:
+        checked = route_column(instance, given.detail if isinstance(given, Column) else given)
+        return replace(_group(net, number, checked.detail), cost=checked.cost)
+
+    return read

@@ -1,129 +1,74 @@
-"""The methods. Each finds a plan by the heuristic first, and an exact one then spends what is left on the proof."""
+"""The methods by name, and the choice among them."""
 
-import math
-from contextlib import nullcontext
 from functools import partial
 
+from bnp import engine
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
-from bnp.instances.plan import Plan
-from bnp.models.model import Method, Outcome, Solvers
-from bnp.models.pickup_delivery import provers, reasons, relaxation
-from bnp.models.pickup_delivery.groups import groups_of, plan_of
-from bnp.models.pickup_delivery.heuristic import Heuristic
-from bnp.models.pickup_delivery.provers import Prover, Start
+from bnp.models.model import Method, Pricing, Solvers
+from bnp.models.pickup_delivery import provers, proving
+from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
+from bnp.models.pickup_delivery.gao import selection
+from bnp.models.pickup_delivery.gao.bound import raise_to_relaxation
+from bnp.models.pickup_delivery.gao.search import search_neighbourhoods
+from bnp.models.pickup_delivery.groups import group_reader
+from bnp.pricing.benders import master as benders
+from bnp.pricing.groups import search as groups
+from bnp.pricing.labelling import groups as group_labelling
 from bnp.pricing.labelling import pricer as labelling
-from bnp.pricing.network import Network, build_network, cost_grain, shortcut_stations
-from bnp.pricing.pulse import pricer as pulse
-
-_ARCHIVED_GROUPS = 50_000
-# The most of a time limit that the first plan may take.
-_FIRST_PLAN_SHARE = 0.6
-# Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
-_MOST_FOR_A_QUICK_PROOF = 45
-
-
-def _solve(prover: Prover | None, instance: Instance, run: Run, initial: Plan | None) -> Outcome:
-    if not instance.customers:
-        run.offer([])
-        run.raise_bound(0.0)
-        return Outcome(Plan([]))
-    net = build_network(instance)
-    run.grain = cost_grain(net)
-    if initial and (groups := groups_of(instance, net, initial)):
-        run.offer(groups)
-    alone = relaxation.reach(net, run.budget)
-    if alone is None:
-        return Outcome(initial)
-    causes = list(reasons.hopeless_customers(instance, net, alone))
-    fewest = 0 if causes else relaxation.fewest_trucks(net)
-    if causes := causes or list(reasons.small_fleet(instance, fewest)):
-        run.raise_bound(math.inf)
-        return Outcome(None, causes)
-    variable_cost = relaxation.least_variable_cost(net, alone)
-    run.raise_bound(fewest * net.fixed_cost + variable_cost)
-    most = min(net.customers, instance.truck.count or net.customers)
-    heuristic = Heuristic(net, run, (fewest, most))
-    iterations = _first_iterations(net.customers)
-    if prover and net.depot < prover.most_sites:
-        is_large = net.customers > _MOST_FOR_A_QUICK_PROOF
-        heuristic.improve(iterations, _FIRST_PLAN_SHARE * run.budget.remaining, recombine=is_large)
-        if run.best and net.fixed_cost:
-            # Safe because a plan with more trucks would cost more than the best.
-            most = min(most, max(len(run.best), int((run.objective - variable_cost) / net.fixed_cost + 1e-6)))
-        if not run.proven:
-            start = Start(net, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS))
-            with heuristic.in_background() if is_large else nullcontext():
-                prover.prove(start, run)
-    if prover and not run.proven and not run.budget.spent:
-        run.obstacle = "memory limit" if net.depot < prover.most_sites else "size limit"
-    _keep_improving(heuristic, run, iterations)
-    if run.best is not None:
-        return Outcome(plan_of(instance, run.best))
-    return Outcome(None, _searched_in_vain(instance, net, run) if run.bound == math.inf else ())
-
-
-def _first_iterations(customers: int) -> int:
-    """Few where a proof is quick, and many where the plan is all that there will be."""
-    return min(round(0.5 * customers**3), 20_000 * customers) + 200
-
-
-def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:
-    """Ever longer rounds, until several in a row find nothing."""
-    patience = 5 if run.budget.remaining < math.inf else 1
-    idle_rounds = 0
-    while idle_rounds < patience and not run.proven and not run.budget.spent:
-        before = run.objective
-        heuristic.improve(iterations, run.budget.remaining)
-        idle_rounds = 0 if run.objective < before * (1 - 1e-4) else idle_rounds + 1
-        iterations = round(1.5 * iterations)
-
-
-def _searched_in_vain(instance: Instance, net: Network, run: Run) -> list[str]:
-    """The reason that goes with a proof by search. A quick try with more trucks tells whether they are the cause."""
-    if instance.truck.count is not None and instance.truck.count < net.customers:
-        unlimited = Run(run.budget, run.seed)
-        Heuristic(net, unlimited, (1, net.customers)).improve(2000, run.budget.remaining, recombine=False)
-        if unlimited.best:
-            count, enough = instance.truck.count, len(unlimited.best)
-            return [f"the fleet is too small: the truck count is {count}, and there is a plan with {enough}"]
-    return ["no plan meets all the limits together, and the search found no single customer to be the cause"]
+from bnp.pricing.network import Network, build_network
+from bnp.pricing.pulse import worker as pulse
 
 
 def _choose(instance: Instance) -> str:
-    """Labelling knows nothing of stations, which matter only to drones or as shortcuts."""
+    """Labelling is the fastest for trucks alone, and the pulse wherever stations matter."""
     if not (instance.drone and instance.drone.per_truck) and not instance.stations:
         return "labelling"
-    net = build_network(instance)
-    return "pulse" if net.drones or shortcut_stations(net).any() else "labelling"
+    return "labelling" if provers.is_trucks_alone(build_network(instance)) else "pulse"
 
 
-def _by_labelling(instance: Instance, run: Run, initial: Plan | None) -> Outcome:
-    if _choose(instance) != "labelling":
-        raise InputError("the method 'labelling' is for trucks alone, with no station that is a shortcut; use 'pulse'")
-    return _solve(provers.LABELLING, instance, run, initial)
+# Every method may call the heuristic, if only to explain why there is no plan.
+_COMMON = ("bnp.models.pickup_delivery.ruin_recreate", "bnp.pricing.itinerary", "bnp.pricing.paths", *engine.KERNELS)
+_GROUPS = (*_COMMON, "bnp.pricing.local_search", *labelling.KERNELS, *groups.KERNELS)
 
 
-_HEURISTIC_KERNELS = (
-    "bnp.models.pickup_delivery.ruin_recreate",
-    "bnp.engine.partition",
-    "bnp.engine.set_kernels",
-    "bnp.pricing.itinerary",
-    "bnp.pricing.paths",
-)
+def _exact(prover: provers.Prover, *kernels: str) -> Method:
+    return Method(partial(proving.plan_then_prove, prover), (*_GROUPS, *kernels), takes_pricers=True)
 
-_PULSE_KERNELS = ("bnp.pricing.local_search", *labelling.KERNELS, *pulse.KERNELS)
+
+def _plain(search: proving.Search, *kernels: str) -> Method:
+    return Method(partial(proving.solve_by, search), (*_COMMON, *kernels))
+
+
+def _published(make_pricer: selection.MakePricer, *kernels: str) -> Method:
+    return _plain(partial(selection.select_columns, make_pricer), *kernels)
+
+
+def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
+    search_neighbourhoods(net, most_trucks, run)
+    raise_to_relaxation(net, most_trucks, run)
+
 
 SOLVERS = Solvers(
     methods={
-        "pulse": Method(partial(_solve, provers.PULSE), (*_HEURISTIC_KERNELS, *_PULSE_KERNELS)),
-        "labelling": Method(_by_labelling, (*_HEURISTIC_KERNELS, *labelling.KERNELS)),
-        "heuristic": Method(partial(_solve, None), _HEURISTIC_KERNELS),
+        "pulse": _exact(provers.PULSE, *pulse.KERNELS),
+        "labelling": _exact(provers.LABELLING, *group_labelling.KERNELS),
+        "lbbd": _exact(provers.BENDERS, *benders.KERNELS),
+        "milp": _plain(solve_by_milp),
+        "heuristic": Method(partial(proving.plan_then_prove, None), _COMMON),
+        "custom": Method(proving.with_users_pricers_alone, _COMMON, takes_pricers=True),
+        "gao": _published(selection.by_benders_with_dp, *groups.KERNELS, "bnp.pricing.benders.published"),
+        "gao-benders-milp": _published(selection.by_benders_with_milp),
+        "gao-milp": _published(selection.by_milp),
+        "gao-search": _plain(search_neighbourhoods),
+        "gao-bound": _plain(_search_and_bound),
     },
-    defaults=("pulse", "labelling"),
+    # The default labels only trucks alone, and the pulse's kernels include those of that.
+    default_kernels=(*_GROUPS, *pulse.KERNELS),
     choose=_choose,
     accelerations=sorted(
-        {*ACCELERATIONS, *provers.ACCELERATIONS, *pulse.ACCELERATIONS, *labelling.ACCELERATIONS, "recombination"}
+        {*ACCELERATIONS}.union(*(part.ACCELERATIONS for part in (provers, proving, groups, labelling, benders)))
     ),
+    compact_model=compact_model,
+    pricing=Pricing(group_reader, provers.reference_pricer, (*_COMMON, *groups.KERNELS, *pulse.KERNELS)),
 )

@@ -1,8 +1,8 @@
 """The exact methods. Each gives its pricers to the master, which has a row for each customer and one for the fleet."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +10,26 @@ from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem, Separator
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Separator
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
+from bnp.instances.errors import InputError
+from bnp.instances.instance import Instance
+from bnp.pricing.benders.master import BendersWorker
+from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
+from bnp.pricing.groups.terrain import MOST_SITES, Terrain, survey
 from bnp.pricing.labelling import pricer as labelling
+from bnp.pricing.labelling.groups import LabellingWorker
 from bnp.pricing.labelling.separation import ArcBrancher, EntrySeparator, MemorySeparator
 from bnp.pricing.local_search import LocalSearchPricer
-from bnp.pricing.network import Network, load_shares
-from bnp.pricing.pulse import pricer as pulse
-from bnp.pricing.pulse.terrain import MOST_SITES, Terrain, survey
+from bnp.pricing.network import Network, build_network, load_shares, rough_cost, shortcut_stations
+from bnp.pricing.pulse.worker import PulseWorker
 from bnp.pricing.stand_ins import StandIns, relax
 
 ACCELERATIONS = ("cheap-pricing", "stand-in-bound")
 _FIRST_COLUMNS = 300
+_MOST_PULSE_WORKERS = 8
+_MOST_SITES_FOR_ROUTES = 600
 # Up to this many customers and stations the pulse gives its own bound about as soon as the relaxation would.
 _FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
 # Below this gap the relaxation adds little.
@@ -31,11 +38,12 @@ _GAP_FOR_STAND_INS = 0.05
 
 @dataclass(frozen=True)
 class Start:
-    """What is known before the proof: the least and most trucks, and groups that may be of use."""
+    """What is known before the proof: the least and most trucks, groups that may be of use, and the user's pricers."""
 
     net: Network
     counts: tuple[int, int]
     groups: Batch
+    pricers: Sequence[Pricer]
 
 
 @dataclass(frozen=True)
@@ -43,10 +51,22 @@ class Prover:
     """`most_sites` is the size past which `prove` is not worth trying."""
 
     prove: Callable[[Start, Run], None]
-    most_sites: int
+    most_sites: Callable[[Network], int]
 
 
-def _by_pulse(start: Start, run: Run) -> None:
+def _pulse_workers(terrain: Terrain, run: Run) -> Sequence[Worker]:
+    return [PulseWorker(terrain) for _ in range(min(run.budget.threads, _MOST_PULSE_WORKERS))]
+
+
+def _benders_workers(terrain: Terrain, run: Run) -> Sequence[Worker]:
+    return [BendersWorker(terrain, run.statistics, run.uses("benders-cuts"))]
+
+
+def _labelling_workers(terrain: Terrain, run: Run) -> Sequence[Worker]:
+    return [LabellingWorker(terrain, run.budget.memory // 2)]
+
+
+def _by_groups(new_workers: Callable[[Terrain, Run], Sequence[Worker]], start: Start, run: Run) -> None:
     net, terrain = start.net, survey(start.net, run.budget)
     if terrain is None:
         return
@@ -54,28 +74,43 @@ def _by_pulse(start: Start, run: Run) -> None:
     is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
     if is_large and is_wide_open and run.uses("stand-in-bound"):
         _bound_by_stand_ins(start, terrain, run)
-    search, best = pulse.Pulse(terrain, run.budget, run.uses), list(run.best or ())
+    search, best = GroupSearch(terrain, new_workers(terrain, run), run.budget, run.uses), list(run.best or ())
     search.note(best)
     cheap: list[Pricer] = [
         PoolPricer(start.groups, complete=False),
         LocalSearchPricer(net, best, run.seed),
-        pulse.PulsePricer(search, pulse.QUICK),
+        GroupPricer(search, QUICK),
     ]
-    problem = Problem(
-        item_count=net.customers,
+    ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
+    solve_problem(replace(_set_problem(start, run, ours), enumerator=search, enumerate_early=True), run)
+
+
+def by_users_pricers(start: Start, run: Run) -> None:
+    solve_problem(_set_problem(start, run, []), run)
+
+
+def _set_problem(start: Start, run: Run, ours: Sequence[Pricer]) -> Problem:
+    return Problem(
+        item_count=start.net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
-        pricers=[*(cheap if run.uses("cheap-pricing") else ()), pulse.PulsePricer(search, pulse.EXACT)],
+        pricers=[*start.pricers, *ours],
         brancher=PairBrancher(),
-        sizes=load_shares(net),
-        # Capacity cuts wait for the pool: their rewards would loosen all of the pulse's bounds.
+        sizes=load_shares(start.net),
+        # Capacity cuts wait for the pool: their rewards would loosen all of the pricers' bounds.
         separators=[SubsetRowSeparator()] if run.uses("subset-row-cuts") else [],
-        enumerator=search,
-        magnitude=_rough_cost(net),
-        columns=best,
-        enumerate_early=True,
+        magnitude=rough_cost(start.net),
+        columns=run.best or (),
     )
-    solve_problem(problem, run)
+
+
+def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
+    net = build_network(instance)
+    terrain = survey(net, run.budget) if net.depot < MOST_SITES else None
+    if terrain is None:
+        raise InputError("the instance is too large for our pricer to finish")
+    search = GroupSearch(terrain, _pulse_workers(terrain, run), run.budget, run.uses)
+    return GroupPricer(search, EXHAUSTIVE), rough_cost(net) / net.customers or 1.0
 
 
 def _bound_by_stand_ins(start: Start, terrain: Terrain, run: Run) -> None:
@@ -88,15 +123,34 @@ def _bound_by_stand_ins(start: Start, terrain: Terrain, run: Run) -> None:
     solve_problem(_route_problem(start, routes, run, [EntrySeparator(load_shares(start.net))]), side_run, node_limit=1)
 
 
+def is_trucks_alone(net: Network) -> bool:
+    """Stations matter only to drones, or as shortcuts."""
+    return not net.drones and not shortcut_stations(net).any()
+
+
+@dataclass(frozen=True)
+class _WithoutBound:
+    """A user's pricer under cuts on arcs. It may not know that they reward a route, so its bound is not taken."""
+
+    pricer: Pricer
+
+    def price(self, request: Request) -> Response:
+        return Response(self.pricer.price(request).columns)
+
+
 def _by_labelling(start: Start, run: Run) -> None:
+    if not is_trucks_alone(start.net):
+        _by_groups(_labelling_workers, start, run)
+        return
     routes = labelling.Labelling(StandIns.none(start.net), run.budget, run.uses)
     separators: dict[str, Separator] = {
         "capacity-cuts": EntrySeparator(load_shares(start.net)),
         "subset-row-cuts": MemorySeparator(routes.is_affordable),
     }
     problem = _route_problem(start, routes, run, [each for name, each in separators.items() if run.uses(name)])
+    pricers = [*map(_WithoutBound, start.pricers), *problem.pricers]
     fixer = routes if run.uses("arc-fixing") else None
-    solve_problem(replace(problem, enumerator=routes, fixer=fixer, pool_sizes=(1_000_000,)), run)
+    solve_problem(replace(problem, pricers=pricers, enumerator=routes, fixer=fixer, pool_sizes=(1_000_000,)), run)
 
 
 def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separators: Sequence[Separator]) -> Problem:
@@ -110,13 +164,11 @@ def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separato
         brancher=ArcBrancher(),
         sizes=load_shares(start.net),
         separators=separators,
-        magnitude=_rough_cost(start.net),
+        magnitude=rough_cost(start.net),
         columns=[*(run.best or ()), *first],
     )
 
 
-def _rough_cost(net: Network) -> float:
-    return net.fixed_cost + net.drive_cost * net.customers * float(net.drive[net.drive < math.inf].mean())
-
-
-PULSE, LABELLING = Prover(_by_pulse, MOST_SITES), Prover(_by_labelling, 600)
+PULSE = Prover(partial(_by_groups, _pulse_workers), lambda _: MOST_SITES)
+BENDERS = Prover(partial(_by_groups, _benders_workers), lambda _: MOST_SITES)
+LABELLING = Prover(_by_labelling, lambda net: _MOST_SITES_FOR_ROUTES if is_trucks_alone(net) else MOST_SITES)

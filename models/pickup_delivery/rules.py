@@ -5,14 +5,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bnp.instances.errors import shown
+from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Drone, Instance, Site, Vehicle
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.instances.travel import leg_times
 from bnp.models.model import Report
+
+if TYPE_CHECKING:
+    from bnp.engine.columns import Column
 
 
 def exceeds(value: float, limit: float | None) -> bool:
@@ -26,13 +30,34 @@ def check_plan(instance: Instance, plan: Plan) -> Report:
     groups = [_Group(instance, route) for route in plan.routes]
     for number, group in enumerate(groups):
         violations += [f"routes[{number}]: {violation}" for violation in group.violations]
-    costs = {
+    return Report(tuple(violations), _costs(instance, groups))
+
+
+def route_column(instance: Instance, route: object) -> "Column":
+    """One group on its own as a column, or an `InputError` with the first rule that it breaks."""
+    from bnp.engine.columns import Column
+
+    if not isinstance(route, Route):
+        raise InputError(f"expected a bnp.Route, not {shown(route)}")
+    group = _Group(instance, route)
+    visits = [*route.stops, *(drop for sortie in route.sorties for drop in sortie.customers)]
+    served = [name for name in visits if name in instance.customer_numbers]
+    repeats = [
+        f"customer {shown(name)} is served {count} times" for name, count in Counter(served).items() if count > 1
+    ]
+    if violations := group.violations or repeats or ([] if served else ["it serves nobody"]):
+        raise InputError(violations[0])
+    items = tuple(instance.customer_numbers[name] for name in served)
+    return Column(sum(_costs(instance, [group]).values()), items, route)
+
+
+def _costs(instance: Instance, groups: Sequence["_Group"]) -> dict[str, float]:
+    return {
         "trucks": instance.truck.fixed_cost * len(groups),
         "driving": instance.truck.cost_per_time * math.fsum(group.driven for group in groups),
         "flying": (instance.drone or Drone()).cost_per_time * math.fsum(group.flown for group in groups),
         "lateness": (instance.late_cost or 0.0) * math.fsum(group.late for group in groups),
     }
-    return Report(tuple(violations), costs)
 
 
 def _coverage(instance: Instance, plan: Plan) -> Iterator[str]:

@@ -74,7 +74,7 @@ def join_halves(
     sites, least = len(graph.weights), store.limit[0]
     for source in range((half + 1) * sites - 1, -1, -1):
         level, site = source // sites, source % sites
-        if forward.starts[source] == forward.starts[source + 1]:
+        if forward.starts[source] == forward.starts[source + 1] or is_raised(flag):
             continue
         for target in backwards.origins[backwards.arc_starts[site] : backwards.arc_starts[site + 1]]:
             is_home, arc = target == sites - 1, backwards.costs[site, target]

@@ -251,7 +251,9 @@ def make_labels(graph: Graph, way: Direction, buckets: Buckets, sweep: Sweep, ot
             is_wanted = (
                 site < sites - 1 and level <= sweep.top and 0 <= level - graph.weights[site] <= sweep.last_parent
             )
-            if is_wanted and not _fill_bucket(graph, way, buckets, sweep, other, level, site, flag):
+            if is_wanted and (
+                is_raised(flag) or not _fill_bucket(graph, way, buckets, sweep, other, level, site, flag)
+            ):
                 return False
             lowest[bucket] = lowest[bucket - sites] if level else INF
             if starts[bucket + 1] > starts[bucket]:

@@ -1,7 +1,7 @@
 """Rows and decisions on routes. A route is its column's items in order, and the depot is site `item_count`."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -58,7 +58,7 @@ def arcs_in(batch: Batch, is_counted: Flags2) -> Floats:
     return counts
 
 
-class ArcRow(Row):
+class ArcRow(Row, ABC):
     """A row whose coefficient is a sum over a route's arcs, so that its dual only changes arc costs."""
 
     @abstractmethod
@@ -144,5 +144,5 @@ class FixedArcs(Decision):
 
     is_closed: Flags2
 
-    def allows(self, batch: Batch) -> Flags:
+    def allowed(self, batch: Batch) -> Flags:
         return np.asarray(arcs_in(batch, self.is_closed) == 0)

@@ -68,7 +68,7 @@ class MemorySeparator:
     def separate(self, solution: Solution) -> Sequence[Row]:
         if not self._is_affordable():
             return []
-        routes = [column.items for column in solution.batch.columns()]
+        routes = [column.items for column in solution.columns]
         revisits = solution.values @ (solution.batch.incidence(solution.item_count) // 2)
         singles = [(customer,) for customer in np.flatnonzero(revisits > _LEAST_REVISITS).tolist()]
         cuts = []

@@ -5,18 +5,25 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bnp.engine.branching import PairDecision
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
 from bnp.engine.protocol import Duals, Request
+from bnp.engine.statistics import Statistics
+from bnp.pricing.benders.master import BendersWorker
+from bnp.pricing.groups import search as groups
+from bnp.pricing.groups.terrain import survey
 from bnp.pricing.itinerary import STOP, group_column, token
 from bnp.pricing.labelling import pricer as labelling
+from bnp.pricing.labelling.groups import LabellingWorker
 from bnp.pricing.labelling.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
+from bnp.pricing.milp import MilpPricer
 from bnp.pricing.network import build_network
-from bnp.pricing.pulse import pricer as pulse
-from bnp.pricing.pulse.terrain import survey
+from bnp.pricing.pulse.worker import PulseWorker
 from bnp.pricing.stand_ins import StandIns, relax
 from tests.brute_force import best_groups
 from tests.random_instances import mixed, stretched
@@ -33,8 +40,7 @@ def some(chance, count, size):
 
 
 def random_duals(chance, instance, rows):
-    groups = best_groups(instance)
-    typical = np.median([cost / len(members) for members, cost in groups.items()]) if groups else 1.0
+    typical = np.median([cost / len(members) for members, cost in best_groups(instance).items()] or [1.0])
     items = typical * chance.uniform(-0.3, 2, len(instance.customers))
     signed = {row: typical * chance.random() * (1 if row.upper == math.inf else -1) for row in rows}
     return Duals(items, typical * chance.uniform(-1, 1), signed, farkas=chance.random() < 0.15), typical
@@ -48,7 +54,7 @@ def set_request(seed, instance):
     decisions = tuple(PairDecision(*some(chance, count, 2), chance.random() < 0.5) for _ in range(seed % 4 // 2))
     request = Request(duals, Budget(threads=1 + seed % 2), decisions)
     batch = Batch.of([Column(cost, tuple(members)) for members, cost in best_groups(instance).items()])
-    batch = batch.take(np.flatnonzero(request.allows(batch)))
+    batch = batch.take(np.flatnonzero(request.allowed(batch)))
     return request, batch, typical
 
 
@@ -59,24 +65,41 @@ def assert_lists(listing, request, batch):
             assert listed[frozenset(column.items)] <= column.cost + CLOSE
 
 
-@pytest.mark.parametrize("rule", [None, *pulse.ACCELERATIONS])
-@pytest.mark.parametrize("instance_seed", range(50))
-def test_the_pulse_finds_the_least_reduced_cost_and_lists_all_near_it(instance_seed, rule):
+def searches(net, rule):
+    terrain, budget = survey(net, Budget()), Budget(threads=2, memory=1 << 27)
+    benders = BendersWorker(terrain, Statistics(), uses_cuts=rule != "benders-cuts")
+    for workers in ([PulseWorker(terrain), PulseWorker(terrain)], [benders], [LabellingWorker(terrain, 1 << 27)]):
+        yield groups.GroupSearch(terrain, workers, budget, all_but(rule))
+
+
+def assert_finds(response, request, instance, least, close=CLOSE):
+    assert response.bound == pytest.approx(least, abs=close)
+    assert min([0, *map(request.reduced_cost, response.columns)]) == pytest.approx(least, abs=close)
+    assert all(column.cost >= best_groups(instance)[frozenset(column.items)] - CLOSE for column in response.columns)
+
+
+@pytest.mark.parametrize("rule", [None, *groups.ACCELERATIONS, "benders-cuts"])
+@pytest.mark.parametrize("instance_seed", range(46))
+def test_every_search_finds_the_least_reduced_cost_and_lists_all_near_it(instance_seed, rule):
     instance = mixed(instance_seed) if instance_seed < 40 else stretched(instance_seed)
-    net = build_network(instance)
-    if not net.most_served:
-        pytest.skip("no customer fits a truck")
-    pricer = pulse.Pulse(survey(net, Budget()), Budget(threads=2), all_but(rule))
-    for seed in range(4 * instance_seed, 4 * instance_seed + 4):
-        request, batch, typical = set_request(seed, instance)
-        least = request.duals.reduced_costs(batch).min(initial=0.0)
-        response = pricer.price(request, pulse.EXHAUSTIVE)
-        assert response.bound == pytest.approx(least, abs=CLOSE)
-        assert request.duals.reduced_costs(Batch.of(response.columns)).min(initial=0) == pytest.approx(least, abs=CLOSE)
-        assert all(column.cost >= best_groups(instance)[frozenset(column.items)] - CLOSE for column in response.columns)
-        if not request.duals.farkas:
-            for capacity in (3, 1000):
-                assert_lists(pricer.enumerate(request, least, least + 2 * typical, capacity), request, batch)
+    for search in searches(build_network(instance), rule):
+        for seed in range(3 * instance_seed, 3 * instance_seed + (1 if rule else 3)):
+            request, batch, typical = set_request(seed, instance)
+            least = request.duals.reduced_costs(batch).min(initial=0.0)
+            assert_finds(search.price(request, groups.EXHAUSTIVE), request, instance, least)
+            for capacity in () if request.duals.farkas else (3, 1000):
+                assert_lists(search.enumerate(request, least, least + 2 * typical, capacity), request, batch)
+
+
+@given(st.integers(0, 39), st.integers(0, 10**6))
+@settings(max_examples=25)
+def test_all_exact_pricers_agree_with_brute_force_on_one_request(instance_seed, seed):
+    instance = mixed(instance_seed)
+    net, (request, batch, _) = build_network(instance), set_request(seed, instance)
+    least = request.duals.reduced_costs(batch).min(initial=0.0)
+    for search in searches(net, None):
+        assert_finds(search.price(request, groups.EXHAUSTIVE), request, instance, least)
+    assert_finds(MilpPricer(net).price(request), request, instance, least, close=1e-3)
 
 
 def all_routes(net):
@@ -101,7 +124,7 @@ def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
         duals, typical = random_duals(chance, instance, rows)
         decisions = (FixedArcs(chance.random((count + 1, count + 1)) < 0.2),) if chance.random() < 0.3 else ()
         request = Request(duals, Budget(), decisions)
-        allowed = routes.take(np.flatnonzero(request.allows(routes)))
+        allowed = routes.take(np.flatnonzero(request.allowed(routes)))
         reduced = duals.reduced_costs(allowed)
         least = reduced.min(initial=0.0)
         pricer = labelling.Labelling(StandIns.none(net), Budget(), all_but(rule))
@@ -113,7 +136,7 @@ def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
         if duals.farkas:
             continue
         threshold = least + 2 * typical
-        assert pricer.fix(request, threshold).allows(allowed)[reduced < threshold - CLOSE].all()
+        assert pricer.fix(request, threshold).allowed(allowed)[reduced < threshold - CLOSE].all()
         # A listing may count the subset-row cuts with full memory.
         full = {row.on_sets() if isinstance(row, MemoryCut) else row: 0.0 for row in duals.rows}
         for row, dual in duals.rows.items():

@@ -44,6 +44,11 @@ def new_tours(drops: int) -> Tours:
 
 
 @step
+def dock_pair(net: Network, launch: int, land: int) -> int:
+    return (launch - net.customers) * (net.depot - net.customers + 1) + land - net.customers
+
+
+@step
 def rounded_down(value: float) -> np.float32:
     """A float32 that is not above `value`, so that a bound stored in it stays a bound."""
     return np.float32(value * (1 - 1.2e-7) if value > 0 else value * (1 + 1.2e-7))

@@ -1,4 +1,4 @@
-"""What the pulse knows of an instance before it sees any duals."""
+"""What a search of groups knows of an instance before it sees any duals."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +7,9 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.jit import Flags, Floats, Floats2
+from bnp.pricing.groups.sorties import Sorties, list_sorties
 from bnp.pricing.network import Network, shortcut_stations
 from bnp.pricing.paths import is_metric, shortest_times
-from bnp.pricing.pulse.sorties import Sorties, list_sorties
 
 # The tables and shortest paths grow with the square and the cube of this.
 MOST_SITES = 250
@@ -46,7 +46,7 @@ class Terrain:
 
 
 def survey(net: Network, budget: Budget) -> Terrain | None:
-    """None if the instance has too many sorties for the pulse."""
+    """None if the instance has too many sorties."""
     shortest_fly = shortest_times(net.fly)
     sorties = list_sorties(net, shortest_fly, budget)
     if sorties is None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bnp.engine.branching import PairDecision
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
-from bnp.engine.jit import Floats, Floats2, Ints, Ints2
-from bnp.engine.primitives import include, words_for
+from bnp.engine.jit import Floats, Floats2, Ints, Ints2, step
+from bnp.engine.primitives import INF, include, lowest_bit, words_for
 from bnp.engine.protocol import Request
 from bnp.pricing.network import Network
 
@@ -48,10 +48,10 @@ def build_prices(
             keep[list(row.members)] += dual
             rewards += dual
         else:
-            raise TypeError(f"pulse cannot price the row {row!r}")
+            raise TypeError(f"a search of groups cannot price the row {row!r}")
     for decision in request.decisions:
         if not isinstance(decision, PairDecision):
-            raise TypeError(f"pulse cannot obey the decision {decision!r}")
+            raise TypeError(f"a search of groups cannot obey the decision {decision!r}")
         pair = (decision.first, decision.second)
         clauses.append((pair, (0.0, -np.inf, 0.0) if decision.together else (0.0, 0.0, -np.inf)))
         if decision.together:
@@ -74,3 +74,22 @@ def build_prices(
         weights=weights,
         flag=request.budget.flag,
     )
+
+
+@step
+def worth_of(prices: Prices, members: Ints) -> float:
+    """All the duals that a column on this set earns, or minus infinity if it is empty or forbidden."""
+    worth = -INF
+    for word in range(len(members)):
+        bits = members[word]
+        worth = prices.count_dual if bits and worth == -INF else worth
+        while bits:
+            worth += prices.duals[word * 64 + lowest_bit(bits)]
+            bits &= bits - 1
+    for clause in range(len(prices.clause_sets)):
+        covered = 0
+        for word in range(len(members)):
+            shared = members[word] & prices.clause_sets[clause, word]
+            covered += (shared != 0) + (shared & (shared - 1) != 0)
+        worth += prices.clause_values[clause, min(covered, 2)]
+    return worth

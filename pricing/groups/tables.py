@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bnp.engine.jit import Bytes3, Flags2, Floats, Floats2, Ints, Ints2, Singles, kernel, step
 from bnp.engine.primitives import INF, fill
-from bnp.pricing.pulse.sorties import rounded_down
+from bnp.pricing.groups.sorties import rounded_down
 
 DELIVERIES, PICKUPS, CLOCK = 0, 1, 2
 BARRED = 255

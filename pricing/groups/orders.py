@@ -6,8 +6,8 @@ import numpy as np
 
 from bnp.engine.jit import Floats, Floats2, Ints, Shorts2, step, subroutine
 from bnp.engine.primitives import INF, copy_into, fill, is_raised
+from bnp.pricing.groups.sorties import Sorties, Tours, dock_pair, new_tours, solve_tours
 from bnp.pricing.network import Network
-from bnp.pricing.pulse.sorties import Sorties, Tours, new_tours, solve_tours
 
 _CAPACITY = 400_000
 # The cache is emptied between schedules when less room than this is left.
@@ -107,7 +107,15 @@ def _keep(orders: Orders, first: int, draft: int, size: int) -> int:
 
 
 @subroutine
-def find_orders(net: Network, sorties: Sorties, orders: Orders, sortie: int, launch: int, land: int, flag: Ints) -> int:
+def _find_orders(
+    net: Network,
+    sorties: Sorties,
+    orders: Orders,
+    sortie: int,
+    launch: int,
+    land: int,
+    flag: Ints,
+) -> int:
     """Cache the orders between two sites, and return the first one's row, or 0 if room or time ran out."""
     tours, path, size = orders.tours, orders.path, sorties.sizes[sortie]
     longest = net.endurance
@@ -153,3 +161,14 @@ def find_orders(net: Network, sorties: Sorties, orders: Orders, sortie: int, lau
             end = _keep(orders, first, end, size)
     orders.ends[first], orders.used[0] = end, max(end, first + 1)
     return int(first)
+
+
+@step
+def known_orders(
+    net: Network, sorties: Sorties, orders: Orders, sortie: int, launch: int, land: int, flag: Ints
+) -> int:
+    """The first row of the sortie's orders between two sites, or 0 if room or time ran out."""
+    pair = dock_pair(net, launch, land)
+    if not orders.first[sortie, pair]:
+        orders.first[sortie, pair] = _find_orders(net, sorties, orders, sortie, launch, land, flag)
+    return int(orders.first[sortie, pair])

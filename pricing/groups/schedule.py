@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.jit import Floats, Floats2, Ints, Shorts, Shorts2, step, subroutine
-from bnp.engine.primitives import INF, is_raised, lowest_bit
+from bnp.engine.primitives import INF, is_raised
+from bnp.pricing.groups.orders import Orders, known_orders, make_room, new_orders, order_cost
+from bnp.pricing.groups.prices import Prices, worth_of
+from bnp.pricing.groups.sorties import Sorties, dock_pair
 from bnp.pricing.itinerary import DROP, LAND, STOP, group_cost, longest_itinerary, new_aloft, token
 from bnp.pricing.network import Network
-from bnp.pricing.pulse.orders import Orders, find_orders, make_room, new_orders, order_cost
-from bnp.pricing.pulse.prices import Prices
-from bnp.pricing.pulse.sorties import Sorties
 from bnp.pricing.store import Store, remember, slot_for
 
 _MOST_OPTIONS = 20_000
@@ -62,30 +62,6 @@ class Route(NamedTuple):
 
 
 @step
-def _worth(prices: Prices, members: Ints) -> float:
-    """All the duals that a column on this set earns, or minus infinity if a decision forbids it."""
-    worth = prices.count_dual
-    for word in range(len(members)):
-        bits = members[word]
-        while bits:
-            worth += prices.duals[word * 64 + lowest_bit(bits)]
-            bits &= bits - 1
-    for clause in range(len(prices.clause_sets)):
-        covered = 0
-        for word in range(len(members)):
-            shared = members[word] & prices.clause_sets[clause, word]
-            covered += (shared != 0) + (shared & (shared - 1) != 0)
-        worth += prices.clause_values[clause, min(covered, 2)]
-    return worth
-
-
-@step
-def _pair(net: Network, table: Timetable, launch: int, land: int) -> int:
-    first, second = table.stops[table.dock_stops[launch]], table.stops[table.dock_stops[land]]
-    return int((first - net.customers) * (net.depot - net.customers + 1) + second - net.customers)
-
-
-@step
 def _insert_option(table: Timetable, start: int, end: int, cost: float, launch: int, land: int, order: int) -> None:
     while end > start and table.option_costs[end - 1] > cost:
         table.option_costs[end] = table.option_costs[end - 1]
@@ -104,13 +80,11 @@ def _list_options(
     orders, end = table.orders, start
     for launch in range(route.dock_count):
         for land in range(launch + 1, route.dock_count):
-            pair = _pair(net, table, launch, land)
+            sites = table.stops[table.dock_stops[launch]], table.stops[table.dock_stops[land]]
+            pair = dock_pair(net, sites[0], sites[1])
             if sorties.flights[sortie, pair] == INF or net.fly_cost * sorties.flights[sortie, pair] > dearest:
                 continue
-            if not orders.first[sortie, pair]:
-                sites = table.stops[table.dock_stops[launch]], table.stops[table.dock_stops[land]]
-                orders.first[sortie, pair] = find_orders(net, sorties, orders, sortie, sites[0], sites[1], flag)
-            first = orders.first[sortie, pair]
+            first = known_orders(net, sorties, orders, sortie, sites[0], sites[1], flag)
             if not first or end + orders.ends[first] - first > _MOST_OPTIONS:
                 table.is_cut_short[0] = 1
                 continue
@@ -156,7 +130,7 @@ def schedule(
     `flights` is at most the cost of flying the pack. The search adds one sortie at a time. That is safe, since a
     sortie never makes anyone earlier or the truck lighter, and so adds at least its option's cost.
     """
-    worth, size = _worth(prices, table.members), len(pack)
+    worth, size = worth_of(prices, table.members), len(pack)
     ceiling = store.limit[0] + worth + prices.margin
     if route.cost + flights > ceiling:
         return

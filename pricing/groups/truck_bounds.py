@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.engine.jit import Floats, Floats2, Ints2
+from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Moves, Tables, fill_memory, fill_table
 from bnp.pricing.network import Network, late_charges, times_cost
-from bnp.pricing.pulse.prices import Prices
-from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Moves, Tables, fill_memory, fill_table
 
 _NEIGHBOURS = 4
 _LOAD_LEVELS = 100

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.jit import Flags, Floats, Floats2, Floats3, Ints, Ints2, Shorts2, Singles2, kernel, step
-from bnp.engine.primitives import INF, copy_into, fill, is_raised, overlap
-from bnp.pricing.pulse.prices import Prices
-from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS, Tables, load_level
+from bnp.engine.primitives import INF, copy_into, fill, is_raised, overlap, unite
+from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, Tables, load_level
 
 
 class Offers(NamedTuple):
@@ -140,7 +140,7 @@ def fill_tails(tables: Tables, weights: Floats, offers: Offers, truck: Floats2, 
 
 
 @step
-def _tail_bound(tables: Tables, weights: Floats, tail: Floats2, deliveries_left: float, pickups_left: float) -> float:
+def tail_bound(tables: Tables, weights: Floats, tail: Floats2, deliveries_left: float, pickups_left: float) -> float:
     deliveries_worth, pickups_worth = weights[0] * deliveries_left, weights[1] * pickups_left
     by_delivery = tail[DELIVERIES, load_level(tables, DELIVERIES, deliveries_left)] - pickups_worth
     by_pickup = tail[PICKUPS, load_level(tables, PICKUPS, pickups_left)] - deliveries_worth
@@ -160,8 +160,7 @@ def _copy_pack(source: Packs, row: int, target: Packs, into: int) -> None:
 def _push(offers: Offers, offer: int, growth: Growth, size: int) -> None:
     stack = growth.packs
     _copy_pack(stack, size, stack, size + 1)
-    for word in range(stack.sets.shape[1]):
-        stack.sets[size + 1, word] |= offers.sets[offer, word]
+    unite(stack.sets[size + 1], offers.sets[offer])
     stack.sorties[size + 1, size], stack.sizes[size + 1] = offers.sorties[offer], size + 1
     stack.reduced[size + 1] += offers.reduced[offer]
     stack.flights[size + 1] += offers.reduced[offer] + offers.prizes[offer]
@@ -172,7 +171,7 @@ def _push(offers: Offers, offer: int, growth: Growth, size: int) -> None:
 
 
 class Knapsack(NamedTuple):
-    """What `grow_packs` needs to know of one set of docks."""
+    """What `continue_growth` needs to know of one set of docks."""
 
     offers: Offers  # by rank, and the cheapest first
     rank_starts: Ints
@@ -196,12 +195,12 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
         rank = offers.ranks[start]
         end = knapsack.rank_starts[rank + 1]
         if (
-            _tail_bound(tables, prices.weights, knapsack.tails[rank * layers + free], deliveries_left, pickups_left)
+            tail_bound(tables, prices.weights, knapsack.tails[rank * layers + free], deliveries_left, pickups_left)
             > room
         ):
             break
         tail = knapsack.tails[(rank + 1) * layers + max(0, free - 1)]
-        dearest = room - _tail_bound(tables, prices.weights, tail, deliveries_left, pickups_left)
+        dearest = room - tail_bound(tables, prices.weights, tail, deliveries_left, pickups_left)
         for offer in range(start, end):
             if offers.reduced[offer] > dearest:
                 break
@@ -209,7 +208,7 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
             deliveries, pickups = deliveries_left - offers.loads[offer, 0], pickups_left - offers.loads[offer, 1]
             if deliveries < 0 or pickups < 0 or overlap(offers.sets[offer], stack.sets[size]):
                 continue
-            if offers.reduced[offer] + _tail_bound(tables, prices.weights, tail, deliveries, pickups) > room:
+            if offers.reduced[offer] + tail_bound(tables, prices.weights, tail, deliveries, pickups) > room:
                 continue
             # A drop rule. Without some sorties, the truck is never later or heavier.
             waste = growth.waste[size] + max(0.0, offers.reduced[offer] + offers.prizes[offer] - offers.keep[offer])
@@ -220,8 +219,10 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
     return -1
 
 
-@kernel
-def grow_packs(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Growth, limit: float, packs: Packs) -> int:
+@step
+def continue_growth(
+    tables: Tables, prices: Prices, knapsack: Knapsack, growth: Growth, limit: float, packs: Packs
+) -> int:
     """Go on with the search until it ends, or room or work runs out, and return the number of packs."""
     stack, size, count = growth.packs, growth.depth[0], 0
     every_station, truck = (1 << knapsack.stations) - 1, knapsack.tails[len(knapsack.tails) - 1]
@@ -234,7 +235,7 @@ def grow_packs(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Growt
             uses_all = growth.usable[size] & every_station == every_station and 2 * size >= knapsack.stations
             deliveries, pickups = knapsack.capacity - stack.loads[size, 0], knapsack.capacity - stack.loads[size, 1]
             is_ours = size > 0 or knapsack.part == 0
-            if uses_all and is_ours and _tail_bound(tables, prices.weights, truck, deliveries, pickups) <= room:
+            if uses_all and is_ours and tail_bound(tables, prices.weights, truck, deliveries, pickups) <= room:
                 _copy_pack(stack, size, packs, count)
                 count += 1
             continue

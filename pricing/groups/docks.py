@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bnp.engine.jit import Floats2, Floats3, Ints
+from bnp.pricing.groups.course import Course
+from bnp.pricing.groups.packs import Knapsack, Offers, fill_tails, price_docks
+from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS
+from bnp.pricing.groups.terrain import Terrain
+from bnp.pricing.groups.truck_bounds import TruckBounds
 from bnp.pricing.network import Network, times_cost
-from bnp.pricing.pulse.packs import Knapsack, Offers, fill_tails, price_docks
-from bnp.pricing.pulse.prices import Prices
-from bnp.pricing.pulse.routes import Course
-from bnp.pricing.pulse.tables import CLOCK, DELIVERIES, PICKUPS
-from bnp.pricing.pulse.terrain import Terrain
-from bnp.pricing.pulse.truck_bounds import TruckBounds
 
 # The tables heed only this many of a set's docks, which were chosen as the farthest apart.
 _MOST_TABLED = 4

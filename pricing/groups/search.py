@@ -1,32 +1,32 @@
-"""The pulse as a pricer and an enumerator."""
+"""A search of groups, set of docks by set of docks, as a pricer and an enumerator."""
 
-from collections.abc import Callable, Iterator
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
+from bnp.pricing.groups.course import Course
+from bnp.pricing.groups.docks import DockList, DockSearch
+from bnp.pricing.groups.packs import Knapsack
+from bnp.pricing.groups.prices import Prices, build_prices
+from bnp.pricing.groups.terrain import Terrain
+from bnp.pricing.groups.truck_bounds import TruckBounds
 from bnp.pricing.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
 from bnp.pricing.network import Network, times_cost, without_costs
-from bnp.pricing.pulse.docks import DockList, DockSearch
-from bnp.pricing.pulse.packs import Knapsack, grow_packs, new_growth, new_packs
-from bnp.pricing.pulse.prices import Prices, build_prices
-from bnp.pricing.pulse.routes import Course, new_path, search_routes
-from bnp.pricing.pulse.schedule import new_timetable
-from bnp.pricing.pulse.terrain import Terrain
-from bnp.pricing.pulse.truck_bounds import TruckBounds
 from bnp.pricing.store import Store, cheapest_rows, new_store
 
-KERNELS = tuple(f"bnp.pricing.pulse.{name}" for name in ("tables", "packs", "sorties", "routes"))
+KERNELS = tuple(f"bnp.pricing.groups.{name}" for name in ("tables", "packs", "sorties"))
 ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
 
-_PACKS_AT_ONCE = 50_000
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
-_MOST_WORKERS = 8
 _MANY_OFFERS = 200
 _WORK_TO_PREPARE = 200_000
 
@@ -56,40 +56,26 @@ EXACT = Effort(every_dock_set=True, work=_UNLIMITED, patience=100_000_000, enoug
 EXHAUSTIVE = Effort(every_dock_set=True, work=_UNLIMITED, patience=_UNLIMITED, enough=0)
 
 
-class _Worker:
-    """One thread's scratch, and the groups that it has found in the search in hand."""
+class Worker(Protocol):
+    """Searches one set of docks at a time, and puts the groups that it finds in `store`."""
 
     store: Store
 
-    def __init__(self, terrain: Terrain) -> None:
-        net, words = terrain.net, terrain.sorties.sets.shape[1]
-        self._sorties = terrain.sorties
-        self._packs = new_packs(_PACKS_AT_ONCE, words, net.most_served + 1)
-        self._path = new_path(net, words, _PACKS_AT_ONCE)
-        self._timetable = new_timetable(net, terrain.sorties)
-
-    def search(self, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int) -> tuple[int, bool]:
-        """Search one set of docks. Returns the work done, and whether the search is complete."""
-        packs, store, timetable = self._packs, self.store, self._timetable
-        growth = new_growth(packs.sets.shape[1], knapsack.most_sorties, work)
-        timetable.is_cut_short[0] = 0
-        while growth.depth[0] >= 0 and growth.work[0] >= 0 and not prices.flag[0]:
-            if count := grow_packs(course.tables, prices, knapsack, growth, store.limit[0], packs):
-                allowed = max(growth.work[0], work // 2)
-                left = search_routes(
-                    net, self._sorties, prices, course, packs, count, self._path, timetable, store, allowed
-                )
-                growth.work[0] -= allowed - left
-        return int(work - growth.work[0]), growth.work[0] >= 0 and not timetable.is_cut_short[0]
+    def search(
+        self, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int, is_exact: bool
+    ) -> tuple[int, bool]:
+        """Returns the work done, and whether the search is complete. It may cut corners unless `is_exact`."""
 
 
-class Pulse:
-    """What the pulse's pricers share: scratch memory, bounds, and the sets of docks that have had columns."""
+class GroupSearch:
+    """Keeps the bounds, and the sets of docks that have had columns. Several workers share each set's search."""
 
-    def __init__(self, terrain: Terrain, budget: Budget, uses: Callable[[str], bool]) -> None:
+    def __init__(
+        self, terrain: Terrain, workers: Sequence[Worker], budget: Budget, uses: Callable[[str], bool]
+    ) -> None:
         self._terrain, self._uses, self._memory = terrain, uses, budget.memory
         self._values = np.empty(budget.memory // 16, dtype=np.float32)
-        self._workers = [_Worker(terrain) for _ in range(min(budget.threads, _MOST_WORKERS))]
+        self._workers = workers
         self._fruitful: dict[DockList, None] = {(): None}
         self._weights = np.zeros(2)
         self._last_bounds: tuple[Duals, TruckBounds] | None = None
@@ -149,7 +135,11 @@ class Pulse:
                 return False
             # A search that has enough columns is not worth finishing at any price.
             work = min(effort.work, effort.patience) if found >= effort.enough else effort.work
-            outcomes = self._share_out(request.budget, net, prices, *search.prepare(docks), work)
+            jobs = [
+                partial(worker.search, net, prices, knapsack, course, work, effort.every_dock_set)
+                for worker, knapsack, course in self._parts(*search.prepare(docks))
+            ]
+            outcomes = request.budget.map(operator.call, jobs)
             complete &= all(is_complete for _, is_complete in outcomes)
             spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
             search.limit = self._share_limit()
@@ -168,18 +158,13 @@ class Pulse:
         self._last_bounds = (duals, bounds)
         return search
 
-    def _share_out(
-        self, budget: Budget, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int
-    ) -> list[tuple[int, bool]]:
+    def _parts(self, knapsack: Knapsack, course: Course) -> Iterator[tuple[Worker, Knapsack, Course]]:
         """Where sorties are many the work is in the packs, and otherwise it is in the routes."""
-        parts = len(self._workers)
-
-        def search(part: int) -> tuple[int, bool]:
+        for part, worker in enumerate(self._workers):
             if len(knapsack.offers.ranks) > _MANY_OFFERS:
-                return self._workers[part].search(net, prices, knapsack._replace(part=part, parts=parts), course, work)
-            return self._workers[part].search(net, prices, knapsack, course._replace(part=part, parts=parts), work)
-
-        return budget.map(search, range(parts))
+                yield worker, knapsack._replace(part=part, parts=len(self._workers)), course
+            else:
+                yield worker, knapsack, course._replace(part=part, parts=len(self._workers))
 
     def _dock_sets(self, search: DockSearch, effort: Effort) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""
@@ -190,9 +175,9 @@ class Pulse:
 
 
 @dataclass(frozen=True)
-class PulsePricer:
-    pulse: Pulse
+class GroupPricer:
+    search: GroupSearch
     effort: Effort
 
     def price(self, request: Request) -> Response:
-        return self.pulse.price(request, self.effort)
+        return self.search.price(request, self.effort)

@@ -1,0 +1,81 @@
+"""Users' own pricers: the guard between them and the engine, and the columns that they speak of."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Pricer, Request, Response
+from bnp.instances import values
+from bnp.instances.errors import InputError, located, shown
+from bnp.instances.instance import Instance
+from bnp.instances.plan import Route
+from bnp.models import model_for
+
+
+def column_for(instance: Instance, route: Route) -> Column | None:
+    """The route as a column, or None if it breaks a rule.
+
+    The column has the route's cost, its customers as positions in `instance.customers`, and the route as its `detail`.
+    """
+    try:
+        return model_for(instance).column(instance, route)
+    except InputError:
+        return None
+
+
+def name_of(pricer: object) -> str:
+    return f"pricer {type(pricer).__name__}"
+
+
+@dataclass(frozen=True)
+class GuardedPricer:
+    """Passes on only what `checked` makes of each column, and no bound that the columns themselves refute."""
+
+    pricer: Pricer
+    checked: Callable[[Any], Column]
+
+    def price(self, request: Request) -> Response:
+        response = self.ask(request)
+        with located(name_of(self.pricer)):
+            columns = [self.column(position, given) for position, given in enumerate(response.columns)]
+            if response.bound is None or response.bound == -math.inf:
+                return Response(columns)
+            batch = Batch.of(columns)
+            least = request.duals.reduced_costs(batch)[request.allowed(batch)].min(initial=math.inf)
+            if response.bound > least + slack_for(request):
+                raise InputError(f"its bound is {response.bound:.9g}, but its own column has reduced cost {least:.9g}")
+        return Response(columns, min(response.bound, 0.0))
+
+    def ask(self, request: Request) -> Response:
+        """The pricer's own answer, once it is known to be well formed."""
+        try:
+            response = self.pricer.price(request)
+        except Exception as error:
+            error.add_note(f"It was raised by the {name_of(self.pricer)}.")
+            raise
+        with located(name_of(self.pricer)):
+            if not isinstance(response, Response) or not isinstance(response.columns, Iterable):
+                raise InputError(f"price must return a bnp.Response with a list of columns, not {shown(response)}")
+            if response.bound is not None and (not isinstance(response.bound, Real) or math.isnan(response.bound)):
+                raise InputError(f"the bound must be a number or None, not {shown(response.bound)}")
+        return Response(list(response.columns), response.bound, response.reduced_costs)
+
+    def column(self, position: int, given: Any) -> Column:
+        with located(f"columns[{position}]"):
+            return self.checked(given)
+
+
+def slack_for(request: Request) -> float:
+    """What rounding error can explain in a reduced cost."""
+    return 1e-7 * (float(abs(request.duals.items).sum()) + abs(request.duals.count)) + 2 * request.tolerance
+
+
+def guarded(pricers: object, checked: Callable[[Any], Column]) -> list[GuardedPricer]:
+    listed = values.listed("pricers", pricers)
+    for position, pricer in enumerate(listed):
+        if isinstance(pricer, type) or not callable(getattr(pricer, "price", None)):
+            raise InputError(f"pricers[{position}] must be an object with a method price, not {shown(pricer)}")
+    return [GuardedPricer(pricer, checked) for pricer in listed]

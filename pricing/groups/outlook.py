@@ -1,0 +1,70 @@
+"""Completion bounds for a group whose sorties are not all chosen yet: the truck's tables plus what drones can add."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.jit import Floats, Floats2, Floats3, Ints, step, subroutine
+from bnp.engine.primitives import INF, contains
+from bnp.pricing.groups.course import Course, memory_at, table_for
+from bnp.pricing.groups.packs import Knapsack, fill_tails
+from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.sorties import Sorties
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
+from bnp.pricing.network import Network
+
+
+class Outlook(NamedTuple):
+    """What sorties can gain. Loads are priced by the multipliers, as in the truck's tables."""
+
+    gains: Floats3  # the knapsack's tails, with no truck at their end. The last is all 0.
+    shares: Floats  # by customer, at most 0: no sortie gains more than its customers' shares
+
+
+class Position(NamedTuple):
+    site: int
+    to_visit: int
+    clock: float
+    deliveries_left: float
+    pickups_left: float
+
+
+def survey_outlook(net: Network, sorties: Sorties, prices: Prices, knapsack: Knapsack, course: Course) -> Outlook:
+    offers, gains = knapsack.offers, np.empty_like(knapsack.tails)
+    fill_tails(course.tables, prices.weights, offers, np.zeros_like(gains[0]), knapsack.layers, gains)
+    flights = np.full(net.depot + 1, np.inf)
+    each = (offers.reduced + offers.prizes) / sorties.sizes[offers.sorties]
+    np.minimum.at(flights, sorties.members[offers.sorties], each[:, None])
+    priced = flights - prices.duals + prices.weights[0] * net.delivery + prices.weights[1] * net.pickup
+    return Outlook(gains, np.minimum(priced[: net.customers], 0.0))
+
+
+@step
+def unserved_shares(outlook: Outlook, course: Course, served: Ints) -> float:
+    total = 0.0
+    for customer in course.flown:
+        total += 0.0 if contains(served, customer) else outlook.shares[customer]
+    return total
+
+
+@subroutine
+def completion_bound(
+    prices: Prices, course: Course, at: Position, served: Ints, gains: Floats2, shares: float, enough: float
+) -> float:
+    """A bound on the rest of the route and on the sorties that `gains` and `shares` bound. It stops past `enough`."""
+    tables, state = course.tables, memory_at(course.memory, at.site, served)
+    worths = (prices.weights[0] * at.deliveries_left, prices.weights[1] * at.pickups_left)
+    here = cell(tables, table_for(course, CLOCK, at.to_visit), clock_level(tables, at.clock), at.site)
+    bound = tables.values[here + state] + max(gains[CLOCK, 0], shares) - worths[0] - worths[1]
+    for resource in (DELIVERIES, PICKUPS):
+        if bound > enough:
+            break
+        top = load_level(tables, resource, at.deliveries_left if resource == DELIVERIES else at.pickups_left)
+        table, least = table_for(course, resource, at.to_visit), INF
+        # Every way to share the load between the drones and the truck.
+        for flown in range(top + 1 if gains[resource, top] < 0 else 1):
+            least = min(
+                least, gains[resource, flown] + tables.values[cell(tables, table, top - flown, at.site) + state]
+            )
+        bound = max(bound, least - worths[1 - resource])
+    return float(bound)

@@ -1,0 +1,45 @@
+import math
+
+import pytest
+
+import bnp
+from bnp import Drone, Instance, Site, Truck
+from bnp.engine.budget import Budget
+from bnp.models.pickup_delivery.gao.start import first_groups
+from bnp.models.pickup_delivery.groups import plan_of
+from bnp.pricing.network import build_network
+from tests.brute_force import optimum
+from tests.random_instances import mixed
+
+
+@pytest.mark.parametrize("method", ["gao", "gao-benders-milp", "gao-milp", "gao-search"])
+def test_a_published_method_gives_valid_plans_and_claims_no_proof(method):
+    results = [bnp.solve(mixed(seed), method=method) for seed in range(8)]
+    assert sum(result.status == "feasible" for result in results) >= 4
+    for result in results:
+        assert (result.status, result.bound) in [("feasible", None), ("unknown", None)]
+        assert result.plan is None or bnp.check(result.instance, result)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_bound_of_appendix_e_is_valid(seed):
+    result, best = bnp.solve(mixed(seed), method="gao-bound"), optimum(mixed(seed))
+    assert best == math.inf or result.bound <= best * (1 + 1e-9)
+
+
+def test_the_start_by_hand():
+    # The drone takes the two who are due first, and is then full. It lands at the station nearest to the second.
+    dues = {"late": 50, "first": 5, "second": 9}
+    sites = [Site("depot", "depot", x=0, y=0), Site("west", "station", x=-1, y=0), Site("east", "station", x=4, y=0)]
+    sites += [Site(name, x=1 + k, y=1, delivery=1, due=due) for k, (name, due) in enumerate(dues.items())]
+    instance = Instance(sites, Truck(), Drone(capacity=2))
+    (route,) = plan_of(instance, first_groups(build_network(instance), 2, Budget())).routes
+    assert route.sorties == (bnp.Sortie(0, "depot", ["first", "second"], "east"),)
+    assert sorted(route.stops) == ["depot", "depot", "east", "late"]
+
+
+def test_column_generation_and_the_search_improve_on_the_start():
+    instance = bnp.generate(group=1, area="district", stations=3)
+    start = sum(group.cost for group in first_groups(build_network(instance), 1, Budget()))
+    for method in ("gao", "gao-search"):
+        assert optimum(instance) <= bnp.solve(instance, method=method).objective + 1e-9 < start
