@@ -127,6 +127,10 @@ class GroupModel:
         order = self._by_node("order", self._end)
         for i, j, taken, _ in self._legs():
             add(order[j] >= order[i] + 1 - (self._end + 1) * (1 - taken))
+        # Not needed, but it cuts off the shortest subtours, which the order lets through in the LP.
+        for (i, j), taken in drives.items():
+            if (j, i) in drives:
+                add(taken + drives[j, i] <= drives.into(i))
         if not flies:
             return
         riders = Arcs(self._model, f"riders{self._name}", list(drives))

@@ -1,10 +1,25 @@
+import os
+from importlib import import_module
+
 import pytest
 from hypothesis import settings
 
 from bnp import Drone, Instance, Site, Truck
+from bnp.engine.jit import ensure_compiled
+from bnp.models import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile every kernel once, on all cores, before the workers start."""
+    if not hasattr(session.config, "workerinput"):
+        methods = (
+            method for model in MODELS.values() for method in import_module(model.solvers).SOLVERS.methods.values()
+        )
+        modules = dict.fromkeys(module for method in methods for module in method.kernels)
+        ensure_compiled(list(modules), lambda: None, min(os.cpu_count(), 4))
 
 
 @pytest.fixture

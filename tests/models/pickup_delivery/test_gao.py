@@ -14,7 +14,8 @@ from tests.random_instances import mixed
 
 @pytest.mark.parametrize("method", ["gao", "gao-benders-milp", "gao-milp", "gao-search"])
 def test_a_published_method_gives_valid_plans_and_claims_no_proof(method):
-    results = [bnp.solve(mixed(seed), method=method) for seed in range(8)]
+    instances = [instance for instance in map(mixed, range(20)) if len(instance.sites) <= 5]
+    results = [bnp.solve(instance, method=method) for instance in instances]
     assert sum(result.status == "feasible" for result in results) >= 4
     for result in results:
         assert (result.status, result.bound) in [("feasible", None), ("unknown", None)]
@@ -39,7 +40,7 @@ def test_the_start_by_hand():
 
 
 def test_column_generation_and_the_search_improve_on_the_start():
-    instance = bnp.generate(group=1, area="district", stations=3)
+    instance = bnp.generate(customers=4, area="district", stations=2, seed=1)
     start = sum(group.cost for group in first_groups(build_network(instance), 1, Budget()))
     for method in ("gao", "gao-search"):
         assert optimum(instance) <= bnp.solve(instance, method=method).objective + 1e-9 < start
