@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from bnp.engine.protocol import Decision, Duals, Pricer, Request, Response, Row, Solution
     from bnp.engine.run import Round
     from bnp.engine.statistics import Statistics
-    from bnp.files import read, write
+    from bnp.exports.plots import plot_map, plot_progress, plot_timeline
+    from bnp.files import from_table, read, read_result, write
     from bnp.instances.errors import InputError, InputWarning
     from bnp.instances.generators import generate
     from bnp.instances.instance import Drone, Instance, Site, Truck
     from bnp.instances.plan import Plan, Route, Sortie
+    from bnp.instances.schedule import Visit
+    from bnp.instances.weather import Wind, Zone
     from bnp.models.model import Report
     from bnp.partitioning import Partition, solve_partition
     from bnp.result import Result
@@ -55,11 +58,19 @@ __all__ = [
     "Statistics",
     "SubsetRowCut",
     "Truck",
+    "Visit",
+    "Wind",
+    "Zone",
     "check",
     "check_pricer",
     "column_for",
+    "from_table",
     "generate",
+    "plot_map",
+    "plot_progress",
+    "plot_timeline",
     "read",
+    "read_result",
     "solve",
     "solve_partition",
     "write",
@@ -76,11 +87,14 @@ _HOMES = {
     "engine.protocol": ("Decision", "Duals", "Pricer", "Request", "Response", "Row", "Solution"),
     "engine.run": ("Round",),
     "engine.statistics": ("Statistics",),
-    "files": ("read", "write"),
+    "exports.plots": ("plot_map", "plot_progress", "plot_timeline"),
+    "files": ("from_table", "read", "read_result", "write"),
     "instances.errors": ("InputError", "InputWarning"),
     "instances.generators": ("generate",),
     "instances.instance": ("Drone", "Instance", "Site", "Truck"),
     "instances.plan": ("Plan", "Route", "Sortie"),
+    "instances.schedule": ("Visit",),
+    "instances.weather": ("Wind", "Zone"),
     "models.model": ("Report",),
     "partitioning": ("Partition", "solve_partition"),
     "result": ("Result",),

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, get_args
 
 from bnp import __version__
 from bnp.engine.statistics import Statistics
@@ -10,9 +11,12 @@ from bnp.instances.errors import printable
 from bnp.instances.formats import native
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.instances.schedule import Visit
+from bnp.models import model_for
 from bnp.models.model import cost_text
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+STATUSES = get_args(Status)
 _MOST_REASONS_SHOWN = 20
 
 
@@ -53,6 +57,14 @@ class Result:
     def gap(self) -> float | None:
         """(objective - bound) / objective: the most, as a share, that a better plan could save."""
         return relative_gap(self.objective, self.bound)
+
+    def schedule(self) -> tuple[Visit, ...]:
+        """Each truck's visits and then its drones', with times and loads. It is empty if there is no plan."""
+        return self._visits
+
+    @cached_property
+    def _visits(self) -> tuple[Visit, ...]:
+        return tuple(model_for(self.instance).schedule(self.instance, self.plan)) if self.plan else ()
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a result file."""

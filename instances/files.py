@@ -4,12 +4,14 @@ import codecs
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning, shown
 
 StrPath = str | os.PathLike[str]
+MOST_BYTES = 1 << 30
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -20,21 +22,42 @@ _MARKS = (
 )
 
 
-def read_text(path: StrPath) -> str:
-    """The file's text, with plain line ends."""
+def read_text(path: StrPath, encoding: str | None = None) -> str:
+    """The file's text, with plain line ends. `encoding` is for a file that is not Unicode."""
     try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    encoding = _encoding(raw)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: the text is not {encoding.upper()}; save the file as UTF-8") from None
+        with Path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            raw = file.read(size + 1 if size else MOST_BYTES + 1) if size <= MOST_BYTES else b""
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if max(size, len(raw)) > MOST_BYTES:
+        raise InputError(f"it is larger than the limit of {MOST_BYTES >> 30} GB")
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or a protected Excel file; save it as .xlsx or .csv")
+    text = _decoded(path, raw, encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError("the file is empty")
+    return text
+
+
+def _decoded(path: StrPath, raw: bytes, fallback: str | None) -> str:
+    encoding = _encoding(raw)
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    if encoding != "utf-8" or raw.startswith(codecs.BOM_UTF8):
+        raise InputError(f"line {line}: the text is not {encoding.upper()}, as it begins; save the file as UTF-8")
+    try:
+        text = raw.decode(fallback or "cp1252")
+    except LookupError:
+        raise InputError(f"unknown encoding {shown(fallback)}") from None
+    except UnicodeError:
+        raise InputError(f"line {line}: the text is not UTF-8; name its code page with --encoding") from None
+    if fallback is None:
+        note = "the text is not UTF-8, and is read as Windows-1252; name any other code page with --encoding"
+        warnings.warn(f"{path}: line {line}: {note}", InputWarning, stacklevel=2)
     return text
 
 
@@ -53,7 +76,7 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path}: cannot be written: it is a folder")
-    if target.is_file() and any(map(target.samefile, inputs)):
+    if target.is_file() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
         raise InputError(f"{path}: cannot be written: it is the input")
     if not _is_stream(target):
         draft = _draft_for(target)
@@ -65,9 +88,12 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
 
 
 def write_text(path: StrPath, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: StrPath, content: bytes) -> None:
     """Replace the file in one step, so that a reader sees the old content or the new."""
     target = Path(path)
-    content = text.encode("utf-8", "backslashreplace")
     try:
         if _is_stream(target):
             target.write_bytes(content)

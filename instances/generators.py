@@ -9,7 +9,7 @@ import random
 
 from bnp.instances import values
 from bnp.instances.errors import InputError
-from bnp.instances.instance import Drone, Instance, Site, Truck
+from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
 
 # The customers of each group, from the paper's Table 2.
 GROUPS = {1: 5, 2: 8, 3: 10, 4: 15, 5: 20, 6: 25}
@@ -17,7 +17,6 @@ GROUPS = {1: 5, 2: 8, 3: 10, 4: 15, 5: 20, 6: 25}
 AREAS = {"city": (30.0, 1.0, 5.0), "district": (3.0, 0.25, 1.25)}
 _TRUCK_SPEED = 30.0
 _SERVICE = 0.05
-_MOST_SITES = 100_000
 
 
 def generate(
@@ -49,8 +48,8 @@ def generate(
     if group is not None and group not in GROUPS:
         raise InputError(f"group must be 1 to {len(GROUPS)}, not {group}")
     size = GROUPS[group] if group is not None else values.whole("customers", customers, least=1)
-    if size + values.whole("stations", stations) > _MOST_SITES:
-        raise InputError(f"customers and stations must not exceed {_MOST_SITES} together")
+    if size + values.whole("stations", stations) >= MOST_SITES:
+        raise InputError(f"customers and stations must be fewer than {MOST_SITES} together")
     radius, least_slack, most_slack = AREAS[values.choice("area", area, AREAS)]
     chance = random.Random(f"{size} {area} {values.whole('seed', seed)}")
 

@@ -5,11 +5,17 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from bnp.instances import values
+from bnp.instances import clock, values
 from bnp.instances.errors import InputError, shown
+from bnp.instances.geometry import Points
+from bnp.instances.weather import Wind, Zone
 
+MOST_SITES = 10_000
+_MOST_CORNERS = 1000
+PROBLEMS = ("pickup-delivery", "tandem")
 KINDS = ("customer", "depot", "station")
 METRICS = ("euclidean", "manhattan", "rounded")
 CUSTOMER_FIELDS = ("delivery", "pickup", "service", "due", "truck_only")
@@ -43,6 +49,8 @@ class Site:
         When a customer's service should be finished.
     truck_only
         Whether drones are barred from this customer.
+    notes
+        Your own text by heading, such as an address. It is only carried to the schedule.
     """
 
     id: str
@@ -56,6 +64,7 @@ class Site:
     service: float = field(default=0.0, kw_only=True)
     due: float | None = field(default=None, kw_only=True)
     truck_only: bool = field(default=False, kw_only=True)
+    notes: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False, repr=False)
 
     def __post_init__(self) -> None:
         _validate(self, _SITE_CHECKS)
@@ -76,6 +85,7 @@ _SITE_CHECKS: Mapping[str, Check] = {
     "id": values.text,
     "kind": partial(values.choice, choices=KINDS),
     "truck_only": values.flag,
+    "notes": lambda name, given: {values.text(name, k): values.text(name, v) for k, v in values.record(given).items()},
     **dict.fromkeys(("x", "y", "lat", "lon"), values.coordinate),
     **dict.fromkeys(("delivery", "pickup", "service", "due"), values.number),
 }
@@ -145,6 +155,16 @@ class Drone(Vehicle):
     max_drops: int | None = None
 
 
+_INSTANCE_CHECKS: Mapping[str, Check] = {
+    "late_cost": values.number,
+    "name": values.text,
+    "problem": partial(values.choice, choices=PROBLEMS),
+    "no_fly": lambda name, zones: tuple(values.listed(name, zones)),
+    "start_time": clock.start_time,
+    "time_unit": partial(values.choice, choices=clock.UNIT_SECONDS),
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """One problem to solve. Units are the user's, and nothing is rounded.
@@ -157,6 +177,10 @@ class Instance:
         The fleet. With no `drone`, trucks work alone.
     late_cost
         The cost of a unit of time past a due time. With None, due times are hard.
+    no_fly, wind
+        Drones fly round the zones, and against the wind. A customer inside a zone is truck-only.
+    start_time, time_unit
+        The time of day at time 0, such as "08:00", and "hours", "minutes" or "seconds". Schedules then show a clock.
     assumptions
         What a reader had to assume because the file did not say.
 
@@ -172,11 +196,17 @@ class Instance:
     late_cost: float | None = field(default=None, kw_only=True)
     name: str = field(default="unnamed", kw_only=True)
     problem: str = field(default="pickup-delivery", kw_only=True)
+    no_fly: Sequence[Zone] = field(default=(), kw_only=True, repr=False)
+    wind: Wind | None = field(default=None, kw_only=True)
+    start_time: str | None = field(default=None, kw_only=True)
+    time_unit: str | None = field(default=None, kw_only=True)
     assumptions: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sites", tuple(values.listed("sites", self.sites)))
-        _validate(self, {"late_cost": values.number, "name": values.text, "problem": values.text})
+        _validate(self, _INSTANCE_CHECKS)
+        if self.start_time and not self.time_unit:
+            raise InputError("start_time needs a time_unit")
         if not isinstance(self.truck, Truck):
             raise InputError(f"truck must be a Truck, not {shown(self.truck)}")
         if not isinstance(self.drone, Drone | None):
@@ -185,6 +215,8 @@ class Instance:
         self._check_travel("truck", self.truck)
         if self.drone is not None and (self.drone.per_truck or self.drone.times is not None):
             self._check_travel("drone", self.drone)
+        if self.no_fly or self.wind is not None:
+            self._check_weather()
 
     @cached_property
     def depot(self) -> Site:
@@ -208,7 +240,33 @@ class Instance:
         """Each customer's position in `customers`, by id. It is the customer's item in columns and duals."""
         return {site.id: position for position, site in enumerate(self.customers)}
 
+    @cached_property
+    def points(self) -> Points | None:
+        """Where the sites are, if they all say so in one way."""
+        for names in (("x", "y"), ("lon", "lat")):
+            places = [[getattr(site, name) for name in names] for site in self.sites]
+            if all(place[0] is not None for place in places):
+                return Points(np.array(places, dtype=np.float64), on_globe="lat" in names)
+        return None
+
+    def _check_weather(self) -> None:
+        if not isinstance(self.wind, Wind | None) or not all(isinstance(zone, Zone) for zone in self.no_fly):
+            raise InputError("wind must be a Wind, and no_fly a list of Zones")
+        corners = [corner for zone in self.no_fly for ring in (zone.corners, *zone.holes) for corner in ring]
+        if len(corners) > _MOST_CORNERS:
+            raise InputError(f"no_fly has {len(corners)} corners, and the limit is {_MOST_CORNERS}; simplify the zones")
+        if self.drone and (self.drone.times is not None or self.drone.metric != "euclidean"):
+            raise InputError("no_fly and wind need drones that fly straight by their speed, with no times or metric")
+        if self.points and self.points.on_globe and self.no_fly:
+            sites, zones = self.points.xy.mean(axis=0), np.mean(corners, axis=0)
+            if (abs(np.array(corners)) > (180, 90)).any() or abs(zones - sites).max() > 1 + 5 * abs(
+                zones[::-1] - sites
+            ).max():
+                raise InputError("no_fly: a corner must be longitude and then latitude, as in GeoJSON")
+
     def _check_sites(self) -> None:
+        if len(self.sites) > MOST_SITES:
+            raise InputError(f"sites: there are {len(self.sites)}, and the limit is {MOST_SITES}")
         first_seen: dict[str, int] = {}
         for position, site in enumerate(self.sites):
             if not isinstance(site, Site):

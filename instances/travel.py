@@ -1,39 +1,64 @@
 """Travel times between sites."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.instances.instance import Instance, Site, Vehicle
+from bnp.instances.geometry import Array, distances
+from bnp.instances.instance import Instance, Site, Truck, Vehicle
+from bnp.instances.schedule import Visit
 
-EARTH_RADIUS_KM = 6371.0088
+if TYPE_CHECKING:
+    from bnp.instances.airspace import Airspace
 
 Places = NDArray[np.intp]
 
+# By instance and airspeed. Finding the way round zones is too slow to repeat for each leg.
+_airspaces: "WeakKeyDictionary[Instance, dict[float, tuple[Airspace, Array]]]" = WeakKeyDictionary()
 
-def leg_times(instance: Instance, vehicle: Vehicle, origins: Places, targets: Places) -> NDArray[np.float64]:
+
+def leg_times(instance: Instance, vehicle: Vehicle, origins: Places, targets: Places) -> Array:
     """Times between positions in `instance.sites`, which broadcast. A closed leg takes infinity."""
     if vehicle.times is not None:
         return np.asarray(vehicle.times, dtype=np.float64)[origins, targets]
-    return _distances(instance.sites, vehicle.metric, origins, targets) / vehicle.speed
+    if _meets_weather(instance, vehicle):
+        return _airspace(instance, vehicle.speed)[1][origins, targets]
+    points = instance.points
+    assert points is not None, "an instance has coordinates for every vehicle without times"
+    return distances(points.xy[origins], points.xy[targets], points.on_globe, vehicle.metric) / vehicle.speed
 
 
-def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> NDArray[np.float64]:
+def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> Array:
     """The times between all of `sites`, in their order."""
     places = np.array([instance.index[site.id] for site in sites], dtype=np.intp)
-    return np.ascontiguousarray(leg_times(instance, vehicle, places[:, None], places[None, :]))
+    matrix = np.empty((len(places), len(places)))
+    for first in range(0, len(places), 256):
+        matrix[first : first + 256] = leg_times(instance, vehicle, places[first : first + 256, None], places[None, :])
+    return matrix
 
 
-def _distances(sites: Sequence[Site], metric: str, origins: Places, targets: Places) -> NDArray[np.float64]:
-    if sites[0].lat is not None:
-        lat, lon = np.radians(np.array([(site.lat, site.lon) for site in sites], dtype=np.float64)).T
-        north = np.sin((lat[targets] - lat[origins]) / 2) ** 2
-        east = np.sin((lon[targets] - lon[origins]) / 2) ** 2 * np.cos(lat[origins]) * np.cos(lat[targets])
-        return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(north + east, 1.0))))
-    x, y = np.array([(site.x, site.y) for site in sites], dtype=np.float64).T
-    across, up = np.abs(x[targets] - x[origins]), np.abs(y[targets] - y[origins])
-    if metric == "manhattan":
-        return np.asarray(across + up)
-    straight = np.hypot(across, up)
-    return np.asarray(np.floor(straight + 0.5) if metric == "rounded" else straight)
+def leg_points(instance: Instance, origin: Visit, target: Visit) -> Array:
+    """The points to draw between two visits of a vehicle, in an instance with coordinates."""
+    ends, vehicle = (instance.index[origin.site], instance.index[target.site]), instance.drone
+    if origin.drone is not None and vehicle and _meets_weather(instance, vehicle):
+        return _airspace(instance, vehicle.speed)[0].path(*ends)
+    assert instance.points is not None
+    return instance.points.xy[list(ends)]
+
+
+def _meets_weather(instance: Instance, vehicle: Vehicle) -> bool:
+    return not isinstance(vehicle, Truck) and bool(instance.no_fly or instance.wind)
+
+
+def _airspace(instance: Instance, speed: float) -> tuple["Airspace", Array]:
+    from bnp.instances.airspace import Airspace
+
+    known = _airspaces.setdefault(instance, {})
+    if speed not in known:
+        assert instance.points is not None
+        airspace = Airspace(instance.points, instance.no_fly, instance.wind, speed)
+        known[speed] = airspace, airspace.times()
+    return known[speed]

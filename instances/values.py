@@ -35,11 +35,13 @@ def positive(name: str, value: object) -> float:
 
 def coordinate(name: str, value: object) -> float:
     reach = {"lat": 90.0, "lon": 180.0}.get(name, LARGEST)
+    if name == "lat" and 90 < abs(number(name, value, -LARGEST)) <= 180:
+        raise InputError(f"lat must be between -90 and 90, but is {shown(value)}; are lat and lon swapped?")
     return number(name, value, -reach, reach)
 
 
-def whole(name: str, value: object, least: int = 0) -> int:
-    if not (checked := number(name, value, least)).is_integer():
+def whole(name: str, value: object, least: int = 0, most: float = LARGEST) -> int:
+    if not (checked := number(name, value, least, most)).is_integer():
         raise InputError(f"{name} must be a whole number, not {shown(value)}")
     return int(checked)
 
@@ -81,7 +83,23 @@ def record(value: object, required: Iterable[str] = ()) -> Mapping[str, Any]:
 
 def matrix(name: str, value: object) -> NDArray[np.float64]:
     """A read-only square matrix of times, in which None or infinity closes a leg."""
-    rows = listed(name, value)
+    if isinstance(value, np.ndarray) and _is_sound(value):
+        if not value.flags.writeable and not value.diagonal().any():
+            return value
+        times = value.copy()
+    else:
+        times = _matrix_of_rows(name, listed(name, value))
+    np.fill_diagonal(times, 0.0)
+    times.flags.writeable = False
+    return times
+
+
+def _is_sound(array: NDArray[Any]) -> bool:
+    is_square = array.dtype == np.float64 and array.ndim == 2 and len(array) == array.shape[1]
+    return is_square and bool(((array >= 0) & (array <= LARGEST) | (array == math.inf)).all())
+
+
+def _matrix_of_rows(name: str, rows: Sequence[Any]) -> NDArray[np.float64]:
     times = np.empty((len(rows), 0))
     for i, given in enumerate(rows):
         row = given.tolist() if isinstance(given, np.ndarray) else given
@@ -90,8 +108,6 @@ def matrix(name: str, value: object) -> NDArray[np.float64]:
         if i == 0:
             times = np.empty((len(rows), len(rows)))
         times[i] = _matrix_row(f"{name}[{i}]", row)
-    np.fill_diagonal(times, 0.0)
-    times.flags.writeable = False
     return times
 
 

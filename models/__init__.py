@@ -1,6 +1,6 @@
 """The problems. Each is one folder here, and one line in `MODELS`."""
 
-from bnp.instances import values
+from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.models import pickup_delivery
 from bnp.models.model import Model
@@ -11,4 +11,6 @@ MODELS: dict[str, Model] = {
 
 
 def model_for(instance: Instance) -> Model:
-    return MODELS[values.choice("problem", instance.problem, MODELS)]
+    if instance.problem not in MODELS:
+        raise InputError(f"the problem {instance.problem!r} can be read and converted, but not yet solved or checked")
+    return MODELS[instance.problem]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bnp.instances.errors import printable
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.instances.schedule import Visit
 
 if TYPE_CHECKING:
     from bnp.engine.columns import Column
@@ -114,5 +115,6 @@ class Model:
     """`column` costs one route, or raises `InputError`. `solvers` is the name of a module that has `SOLVERS`."""
 
     check: Callable[[Instance, Plan], Report]
+    schedule: Callable[[Instance, Plan], Sequence[Visit]]
     column: Callable[[Instance, Any], "Column"]
     solvers: str

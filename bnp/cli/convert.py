@@ -1,17 +1,29 @@
-"""Write an instance in another format."""
+"""Write an instance, or a result of it, in another format."""
 
 from argparse import ArgumentParser, Namespace
 
 import bnp
+from bnp.cli import options as shared
 from bnp.instances.files import check_writable
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an instance")
-    parser.add_argument("-o", "--output", required=True, help="our .json, or the compact MILP as .lp or .mps")
+    add = parser.add_argument
+    add("file", metavar="FILE", help=shared.INSTANCE_HELP)
+    add("result", nargs="?", metavar="RESULT.json", help="a result to convert, in place of the instance")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        help="an instance as .json, .lp or .mps; a result as .csv, .xlsx, .html, .geojson or .sol",
+    )
+    shared.add_reading(parser)
 
 
 def run(options: Namespace) -> int:
-    check_writable(options.output, inputs=[options.file])
-    bnp.write(bnp.read(options.file), options.output)
+    check_writable(options.output, shared.inputs(options))
+    instance = shared.read_instance(options)
+    bnp.write(instance if options.result is None else bnp.read_result(instance, options.result), options.output)
+    for assumption in instance.assumptions:
+        print(f"assumed: {assumption}")
     return 0

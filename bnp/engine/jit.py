@@ -48,7 +48,8 @@ Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
 _numba_config: Any = config
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from bnp\.([\w.]+) import", re.MULTILINE)
+# No kernel uses anything from `instances`.
+_IMPORT = re.compile(r"^from bnp\.(?!instances)([\w.]+) import", re.MULTILINE)
 _building = threading.RLock()
 
 

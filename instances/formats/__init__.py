@@ -1,22 +1,55 @@
 """File formats, recognised by content."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from bnp.instances import values
 from bnp.instances.errors import InputError, located
 from bnp.instances.files import StrPath, read_text
-from bnp.instances.formats import cvrplib, native
+from bnp.instances.formats import bouman, grids, murray_raj, native, orders, solomon, vrplib_files
+from bnp.instances.formats.draft import Draft
+from bnp.instances.formats.fleet import Fleet, Layer, assemble, clock_of, layers_of
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 
+_UNKNOWN = "this is not JSON, VRPLIB, Solomon or Bouman, nor a table with a header such as id, lat, lon, delivery"
 
-def read_instance(path: StrPath) -> Instance:
+
+def read_instance(
+    path: StrPath, fleet: Fleet | None = None, overrides: Mapping[str, Any] | None = None, encoding: str | None = None
+) -> Instance:
+    layers, file = layers_of(fleet, overrides, encoding), Path(path)
     with located(path):
-        text = read_text(path)
+        draft, is_ours = _draft(file, encoding, clock_of(layers))
+    return assemble(draft, Layer(str(path), draft.data, file.parent), layers, encoding, is_ours)
+
+
+def table_instance(table: Any, fleet: Fleet | None, overrides: Mapping[str, Any] | None) -> Instance:
+    layers = layers_of(fleet, overrides, None)
+    draft = orders.parse(orders.memory_grid(table), "table", *clock_of(layers))
+    return assemble(draft, Layer("the table", draft.data), layers, None, is_ours=False)
+
+
+def _draft(file: Path, encoding: str | None, clock: tuple[str | None, str | None]) -> tuple[Draft, bool]:
+    """Also says whether the file is our own JSON."""
+    if file.is_dir():
+        return murray_raj.parse(file, encoding), False
+    if grids.is_excel(file):
+        grid = grids.excel_grid(file, orders.is_header)
+    else:
+        text = read_text(file, encoding)
         if text.lstrip()[0] in "{[":
-            return native.parse_instance(native.parse_json(text), Path(path).stem)
-        if cvrplib.recognises(text):
-            return cvrplib.parse_instance(text, Path(path).stem)
-        raise InputError("line 1: this is neither a JSON instance nor a CVRPLIB file")
+            data = values.record(native.parse_json(text))
+            native.check_format(data)
+            return Draft(dict(data)), True
+        for benchmark in (bouman, solomon, vrplib_files):
+            if benchmark.recognises(text):
+                return benchmark.parse(text, file.stem), False
+        grid = grids.text_grid(text, orders.is_header)
+    if grid is None:
+        raise InputError(_UNKNOWN)
+    return orders.parse(grid, file.stem, *clock), False
 
 
 def read_plan(path: StrPath) -> tuple[Plan | None, float | None]:

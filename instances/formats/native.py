@@ -4,18 +4,23 @@ import json
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, asdict, fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
 from bnp.instances import values
 from bnp.instances.errors import InputError, InputWarning, located, shown, unknown
-from bnp.instances.instance import Drone, Instance, Site, Truck
+from bnp.instances.formats.zones import parse_zones
+from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
 from bnp.instances.plan import Plan, Route, Sortie
+from bnp.instances.weather import Wind
 
 FORMAT = 1
-_INSTANCE_FIELDS = ("format", "problem", "name", "sites", "truck", "drone", "late_cost")
+_PLAIN_FIELDS = ("problem", "name", "late_cost", "start_time", "time_unit")
+_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "drone", "no_fly", "wind")
+# What only our own JSON has to say.
+DEFAULTS: dict[str, Any] = {"format": FORMAT, "problem": "pickup-delivery", "truck": {}}
 
 
 def parse_json(text: str) -> Any:
@@ -42,24 +47,31 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_instance(data: object, default_name: str) -> Instance:
-    _check_format(values.record(data))
+    check_format(values.record(data))
     given = _known_fields(data, _INSTANCE_FIELDS, ("format", "problem", "sites", "truck"), unused=("drones",))
     sites = []
-    for position, entry in enumerate(values.listed("sites", given["sites"])):
+    if len(values.listed("sites", given["sites"])) > MOST_SITES:
+        raise InputError(f"sites: there are {len(given['sites'])}, and the limit is {MOST_SITES}")
+    for position, entry in enumerate(given["sites"]):
         label = f" ({shown(entry['id'])})" if isinstance(entry, Mapping) and "id" in entry else ""
         with located(f"sites[{position}]{label}"):
-            sites.append(Site(**_known_fields(entry, _field_names(Site), required=("id",))))
+            sites.append(entry if isinstance(entry, Site) else Site(**_known_fields(entry, _field_names(Site), ["id"])))
     with located("truck"):
         truck = Truck(**_known_fields(given["truck"], _field_names(Truck)))
     drone = None
     if "drone" in given:
         with located("drone"):
             drone = Drone(**_known_fields(given["drone"], _field_names(Drone), unused=("per_hub",)))
-    name = given.get("name", default_name)
-    return Instance(sites, truck, drone, late_cost=given.get("late_cost"), name=name, problem=given["problem"])
+    with located("no_fly"):
+        no_fly = list(parse_zones(given.get("no_fly", ())))
+    with located("wind"):
+        names = _field_names(Wind)
+        wind = Wind(**_known_fields(given["wind"], names, required=names)) if "wind" in given else None
+    plain: dict[str, Any] = {"name": default_name} | {name: given[name] for name in _PLAIN_FIELDS if name in given}
+    return Instance(sites, truck, drone, no_fly=no_fly, wind=wind, **plain)
 
 
-def _check_format(data: Mapping[str, Any]) -> None:
+def check_format(data: Mapping[str, Any]) -> None:
     """A newer file is told apart first, since its other fields may mean nothing to us."""
     if (version := values.whole("format", data.get("format", FORMAT), least=1)) > FORMAT:
         raise InputError(f"format is {version}, but this version of bnp reads format {FORMAT}; upgrade bnp")
@@ -88,23 +100,26 @@ def _known_fields(
 
 def instance_text(instance: Instance) -> str:
     """The instance as JSON, a site to a line, without the values that are defaults."""
-    data: dict[str, Any] = {"format": FORMAT, "problem": instance.problem, "name": instance.name}
-    if instance.late_cost is not None:
-        data["late_cost"] = instance.late_cost
-    data["truck"] = _given_fields(instance.truck)
+    data: dict[str, Any] = {"format": FORMAT}
+    data |= {name: getattr(instance, name) for name in _PLAIN_FIELDS if getattr(instance, name) is not None}
+    data["truck"] = given_fields(instance.truck)
     if instance.drone is not None:
-        data["drone"] = _given_fields(instance.drone)
-    data["sites"] = [_given_fields(site) for site in instance.sites]
+        data["drone"] = given_fields(instance.drone)
+    if instance.wind is not None:
+        data["wind"] = asdict(instance.wind)
+    if instance.no_fly:
+        data["no_fly"] = [zone.polygon.__geo_interface__ if zone.holes else zone.corners for zone in instance.no_fly]
+    data["sites"] = [given_fields(site) for site in instance.sites]
     return json_text(data)
 
 
-def _given_fields(part: Any) -> dict[str, Any]:
+def given_fields(part: Any) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for spec in fields(part):
         value = getattr(part, spec.name)
         if isinstance(value, np.ndarray):
             given[spec.name] = [[None if time == math.inf else time for time in row] for row in value.tolist()]
-        elif spec.default is MISSING or value != spec.default:
+        elif value != spec.default and value != {}:
             given[spec.name] = value
     return given
 
@@ -130,7 +145,7 @@ def plan_fields(plan: Plan | None) -> dict[str, Any]:
 def parse_plan(data: object) -> tuple[Plan | None, float | None]:
     """The plan in a result, and the objective claimed for it. Other fields pass, since tools may add their own."""
     given = values.record(data)
-    _check_format(given)
+    check_format(given)
     if given.get("status") in ("infeasible", "unknown") and not given.get("routes"):
         return None, None
     routes = []

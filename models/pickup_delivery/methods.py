@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bnp import engine
+from bnp.engine import KERNELS
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.instances.instance import Instance
 from bnp.models.model import Method, Pricing, Solvers
@@ -28,7 +28,7 @@ def _choose(instance: Instance) -> str:
 
 
 # Every method may call the heuristic, if only to explain why there is no plan.
-_COMMON = ("bnp.models.pickup_delivery.ruin_recreate", "bnp.pricing.itinerary", "bnp.pricing.paths", *engine.KERNELS)
+_COMMON = ("bnp.models.pickup_delivery.ruin_recreate", "bnp.pricing.itinerary", "bnp.pricing.paths", *KERNELS)
 _GROUPS = (*_COMMON, "bnp.pricing.local_search", *labelling.KERNELS, *groups.KERNELS)
 
 

@@ -4,14 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Drone, Instance, Site, Vehicle
 from bnp.instances.plan import Plan, Route, Sortie
+from bnp.instances.schedule import Visit
 from bnp.instances.travel import leg_times
 from bnp.models.model import Report
 
@@ -31,6 +33,10 @@ def check_plan(instance: Instance, plan: Plan) -> Report:
     for number, group in enumerate(groups):
         violations += [f"routes[{number}]: {violation}" for violation in group.violations]
     return Report(tuple(violations), _costs(instance, groups))
+
+
+def schedule_of(instance: Instance, plan: Plan) -> list[Visit]:
+    return [visit for truck, route in enumerate(plan.routes) for visit in _Group(instance, route).visits(truck)]
 
 
 def route_column(instance: Instance, route: object) -> "Column":
@@ -87,6 +93,9 @@ class _Group:
         self.violations: list[str] = []
         self.driven = self.flown = self.late = 0.0
         self._instance = instance
+        self._arrivals: list[float] = []
+        self._departures: list[float] = []
+        self._loads: list[float] = []
         self._stops = self._sites(route.stops, "")
         self._check_stops()
         flights = [self._fly(sortie, f"sorties[{number}]: ") for number, sortie in enumerate(route.sorties)]
@@ -94,6 +103,47 @@ class _Group:
         self._check_drones()
         self._check_loads()
         self._drive()
+
+    def visits(self, truck: int) -> Iterator[Visit]:
+        """For a valid route: the truck's, and then each drone's."""
+        for position, stop in enumerate(self._stops):
+            arrive, leave = self._arrivals[position], self._departures[position]
+            yield Visit(
+                truck=truck,
+                drone=None,
+                site=stop.id,
+                action="serve"
+                if stop.kind == "customer"
+                else "dock"
+                if stop.kind == "station"
+                else "end"
+                if position
+                else "start",
+                arrive=arrive,
+                wait=max(0.0, leave - (arrive + stop.service)),
+                serve=stop.service,
+                leave=leave,
+                load=max(0.0, self._loads[position]),
+                lateness=_lateness(stop, arrive + stop.service),
+            )
+        for flight in sorted(self._flights, key=lambda flight: (flight.drone, flight.launch)):
+            visit, start = partial(Visit, truck=truck, drone=flight.drone), self._departures[flight.launch]
+            load = sum(customer.delivery for customer in flight.customers)
+            yield visit(site=self._stops[flight.launch].id, action="launch", arrive=start, leave=start, load=load)
+            for customer, finish in zip(flight.customers, flight.finishes, strict=True):
+                load, leave = max(0.0, load - customer.delivery + customer.pickup), start + finish
+                stay: dict[str, Any] = {"arrive": leave - customer.service, "serve": customer.service, "leave": leave}
+                yield visit(site=customer.id, action="serve", load=load, lateness=_lateness(customer, leave), **stay)
+            arrive = start + flight.duration
+            aboard = max(arrive, self._arrivals[flight.land])
+            yield visit(
+                site=self._stops[flight.land].id,
+                action="land",
+                arrive=arrive,
+                wait=aboard - arrive,
+                leave=aboard,
+                load=0.0,
+            )
 
     def _sites(self, ids: Sequence[str], place: str) -> list[Site]:
         index = self._instance.index
@@ -106,7 +156,8 @@ class _Group:
         times: list[float] = leg_times(self._instance, vehicle, places[:-1], places[1:]).tolist()
         for (origin, target), time in zip(pairwise(sites), times, strict=True):
             if time == math.inf:
-                self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed")
+                why = "" if vehicle.times is not None else " by a no-fly zone or the wind"
+                self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed{why}")
         return [0.0 if time == math.inf else time for time in times]
 
     def _check_stops(self) -> None:
@@ -169,6 +220,7 @@ class _Group:
             deliveries += flown_out
             changes[flight.launch] -= flown_out
             changes[flight.land] += sum(customer.pickup for customer in flight.customers)
+        self._loads = [deliveries + change for change in accumulate(changes)]
         if exceeds(deliveries, capacity):
             self.violations.append(f"its deliveries are {deliveries:.10g}, but the truck's capacity is {capacity:.10g}")
         for position, (stop, change) in enumerate(zip(self._stops, accumulate(changes), strict=True)):
@@ -183,9 +235,11 @@ class _Group:
         self.driven = sum(legs)
         clock, landings = 0.0, [0.0] * len(self._stops)
         for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
-            clock += leg + stop.service
+            self._arrivals.append(clock + leg)
+            clock = self._arrivals[-1] + stop.service
             self._finish(stop, clock)
             clock = max(clock, landings[position])
+            self._departures.append(clock)
             for flight in self._flights:
                 if flight.launch == position:
                     landings[flight.land] = max(landings[flight.land], clock + flight.duration)
@@ -193,11 +247,13 @@ class _Group:
                         self._finish(customer, clock + finish)
 
     def _finish(self, site: Site, time: float) -> None:
-        if site.due is None:
-            return
-        self.late += max(0.0, time - site.due)
+        self.late += _lateness(site, time)
         if self._instance.late_cost is None and exceeds(time, site.due):
             self.violations.append(f"{shown(site.id)} is finished at {time:.10g}, but is due at {site.due:.10g}")
+
+
+def _lateness(site: Site, finish: float) -> float:
+    return 0.0 if site.due is None else max(0.0, finish - site.due)
 
 
 def _cargo_violations(drone: Drone, sortie: Sortie, customers: Sequence[Site]) -> Iterator[str]:

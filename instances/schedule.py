@@ -1,0 +1,43 @@
+"""A plan as its vehicles' visits. Schedules, maps and reports are all made from these, whatever the problem."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Visit:
+    """One vehicle at one site. Times are None in a problem that has no clock.
+
+    Attributes
+    ----------
+    truck, drone
+        The route's position in the plan, and the drone's number, which is None for the truck itself.
+    action
+        A drone's sortie is a "launch", each "serve" and a "land". A truck has a "start", an "end" and each "dock".
+    arrive, wait, serve, leave
+        When it comes, how long it waits and serves, and when it goes. A drone that lands waits for its truck.
+    load, lateness
+        What it has aboard as it goes, and how long after its due time the customer is finished.
+    """
+
+    truck: int
+    drone: int | None
+    site: str
+    action: Literal["start", "serve", "dock", "end", "launch", "land"]
+    arrive: float | None
+    wait: float = 0.0
+    serve: float = 0.0
+    leave: float | None
+    load: float
+    lateness: float = 0.0
+
+    @property
+    def vehicle(self) -> str:
+        return f"truck {self.truck}" + ("" if self.drone is None else f" drone {self.drone}")
+
+
+def legs(visits: Sequence[Visit]) -> Iterator[tuple[Visit, Visit]]:
+    """Each drive and each flight. A vehicle's visits are neighbours in a schedule."""
+    return ((one, other) for one, other in pairwise(visits) if other.action not in ("start", "launch"))
