@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bnp.auditing import check_pricer
+    from bnp.batching.driver import batch
+    from bnp.batching.summary import BatchResult, BatchRow
     from bnp.checking import check
     from bnp.custom import column_for
     from bnp.engine.branching import PairBrancher, PairDecision
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BatchResult",
+    "BatchRow",
     "Column",
     "Decision",
     "Drone",
@@ -61,6 +65,7 @@ __all__ = [
     "Visit",
     "Wind",
     "Zone",
+    "batch",
     "check",
     "check_pricer",
     "column_for",
@@ -79,6 +84,8 @@ __all__ = [
 # Names are imported on first use, so that `bnp --help` does not wait for Numba and SCIP.
 _HOMES = {
     "auditing": ("check_pricer",),
+    "batching.driver": ("batch",),
+    "batching.summary": ("BatchResult", "BatchRow"),
     "checking": ("check",),
     "custom": ("column_for",),
     "engine.branching": ("PairBrancher", "PairDecision"),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from importlib import import_module
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from bnp.engine.protocol import Duals, Pricer, Request, Row
 from bnp.instances import values
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
-from bnp.models import model_for
-from bnp.models.model import Solvers
+from bnp.models import solvers_for
 from bnp.running import start_run, supervise
 
 
@@ -33,7 +31,7 @@ def check_pricer(
     duals
         The duals to try. By default there are `rounds` random ones, some with cuts, decisions or Farkas duals.
     """
-    solvers: Solvers = import_module(model_for(instance).solvers).SOLVERS
+    solvers = solvers_for(instance)
     if solvers.pricing is None or not instance.customers:
         raise InputError("this instance has no pricing problem")
     pricing, count = solvers.pricing, len(instance.customers)

@@ -13,7 +13,7 @@ from bnp.instances.errors import InputError, InputWarning, located, shown
 from bnp.instances.files import StrPath, read_text, write_bytes
 from bnp.instances.formats import native, read_instance, table_instance
 from bnp.instances.instance import Instance
-from bnp.models import model_for
+from bnp.models import model_for, solvers_for
 from bnp.result import STATUSES, Result
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -157,7 +157,7 @@ def _instance_bytes(instance: Instance, suffix: str) -> bytes:
         raise InputError(f"a {suffix} file is made of a result; an instance can be .json, .lp or .mps")
     if suffix not in _MODELS:
         return native.instance_text(instance).encode("utf-8", "backslashreplace")
-    model = import_module(model_for(instance).solvers).SOLVERS.compact_model(instance)
+    model = solvers_for(instance).compact_model(instance)
     if model is None:
         raise InputError("the instance is too large for a compact model")
     with TemporaryDirectory() as folder:

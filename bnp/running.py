@@ -41,15 +41,22 @@ def start_run(
     disabled = frozenset(values.choice("acceleration", each, accelerations) for each in names)
     if on_round is not None and not callable(on_round):
         raise InputError(f"on_round must be a function, not {shown(on_round)}")
-    ensure_compiled(list(dict.fromkeys(kernels)), _announce_compiling, _thread_count(None))
+    compile_kernels(kernels)
     return Run(Budget(seconds, workers, memory), seed, gap, disabled, on_round=on_round)
 
 
 def _thread_count(threads: int | None) -> int:
     if threads is not None:
         return min(values.whole("threads", threads, least=1), _MOST_THREADS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _DEFAULT_THREADS)
+    return min(core_count(), _DEFAULT_THREADS)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def compile_kernels(modules: Iterable[str]) -> None:
+    ensure_compiled(list(dict.fromkeys(modules)), _announce_compiling, _thread_count(None))
 
 
 def _announce_compiling() -> None:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from importlib import import_module
 
 from bnp.checking import PlanSource, plan_and_objective
 from bnp.custom import guarded
@@ -12,10 +11,10 @@ from bnp.instances import values
 from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
-from bnp.models import model_for
+from bnp.models import model_for, solvers_for
 from bnp.models.model import Outcome, Report, Solvers, Task
 from bnp.result import Result
-from bnp.running import start_run, supervise, verdict
+from bnp.running import compile_kernels, start_run, supervise, verdict
 
 
 def solve(
@@ -67,7 +66,7 @@ def solve(
     """
     if not isinstance(instance, Instance):
         raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
-    solvers: Solvers = import_module(model_for(instance).solvers).SOLVERS
+    solvers = solvers_for(instance)
     name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
     task = Task(
         instance,
@@ -75,7 +74,7 @@ def solve(
         _pricers(instance, solvers, name, pricers),
     )
     run = start_run(
-        solvers.default_kernels if method is None else solvers.methods[name].kernels,
+        solvers.kernels(method),
         solvers.accelerations,
         time_limit=time_limit,
         gap=gap,
@@ -87,6 +86,11 @@ def solve(
     )
     outcome = supervise(lambda: solvers.methods[name].solve(task, run), run, display)
     return _result(instance, name, run, outcome, task.initial)
+
+
+def compile_for(instance: Instance, method: str | None) -> None:
+    solvers = solvers_for(instance)
+    compile_kernels(solvers.kernels(None if method is None else values.choice("method", method, solvers.methods)))
 
 
 def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequence[Pricer]) -> Sequence[Pricer]:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import TypeVar
+
+Cell = TypeVar("Cell")
 
 
 class InputError(ValueError):
@@ -31,6 +34,11 @@ def shown(value: object) -> str:
 def printable(text: str) -> str:
     """A user's text with anything that a terminal would act on escaped."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def inert(cell: Cell) -> Cell | str:
+    """A cell for a CSV file. A spreadsheet would run some text as a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

@@ -12,6 +12,8 @@ from bnp.instances.errors import InputError, InputWarning, shown
 
 StrPath = str | os.PathLike[str]
 MOST_BYTES = 1 << 30
+# The files that a write which was cut off may leave behind.
+DRAFTS = "." + "[0-9a-f]" * 16 + ".part"
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (

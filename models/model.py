@@ -109,6 +109,9 @@ class Solvers:
     compact_model: Callable[[Instance], Any]
     pricing: Pricing | None = None
 
+    def kernels(self, method: str | None) -> Sequence[str]:
+        return self.default_kernels if method is None else self.methods[method].kernels
+
 
 @dataclass(frozen=True)
 class Model:

@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 def pytest_sessionstart(session):
     """Compile every kernel once, on all cores, before the workers start."""
-    if not hasattr(session.config, "workerinput"):
+    if session.config.getoption("numprocesses") and not hasattr(session.config, "workerinput"):
         methods = (
             method for model in MODELS.values() for method in import_module(model.solvers).SOLVERS.methods.values()
         )

@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 
 from bnp import __version__
-from bnp.cli import check, convert, generate, plot, solve
+from bnp.cli import batch, check, convert, generate, plot, solve
 from bnp.instances.errors import InputError, printable
 
-_COMMANDS = {"solve": solve, "check": check, "generate": generate, "convert": convert, "plot": plot}
+_COMMANDS = {"solve": solve, "check": check, "batch": batch, "generate": generate, "convert": convert, "plot": plot}
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
 

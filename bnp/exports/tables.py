@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bnp.instances import clock
-from bnp.instances.errors import InputError, printable
+from bnp.instances.errors import InputError, inert, printable
 from bnp.result import Result
 
 Cell = str | float | None
@@ -34,11 +34,6 @@ def schedule_csv(result: Result) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([list(map(inert, row)) for row in schedule_rows(result)])
     return text.getvalue().encode("utf-8-sig", "backslashreplace")
-
-
-def inert(cell: Cell) -> Cell:
-    """A spreadsheet would run such text as a formula, unless an apostrophe comes first."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def schedule_xlsx(result: Result) -> bytes:

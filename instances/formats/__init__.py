@@ -31,6 +31,15 @@ def table_instance(table: Any, fleet: Fleet | None, overrides: Mapping[str, Any]
     return assemble(draft, Layer("the table", draft.data), layers, None, is_ours=False)
 
 
+def changed_instance(
+    instance: Instance, fleet: Fleet | None, overrides: Mapping[str, Any], encoding: str | None
+) -> Instance:
+    if not (layers := layers_of(fleet, overrides, encoding)):
+        return instance
+    draft = Draft(native.parse_json(native.instance_text(instance)), list(instance.assumptions))
+    return assemble(draft, Layer(instance.name, draft.data), layers, encoding, is_ours=True)
+
+
 def _draft(file: Path, encoding: str | None, clock: tuple[str | None, str | None]) -> tuple[Draft, bool]:
     """Also says whether the file is our own JSON."""
     if file.is_dir():
