@@ -19,9 +19,15 @@ from bnp.pricing.labelling import pricer as labelling
 from bnp.pricing.network import Network, build_network
 from bnp.pricing.pulse import worker as pulse
 
+_MOST_FOR_THE_PULSE_ALONE = 40
+
 
 def _choose(instance: Instance) -> str:
-    """Labelling is the fastest for trucks alone, and the pulse wherever stations matter."""
+    """The pulse is the fastest wherever stations matter, and under due times until the customers are many."""
+    if len(instance.customers) <= _MOST_FOR_THE_PULSE_ALONE and any(
+        site.due is not None for site in instance.customers
+    ):
+        return "pulse"
     if not (instance.drone and instance.drone.per_truck) and not instance.stations:
         return "labelling"
     return "labelling" if provers.is_trucks_alone(build_network(instance)) else "pulse"

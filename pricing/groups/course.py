@@ -21,6 +21,7 @@ class Course(NamedTuple):
     tables: Tables
     memory: Memory
     shortest: Floats2  # driving times
+    approaches: Floats  # [site]: the cheapest leg to it, less its dual, with its loads priced
     capacity: float  # the truck's, but finite
     last_launch: Floats2  # [site, customer]: the latest launch there that can pay to serve the customer
     flown: Ints  # the customers that some sortie serves

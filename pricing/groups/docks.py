@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bnp.engine.jit import Floats2, Floats3, Ints
+from bnp.engine.jit import Floats, Floats2, Floats3, Ints
 from bnp.pricing.groups.course import Course
 from bnp.pricing.groups.packs import Knapsack, Offers, fill_tails, price_docks
 from bnp.pricing.groups.prices import Prices
@@ -114,6 +114,7 @@ class DockSearch:
             tables=bounds.tables,
             memory=bounds.memory,
             shortest=terrain.shortest_drive,
+            approaches=self._approaches(),
             capacity=terrain.capacity,
             last_launch=self._last_launch,
             flown=self._flown,
@@ -169,6 +170,12 @@ class DockSearch:
             reach + terrain.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12)
         )
         return np.where(in_range, due * (1 + 1e-12) - np.where(in_range, reach, 0.0), -np.inf)
+
+    def _approaches(self) -> Floats:
+        net, prices = self._net, self._prices
+        priced = prices.weights[0] * net.delivery + prices.weights[1] * net.pickup - prices.duals
+        approaches = times_cost(net.drive_cost, self._terrain.shortest_approaches) + priced
+        return approaches if self._bounds.active else np.full(len(priced), -1e100)
 
     def _layers(self, docks: DockList) -> int:
         """Without stations each drone flies once, which is worth counting."""

@@ -27,6 +27,7 @@ ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
+_FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
 _WORK_TO_PREPARE = 200_000
 
@@ -42,7 +43,7 @@ class Effort:
     work
         The most for one set of docks.
     patience
-        After this much work in all, the search ends as soon as it has `enough` columns.
+        After this much work in all, the search ends as soon as it has `enough` columns, or later with fewer.
     """
 
     every_dock_set: bool
@@ -130,20 +131,27 @@ class GroupSearch:
             return False
         complete, spent = effort.every_dock_set, 0
         for docks in self._dock_sets(search, effort):
-            found = sum(worker.store.used[0] for worker in self._workers)
-            if len(docks) > _MOST_DOCKS or (spent > effort.patience and found >= effort.enough):
+            if len(docks) > _MOST_DOCKS or self._has_enough(effort, spent):
                 return False
-            # A search that has enough columns is not worth finishing at any price.
-            work = min(effort.work, effort.patience) if found >= effort.enough else effort.work
-            jobs = [
-                partial(worker.search, net, prices, knapsack, course, work, effort.every_dock_set)
-                for worker, knapsack, course in self._parts(*search.prepare(docks))
-            ]
-            outcomes = request.budget.map(operator.call, jobs)
+            parts, work = list(self._parts(*search.prepare(docks))), min(effort.work, _FIRST_TRY * effort.patience)
+            while True:
+                jobs = [
+                    partial(worker.search, net, prices, *part, work, effort.every_dock_set) for worker, part in parts
+                ]
+                outcomes = request.budget.map(operator.call, jobs)
+                spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
+                search.limit = self._share_limit()
+                # A search that ran out of work starts again with more, unless its columns will do for this round.
+                if work >= effort.work or max(done for done, _ in outcomes) <= work or self._has_enough(effort, spent):
+                    break
+                work = min(effort.work, _RETRY_FACTOR * work)
             complete &= all(is_complete for _, is_complete in outcomes)
-            spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
-            search.limit = self._share_limit()
         return complete and not prices.flag[0]
+
+    def _has_enough(self, effort: Effort, spent: int) -> bool:
+        """The longer a search has gone on, the fewer columns will do."""
+        found = sum(int(worker.store.used[0]) for worker in self._workers)
+        return spent > effort.patience and found * spent >= effort.enough * effort.patience
 
     def _dock_search(self, net: Network, duals: Duals, prices: Prices, limit: float) -> DockSearch | None:
         """None if the tables do not fit. They depend on the duals alone, so the last ones may still hold."""
@@ -158,13 +166,13 @@ class GroupSearch:
         self._last_bounds = (duals, bounds)
         return search
 
-    def _parts(self, knapsack: Knapsack, course: Course) -> Iterator[tuple[Worker, Knapsack, Course]]:
+    def _parts(self, knapsack: Knapsack, course: Course) -> Iterator[tuple[Worker, tuple[Knapsack, Course]]]:
         """Where sorties are many the work is in the packs, and otherwise it is in the routes."""
         for part, worker in enumerate(self._workers):
             if len(knapsack.offers.ranks) > _MANY_OFFERS:
-                yield worker, knapsack._replace(part=part, parts=len(self._workers)), course
+                yield worker, (knapsack._replace(part=part, parts=len(self._workers)), course)
             else:
-                yield worker, knapsack, course._replace(part=part, parts=len(self._workers))
+                yield worker, (knapsack, course._replace(part=part, parts=len(self._workers)))
 
     def _dock_sets(self, search: DockSearch, effort: Effort) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""

@@ -40,6 +40,11 @@ class Terrain:
         return np.asarray(self.sorties.flights.min(axis=1), dtype=np.float64)
 
     @cached_property
+    def shortest_approaches(self) -> Floats:
+        """By site, the shortest leg to it."""
+        return np.asarray((self.net.drive + np.diag(np.full(len(self.net.drive), np.inf))).min(axis=0))
+
+    @cached_property
     def capacity(self) -> float:
         """The truck's capacity, or a finite one that limits no more."""
         return min(self.net.truck_capacity, 2 * float(self.net.delivery.sum() + self.net.pickup.sum()) + 1)

@@ -29,7 +29,7 @@ class TruckBounds:
     """`values` is the memory that the tables may fill. `prices.weights` are tuned in place."""
 
     def __init__(self, net: Network, shortest: Floats2, prices: Prices, values: np.ndarray, active: bool) -> None:
-        self._net, self._prices, self._active = net, prices, active
+        self._net, self._prices, self.active = net, prices, active
         self._legs = times_cost(net.drive_cost, shortest)
         self._arrivals = shortest + net.service
         self._first_late = late_charges(net, self._arrivals[net.depot])
@@ -61,7 +61,7 @@ class TruckBounds:
 
     def table(self, resource: int, docks: Docks) -> int:
         """Where the table starts in `tables.values`."""
-        is_void = not self._active or (resource != CLOCK and not self.tables.per_unit[resource])
+        is_void = not self.active or (resource != CLOCK and not self.tables.per_unit[resource])
         key = (resource, frozenset() if is_void else docks)
         if key not in self._starts:
             later = np.array([self.table(resource, docks - {dock}) for dock in key[1]], dtype=np.int64)
@@ -88,7 +88,7 @@ class TruckBounds:
         """
         net, weights = self._net, self._prices.weights
         is_limited = self.tables.per_unit[:CLOCK] > 0
-        if not self._active or not is_limited.any():
+        if not self.active or not is_limited.any():
             return
 
         def root_bound(trial: Floats) -> float:

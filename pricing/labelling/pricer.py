@@ -26,6 +26,7 @@ UNLIMITED = 1 << 40
 _PRICING_CAPACITY = 150
 # Past this many labels in a round, more cuts with memory cost more than branching does.
 _AFFORDABLE_LABELS = 150_000
+_FEWEST_LABELS, _REACH_FACTOR = 100_000, 5
 _FEWEST_PATHS = 200_000
 
 
@@ -122,19 +123,21 @@ class Labelling:
     def _untested(self, bucket_size: int) -> tuple[int, int, float, bool]:
         return bucket_size, UNLIMITED, math.inf, self._uses("dominance")
 
-    def _buckets(self, graph: Graph) -> tuple[Buckets, Buckets]:
+    def _buckets(self, graph: Graph, most_labels: int = UNLIMITED) -> tuple[Buckets, Buckets]:
         """Empty buckets, over the memory of the last ones."""
         words, self._reach = graph.members.shape[1], None
         if not self._labels or self._labels[0].states.shape[1] != words:
             self._labels = [new_labels(max(2, self._memory // 4 // (LABEL_BYTES + 8 * words)), words) for _ in range(2)]
-        return new_buckets(graph, self._labels[0]), new_buckets(graph, self._labels[1])
+        one, other = (new_buckets(graph, Labels._make(part[:most_labels] for part in each)) for each in self._labels)
+        return one, other
 
     def _reach_within(self, request: Request, threshold: float) -> _Reach | None:
         """Backward to the half, then forward under those bounds, then backward under the forward ones."""
         if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
             return self._reach
         graph, forwards, backwards = self._layout.priced(request, UNLIMITED)
-        forward, backward = self._buckets(graph)
+        # Where the clock is what limits a route, the backward labels may be far more than pricing's.
+        forward, backward = self._buckets(graph, _FEWEST_LABELS + _REACH_FACTOR * self._last_count)
         half, top, flag = self._half(graph, forwards), graph.top, request.budget.flag
         whole = Sweep(top, top, UNLIMITED, half, threshold, self._uses("dominance"))
         if (

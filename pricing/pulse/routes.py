@@ -24,8 +24,8 @@ from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.sorties import Sorties
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
-from bnp.pricing.network import Network
-from bnp.pricing.pulse.stretches import Stretches, is_outdone, new_stretches
+from bnp.pricing.network import Network, late_charge
+from bnp.pricing.pulse.stretches import Stretches, forget, is_outdone, key_for, new_stretches
 from bnp.pricing.store import Store
 
 _HAS_SITE = 128
@@ -90,9 +90,23 @@ def _is_dominated(net: Network, course: Course, path: Path, depth: int, site: in
     peak = path.stretch_peaks[depth] = max(path.stretch_peaks[depth - 1], stack.loads[depth, 1] - stack.loads[depth, 0])
     if depth < start + 3 or not course.dominance:
         return False
-    key, bears_waiting = path.stretch_numbers[start] << 10 | site, not waited or waited <= path.slack[depth]
+    key, bears_waiting = key_for(path.stretch_numbers[start], site), not waited or waited <= path.slack[depth]
     peak = max(peak, stack.loads[start, 1] - stack.loads[start, 0])
     return is_outdone(path.seen, key, stack.visited, stack.cost[depth], stack.clock[depth], peak, bears_waiting)
+
+
+@step
+def _best_prizes(net: Network, prices: Prices, course: Course, site: int, stack: Stack, depth: int) -> float:
+    """A bound on the rest of the route that, unlike the tables', serves nobody twice.
+
+    Safe because each customer costs at least its approach, and the lateness of driving straight there.
+    """
+    total = 0.0
+    for customer in range(net.customers):
+        if not contains(stack.visited, customer):
+            soonest = stack.clock[depth] + course.shortest[site, customer] + net.service[customer]
+            total += min(0.0, course.approaches[customer] + late_charge(net, customer, soonest * (1 - 1e-12)))
+    return total + course.approaches[net.depot]
 
 
 @step
@@ -109,6 +123,13 @@ def _list_children(
             best_pack, packs.reduced[pack] + weights[0] * packs.loads[pack, 0] + weights[1] * packs.loads[pack, 1]
         )
     stack.child_counts[depth] = 0
+    left = weights[0] * (course.capacity - stack.loads[depth, 0]) + weights[1] * (
+        course.capacity - stack.loads[depth, 1]
+    )
+    if best_pack + _best_prizes(net, prices, course, stops[depth], stack, depth) - left > room_after(
+        prices, stack, depth, store.limit[0]
+    ):
+        return
     for site in range(net.depot):
         if contains(stack.visited, site) or not is_worth_a_stop(net, course, site, not depth):
             continue
@@ -256,6 +277,7 @@ def search_routes(
         path.fitting[pack] = pack
     stops[0], path.pack_ends[0], stack.to_visit[0] = net.depot, pack_count, (1 << len(course.docks)) - 1
     _ban_late_flights(course, path, 0, net.depot)
+    forget(path.seen)
     _start_stretch(path, 0, 0.0)
     depth, is_new = 0, True
     while depth >= 0:
