@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bnp.instances.errors import InputError, InputWarning
     from bnp.instances.generators import generate
     from bnp.instances.instance import Drone, Instance, Site, Truck
-    from bnp.instances.plan import Plan, Route, Sortie
+    from bnp.instances.plan import DronePath, Plan, Route, Sortie
     from bnp.instances.schedule import Visit
     from bnp.instances.weather import Wind, Zone
     from bnp.models.model import Report
@@ -40,6 +40,7 @@ __all__ = [
     "Column",
     "Decision",
     "Drone",
+    "DronePath",
     "Duals",
     "InputError",
     "InputWarning",
@@ -99,7 +100,7 @@ _HOMES = {
     "instances.errors": ("InputError", "InputWarning"),
     "instances.generators": ("generate",),
     "instances.instance": ("Drone", "Instance", "Site", "Truck"),
-    "instances.plan": ("Plan", "Route", "Sortie"),
+    "instances.plan": ("DronePath", "Plan", "Route", "Sortie"),
     "instances.schedule": ("Visit",),
     "instances.weather": ("Wind", "Zone"),
     "models.model": ("Report",),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +47,8 @@ def check_pricer(
         chance = np.random.default_rng(run.seed)
         requests = [Request(given, run.budget) for given in duals or ()]
         for number in range(values.whole("rounds", rounds) if duals is None else 0):
-            requests.append(_random_request(chance, number, count, typical, run.budget))
+            request = _random_request(chance, number, count, typical, run.budget)
+            requests.append(request if pricing.has_set_rows else Request(replace(request.duals, rows={}), run.budget))
         for number, request in enumerate(requests):
             yield from (f"round {number}: {fault}" for fault in _faults(guard, ours, request))
 

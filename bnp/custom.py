@@ -11,11 +11,11 @@ from bnp.engine.protocol import Pricer, Request, Response
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 from bnp.instances.instance import Instance
-from bnp.instances.plan import Route
+from bnp.instances.plan import DronePath, Route
 from bnp.models import model_for
 
 
-def column_for(instance: Instance, route: Route) -> Column | None:
+def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
     """The route as a column, or None if it breaks a rule.
 
     The column has the route's cost, its customers as positions in `instance.customers`, and the route as its `detail`.

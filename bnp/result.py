@@ -58,6 +58,11 @@ class Result:
         """(objective - bound) / objective: the most, as a share, that a better plan could save."""
         return relative_gap(self.objective, self.bound)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the checker has to say of the plan."""
+        return model_for(self.instance).check(self.instance, self.plan).notes if self.plan else ()
+
     def schedule(self) -> tuple[Visit, ...]:
         """Each truck's visits and then its drones', with times and loads. It is empty if there is no plan."""
         return self._visits
@@ -77,6 +82,7 @@ class Result:
             "costs": dict(self.costs),
             "stopped_by": self.stopped_by,
             "reasons": list(self.reasons),
+            "notes": list(self.notes),
             "assumptions": list(self.instance.assumptions),
             "stats": asdict(self.stats),
             "version": __version__,
@@ -104,6 +110,12 @@ class Result:
             yield f"truck {number}", " > ".join(route.stops)
             for sortie in route.sorties:
                 yield f"  drone {sortie.drone}", " > ".join([sortie.launch, *sortie.customers, sortie.land])
+        for number, path in enumerate(self.plan.drone_paths or () if self.plan else ()):
+            yield (
+                f"drone {number}",
+                " > ".join(f"{stop} (served)" if stop in path.serves else stop for stop in path.stops),
+            )
+        yield from (("note", note) for note in self.notes)
         stats = self.stats
         parts = f"heuristic {stats.heuristic_seconds:.2f} s, pricing {stats.pricing_seconds:.2f} s"
         yield "time", f"{self.seconds:.2f} s by {self.method} ({parts})"

@@ -1,11 +1,12 @@
-"""Random pickup-and-delivery instances, after Gao, Zhen and Wang (section 6.1), in km, hours and kg.
+"""Random instances by the papers' recipes, in km, hours and kg.
 
-The paper gives no service times, due times or endurance: those are ours. Its text says a radius of 30 km, but its
+Gao, Zhen and Wang (section 6.1) give no service times, due times or endurance: those are ours. Their text says a radius of 30 km, but their
 objectives imply about 3 km, so there are two areas.
 """
 
 import math
 import random
+from dataclasses import replace
 
 from bnp.instances import values
 from bnp.instances.errors import InputError
@@ -21,25 +22,25 @@ _SERVICE = 0.05
 
 def generate(
     *,
+    problem: str = "pickup-delivery",
     group: int | None = None,
     customers: int | None = None,
-    area: str = "city",
-    stations: int = 9,
+    area: str | None = None,
+    stations: int | None = None,
     trucks: int | None = None,
     seed: int = 0,
 ) -> Instance:
-    """Make a random instance by the recipe of Gao, Zhen and Wang.
+    """Make a random instance by the recipe of the problem's paper.
 
     Parameters
     ----------
     group, customers
-        One of the paper's groups, 1 to 6, or any number of customers. Give one of the two.
+        One of the groups of Gao, Zhen and Wang, 1 to 6, or any number of customers. Give one of the two.
     area
-        "city" (radius 30 km) or "district" (3 km).
-    stations
-        The number of stations beside the depot.
-    trucks
-        The fleet. By default it is one truck for every five customers, as in the paper.
+        For "pickup-delivery", "city" (radius 30 km, the default) or "district" (3 km). For "docking-hubs", "uniform"
+        (the default), "central" (with the depot in the middle) or "cluster".
+    stations, trucks
+        The stations beside the depot, and the fleet. By default they are as in the paper.
     seed
         The same arguments give the same instance on any machine.
     """
@@ -47,11 +48,19 @@ def generate(
         raise InputError("give either a group or a number of customers")
     if group is not None and group not in GROUPS:
         raise InputError(f"group must be 1 to {len(GROUPS)}, not {group}")
+    make, areas, usual_stations = _RECIPES[values.choice("problem", problem, _RECIPES)]
     size = GROUPS[group] if group is not None else values.whole("customers", customers, least=1)
-    if size + values.whole("stations", stations) >= MOST_SITES:
+    docks = usual_stations if stations is None else values.whole("stations", stations)
+    if size + docks >= MOST_SITES:
         raise InputError(f"customers and stations must be fewer than {MOST_SITES} together")
-    radius, least_slack, most_slack = AREAS[values.choice("area", area, AREAS)]
+    area = next(iter(areas)) if area is None else values.choice("area", area, areas)
     chance = random.Random(f"{size} {area} {values.whole('seed', seed)}")
+    instance = make(chance, size, docks, area, None if trucks is None else values.whole("trucks", trucks))
+    return replace(instance, name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}")
+
+
+def _pickup_delivery(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    radius, least_slack, most_slack = AREAS[area]
 
     def place() -> tuple[float, float]:
         distance, angle = radius * math.sqrt(chance.random()), math.tau * chance.random()
@@ -66,15 +75,45 @@ def generate(
         due = round(math.hypot(x, y) / _TRUCK_SPEED + _SERVICE + chance.uniform(least_slack, most_slack), 2)
         served.append(Site(f"c{number}", x=x, y=y, delivery=parcel(), pickup=parcel(), service=_SERVICE, due=due))
     docks = [Site("depot", "depot", x=0, y=0)]
-    for number in range(1, int(stations) + 1):
+    for number in range(1, stations + 1):
         x, y = place()
         docks.append(Site(f"s{number}", "station", x=x, y=y))
     # Five parcels always fit one truck, so this fleet always has a plan. It is also the paper's in all six groups.
-    count = math.ceil(size / 5) if trucks is None else values.whole("trucks", trucks)
+    count = math.ceil(size / 5) if trucks is None else trucks
     return Instance(
         docks + served,
         Truck(count=count, capacity=100, speed=_TRUCK_SPEED, cost_per_time=24.72, fixed_cost=100),
         Drone(per_truck=3, capacity=30, speed=48, endurance=0.5, cost_per_time=9.12),
         late_cost=1000,
-        name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}",
     )
+
+
+def _docking_hubs(chance: random.Random, size: int, hubs: int, area: str, trucks: int | None) -> Instance:
+    """Wang and Sheu's first three types (section 5.1)."""
+
+    def place() -> tuple[float, float]:
+        if area != "cluster":
+            return int(31 * chance.random()) / 2, int(31 * chance.random()) / 2
+        distance, angle = chance.gauss(0, 10), math.tau * chance.random()
+        return round(distance * math.sin(angle), 3), round(distance * math.cos(angle), 3)
+
+    places = [place() for _ in range(size + hubs)]
+    middle = [round(sum(axis) / size, 3) for axis in zip(*places[:size], strict=True)]
+    x, y = place() if area == "uniform" else middle if area == "central" else (0, 0)
+    sites = [Site("depot", "depot", x=x, y=y)]
+    sites += [Site(f"h{number}", "station", x=x, y=y) for number, (x, y) in enumerate(places[size:], start=1)]
+    for number, (x, y) in enumerate(places[:size], start=1):
+        sites.append(Site(f"c{number}", x=x, y=y, delivery=10 * (1 + int(5 * chance.random()))))
+    return Instance(
+        sites,
+        Truck(count=trucks, capacity=100, speed=40, metric="manhattan", cost_per_time=4.98, fixed_cost=20),
+        Drone(per_truck=2, per_hub=5, capacity=20, speed=40, endurance=0.5, cost_per_time=1.26),
+        problem="docking-hubs",
+    )
+
+
+# By problem: its recipe, its areas and its usual number of stations.
+_RECIPES = {
+    "pickup-delivery": (_pickup_delivery, tuple(AREAS), 9),
+    "docking-hubs": (_docking_hubs, ("uniform", "central", "cluster"), 2),
+}

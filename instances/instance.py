@@ -15,7 +15,12 @@ from bnp.instances.weather import Wind, Zone
 
 MOST_SITES = 10_000
 _MOST_CORNERS = 1000
-PROBLEMS = ("pickup-delivery", "tandem")
+# Each problem, with the fields that it does not use.
+PROBLEMS = {
+    "pickup-delivery": ("per_hub",),
+    "docking-hubs": ("pickup", "due", "late_cost"),
+    "tandem": ("pickup", "due", "late_cost", "per_hub"),
+}
 KINDS = ("customer", "depot", "station")
 METRICS = ("euclidean", "manhattan", "rounded")
 CUSTOMER_FIELDS = ("delivery", "pickup", "service", "due", "truck_only")
@@ -110,7 +115,7 @@ _VEHICLE_CHECKS: Mapping[str, Check] = {
     "metric": partial(values.choice, choices=METRICS),
     "times": values.matrix,
     **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
-    **dict.fromkeys(("count", "per_truck", "max_drops"), values.whole),
+    **dict.fromkeys(("count", "per_truck", "per_hub", "max_drops"), values.whole),
 }
 
 
@@ -143,7 +148,9 @@ class Drone(Vehicle):
     Parameters
     ----------
     per_truck
-        The drones on each truck.
+        The drones on each truck. In `docking-hubs`, its seats.
+    per_hub
+        In `docking-hubs`, the drones that one truck's visit lets use a hub.
     endurance
         The most flying plus service time in one sortie.
     max_drops
@@ -151,6 +158,7 @@ class Drone(Vehicle):
     """
 
     per_truck: int = 1
+    per_hub: int | None = None
     endurance: float | None = None
     max_drops: int | None = None
 
@@ -213,7 +221,10 @@ class Instance:
             raise InputError(f"drone must be a Drone, not {shown(self.drone)}")
         self._check_sites()
         self._check_travel("truck", self.truck)
-        if self.drone is not None and (self.drone.per_truck or self.drone.times is not None):
+        # A drone with no seat still flies in a problem that uses `per_hub`.
+        if self.drone and (
+            self.drone.per_truck or self.drone.times is not None or "per_hub" not in PROBLEMS[self.problem]
+        ):
             self._check_travel("drone", self.drone)
         if self.no_fly or self.wind is not None:
             self._check_weather()

@@ -39,10 +39,25 @@ class Route:
 
 
 @dataclass(frozen=True)
+class DronePath:
+    """In `docking-hubs`, all the sites that a drone passes. A leg is flown if either end is in `serves`."""
+
+    stops: Sequence[str]
+    serves: Sequence[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stops", _ids("stops", self.stops))
+        object.__setattr__(self, "serves", _ids("serves", self.serves))
+
+
+@dataclass(frozen=True)
 class Plan:
-    """The routes of the trucks in use."""
+    """The routes of the trucks in use. `drone_paths` is None in a problem where drones keep to their trucks."""
 
     routes: Sequence[Route]
+    drone_paths: Sequence[DronePath] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "routes", tuple(self.routes))
+        if self.drone_paths is not None:
+            object.__setattr__(self, "drone_paths", tuple(self.drone_paths))

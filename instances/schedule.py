@@ -13,19 +13,21 @@ class Visit:
     Attributes
     ----------
     truck, drone
-        The route's position in the plan, and the drone's number, which is None for the truck itself.
+        The route's position in the plan, and the drone's number, which is None for the truck itself. A drone
+        that may change trucks has no `truck`.
     action
         A drone's sortie is a "launch", each "serve" and a "land". A truck has a "start", an "end" and each "dock".
+        So has a drone that may change trucks, and a "ride" at each customer that it passes on one.
     arrive, wait, serve, leave
         When it comes, how long it waits and serves, and when it goes. A drone that lands waits for its truck.
     load, lateness
         What it has aboard as it goes, and how long after its due time the customer is finished.
     """
 
-    truck: int
+    truck: int | None
     drone: int | None
     site: str
-    action: Literal["start", "serve", "dock", "end", "launch", "land"]
+    action: Literal["start", "serve", "dock", "ride", "end", "launch", "land"]
     arrive: float | None
     wait: float = 0.0
     serve: float = 0.0
@@ -35,9 +37,14 @@ class Visit:
 
     @property
     def vehicle(self) -> str:
-        return f"truck {self.truck}" + ("" if self.drone is None else f" drone {self.drone}")
+        return " ".join(
+            f"{name} {number}" for name, number in (("truck", self.truck), ("drone", self.drone)) if number is not None
+        )
 
 
 def legs(visits: Sequence[Visit]) -> Iterator[tuple[Visit, Visit]]:
     """Each drive and each flight. A vehicle's visits are neighbours in a schedule."""
-    return ((one, other) for one, other in pairwise(visits) if other.action not in ("start", "launch"))
+    for one, other in pairwise(visits):
+        is_ridden = one.drone is not None and "serve" not in (one.action, other.action)
+        if other.action not in ("start", "launch") and not is_ridden:
+            yield one, other

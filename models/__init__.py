@@ -4,11 +4,12 @@ from importlib import import_module
 
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
-from bnp.models import pickup_delivery
+from bnp.models import docking_hubs, pickup_delivery
 from bnp.models.model import Model, Solvers
 
 MODELS: dict[str, Model] = {
     "pickup-delivery": pickup_delivery.MODEL,
+    "docking-hubs": docking_hubs.MODEL,
 }
 
 

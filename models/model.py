@@ -25,10 +25,13 @@ class Report:
         Every broken rule, in words.
     costs
         The parts of the objective, by name. They mean little unless the plan is valid.
+    notes
+        What is worth knowing of a valid plan.
     """
 
     violations: tuple[str, ...] = ()
     costs: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def valid(self) -> bool:
@@ -44,7 +47,7 @@ class Report:
     def summary(self) -> str:
         """The cost and its parts, or every broken rule, as text."""
         if self.valid:
-            return f"valid: {cost_text(self.costs)}"
+            return "\n".join([f"valid: {cost_text(self.costs)}", *(f"note: {printable(note)}" for note in self.notes)])
         return "\n".join(["not valid:", *(f"  {printable(violation)}" for violation in self.violations)])
 
 
@@ -88,11 +91,14 @@ class Pricing:
         Gives the function that checks a user's column, and puts it in the model's form.
     reference
         Gives our exact pricer, which needs `kernels`, and the typical dual of a customer.
+    has_set_rows
+        Whether the master has subset-row cuts and branches on pairs.
     """
 
     reader: Callable[[Instance], Callable[[Any], "Column"]]
     reference: Callable[[Instance, "Run"], tuple["Pricer", float]]
     kernels: Sequence[str]
+    has_set_rows: bool = True
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def cost_of(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> float:
 
 
 @step
-def _splice(source: Shorts, length: int, position: int, count: int, target: Shorts) -> int:
+def splice(source: Shorts, length: int, position: int, count: int, target: Shorts) -> int:
     """Copy the itinerary with a hole of `count` tokens at `position`, and return the new length. It may be in place."""
     for k in range(length - 1, position - 1, -1):
         target[k + count] = source[k]
@@ -134,7 +134,7 @@ def _try_by_truck(
             least + late_charge(net, customer, editor.clock[stop] + net.drive[before, customer] + net.service[customer])
             < ceiling
         ):
-            longer = _splice(tokens, length, position, 1, editor.trial)
+            longer = splice(tokens, length, position, 1, editor.trial)
             editor.trial[position] = token(customer, STOP)
             ceiling = _consider(net, editor, longer, ceiling)
     return ceiling
@@ -158,7 +158,7 @@ def _try_in_sorties(
             for position in range(first, last + 1 if max(delivered, picked) <= net.drone_capacity else first):
                 detour = _detour(net.fly, before, customer, site_of(tokens[position]))
                 if cost + net.fly_cost * detour < ceiling and airtime + detour <= net.endurance:
-                    longer = _splice(tokens, length, position, 1, editor.trial)
+                    longer = splice(tokens, length, position, 1, editor.trial)
                     editor.trial[position] = token(customer, DROP)
                     ceiling = _consider(net, editor, longer, ceiling)
                 before = site_of(tokens[position])
@@ -181,7 +181,7 @@ def _try_new_sorties(
             flight = out + net.fly[customer, dock]
             if flight + net.service[customer] <= net.endurance and least + net.fly_cost * flight < ceiling:
                 position = editor.stops[stop] + 1
-                longer = _splice(tokens, length, position, 2, editor.trial)
+                longer = splice(tokens, length, position, 2, editor.trial)
                 editor.trial[position], editor.trial[position + 1] = token(customer, DROP), token(dock, LAND)
                 ceiling = _consider(net, editor, longer, ceiling)
     return ceiling
@@ -202,7 +202,7 @@ def add_station(net: Network, random: Ints, tokens: Shorts, length: int, station
                 least, place = detour, position
             before = site
     if least < INF:
-        _splice(tokens, length, place, 1, target)
+        splice(tokens, length, place, 1, target)
         target[place] = token(station, STOP)
     return least
 

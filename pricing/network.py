@@ -48,11 +48,11 @@ def build_network(instance: Instance) -> Network:
     count = len(instance.customers)
     drone = instance.drone or Drone(per_truck=0)
     delivery, pickup = np.array([site.delivery for site in sites]), np.array([site.pickup for site in sites])
-    capacity = _widened(truck.capacity)
+    capacity = widened(truck.capacity)
     most_served = min(int((np.sort(load[:count]).cumsum() <= capacity).sum()) for load in (delivery, pickup))
     max_drops = most_served if drone.max_drops is None else min(drone.max_drops, most_served)
     flyable = np.array([site.kind == "customer" and not site.truck_only for site in sites])
-    flyable &= np.maximum(delivery, pickup) <= _widened(drone.capacity)
+    flyable &= np.maximum(delivery, pickup) <= widened(drone.capacity)
     drones = min(drone.per_truck, most_served) if max_drops and flyable.any() else 0
     is_hard = instance.late_cost is None
     return Network(
@@ -66,11 +66,11 @@ def build_network(instance: Instance) -> Network:
         delivery=delivery,
         pickup=pickup,
         service=np.array([site.service for site in sites]),
-        due=np.array([_widened(site.due) if is_hard or site.due is None else site.due for site in sites]),
+        due=np.array([widened(site.due) if is_hard or site.due is None else site.due for site in sites]),
         flyable=flyable & bool(drones),
         truck_capacity=capacity,
-        drone_capacity=_widened(drone.capacity),
-        endurance=_widened(drone.endurance),
+        drone_capacity=widened(drone.capacity),
+        endurance=widened(drone.endurance),
         fixed_cost=truck.fixed_cost,
         drive_cost=truck.cost_per_time,
         fly_cost=drone.cost_per_time,
@@ -78,7 +78,7 @@ def build_network(instance: Instance) -> Network:
     )
 
 
-def _widened(limit: float | None) -> float:
+def widened(limit: float | None) -> float:
     return math.inf if limit is None else limit + _TOLERANCE * max(1.0, limit)
 
 

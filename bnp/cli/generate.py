@@ -1,4 +1,4 @@
-"""Make a random pickup-and-delivery instance."""
+"""Make a random instance."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -10,9 +10,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     size.add_argument("--group", type=int, metavar="1-6", help="a group of Gao, Zhen and Wang: 5 to 25 customers")
     size.add_argument("--customers", type=int, metavar="N", help="any number of customers")
     add = parser.add_argument
-    add("--area", default="city", metavar="NAME", help="city (30 km radius, the default) or district (3 km)")
-    add("--stations", type=int, default=9, metavar="N", help="default: 9")
-    add("--trucks", type=int, metavar="N", help="default: one for every five customers")
+    add("--problem", default="pickup-delivery", metavar="NAME", help="pickup-delivery (the default) or docking-hubs")
+    add("--area", metavar="NAME", help="city (the default) or district; for hubs, uniform, central or cluster")
+    add("--stations", type=int, metavar="N", help="default: as in the paper")
+    add("--trucks", type=int, metavar="N", help="default: as in the paper")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("-o", "--output", metavar="FILE.json", help="default: standard output")
 
@@ -20,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from bnp.instances.formats.native import instance_text
 
-    names = ("group", "customers", "area", "stations", "trucks", "seed")
+    names = ("problem", "group", "customers", "area", "stations", "trucks", "seed")
     instance = bnp.generate(**{name: getattr(options, name) for name in names})
     if options.output is None:
         print(instance_text(instance), end="")

@@ -79,6 +79,20 @@ def columns_needed(total_sizes: Floats2) -> Floats:
     return np.asarray(np.ceil(total_sizes.max(axis=0, initial=0.0) - 1e-7))
 
 
+def fewest_columns(sizes: Floats2) -> int:
+    """The bin-packing bound of Martello and Toth, for each resource.
+
+    For a size e up to a half, an item above 1 - e fills a column, as far as items of e or more are concerned.
+    """
+    totals = []
+    for shares in np.sort(sizes):
+        below = np.concatenate(([0.0], shares.cumsum()))
+        small = np.append(np.unique(shares[shares <= 0.5]), [0.0, 0.5])
+        first, first_large = np.searchsorted(shares, small), np.searchsorted(shares, 1 - small + 1e-9, side="right")
+        totals.append((below[first_large] - below[first] + len(shares) - first_large).max())
+    return int(columns_needed(np.array(totals)[:, None])[0])
+
+
 def overfull_sets(sizes: Floats2, grow: Callable[[Ints, Floats], None]) -> list[tuple[tuple[int, ...], float]]:
     """Sets of items that too few columns serve, each with the number that it needs.
 

@@ -20,9 +20,9 @@ def dive(lp: SideLp, problem: Problem, run: Run) -> None:
             open_values = np.where(np.abs(values - values.round()) > FRACTIONAL, values, 0.0)
             if open_values.any():
                 fixed.append(int(open_values.argmax()))
-                lp.set_bounds(np.array(fixed[-1:]), 1.0, 1.0)
+                lp.set_bounds(np.array(fixed[-1:]), np.ceil(open_values.max()), np.inf)
                 continue
-            chosen = lp.batch.take(np.flatnonzero(values > 0.5))
+            chosen = lp.batch.take(np.repeat(np.arange(len(values)), values.round().astype(np.int64)))
             # The LP's slack columns may stand in for some items.
             if problem.is_solution(chosen):
                 run.offer(chosen.columns())

@@ -2,15 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Pricer, Problem, Request
 from bnp.engine.run import Run
-
-# The weights on the best duals so far, tried in turn until a column improves the LP.
-_SMOOTHING = (0.8, 0.4, 0.0)
 
 
 @dataclass(frozen=True)
@@ -76,10 +73,10 @@ class Generation:
                 break
         return []
 
-    def _weights(self, request: Request, pricer: Pricer) -> tuple[float, ...]:
+    def _weights(self, request: Request, pricer: Pricer) -> Sequence[float]:
         # Only the first pricer is cheap enough to call again when the smoothed duals miss.
         if self.centre and not request.duals.farkas and self._run.uses("smoothing"):
-            return _SMOOTHING if pricer is self._problem.pricers[0] else (0.0,)
+            return self._problem.smoothing if pricer is self._problem.pricers[0] else (0.0,)
         return (0.0,)
 
     def _price(self, pricer: Pricer, request: Request) -> list[Column]:

@@ -202,7 +202,8 @@ class Master:
     def best_solution(self) -> list[Column]:
         best = self.model.getBestSol()
         pairs = zip(self.columns, self._variables, strict=True)
-        return [column for column, variable in pairs if self.model.getSolVal(best, variable) > 0.5]
+        # A column that covers no item may be used several times.
+        return [column for column, variable in pairs for _ in range(round(self.model.getSolVal(best, variable)))]
 
 
 def _empty(row: Row) -> Any:

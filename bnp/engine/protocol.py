@@ -221,6 +221,8 @@ class Problem:
         Whether enumeration is worth trying before column generation has converged.
     splits_count
         Whether to branch on the number of columns before anything else.
+    smoothing, centre
+        The weights on the best duals so far, tried in turn until a column improves the LP, and those duals at first.
     """
 
     item_count: int
@@ -239,6 +241,8 @@ class Problem:
     pool_sizes: Sequence[int] = (30_000, 300_000, 3_000_000)
     enumerate_early: bool = False
     splits_count: bool = True
+    smoothing: Sequence[float] = (0.8, 0.4, 0.0)
+    centre: Duals | None = None
 
     def is_solution(self, batch: Batch) -> bool:
         if sorted(batch.items.tolist()) != list(range(self.item_count)) or not self.fewest <= len(batch) <= self.most:

@@ -76,7 +76,7 @@ class Tree:
         self._closer = Closer(problem, run, budget, pool_size, partial(_search_pool, run, budget))
         self._restart: tuple[Sequence[Column], Sequence[Row]] | None = (problem.columns, problem.cuts)
         self._cut_bounds: list[float] = []
-        self._generation = Generation(problem, run, problem.fewest, problem.most, None)
+        self._generation = Generation(problem, run, problem.fewest, problem.most, problem.centre)
         self._master: Master
 
     def solve(self) -> None:
@@ -269,7 +269,7 @@ class Tree:
         """Look for a better solution among the master's columns."""
         if self._budget.spent or not self._master.is_solved:
             return
-        if self._run.uses("restricted-master"):
+        if self._run.uses("restricted-master") and not self._problem.rows:
             search_known_columns(self._master.batch, self._master.duals(), self._problem, self._run, self._budget)
         if self._run.uses("diving"):
             dive(self._side_lp(), self._problem, self._run)

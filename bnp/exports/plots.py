@@ -4,6 +4,8 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 import matplotlib
 import numpy as np
@@ -44,7 +46,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _colour(visit: Visit) -> str:
-    return _COLOURS[visit.truck % len(_COLOURS)]
+    return _COLOURS[(-1 - (visit.drone or 0) if visit.truck is None else visit.truck) % len(_COLOURS)]
 
 
 def _label(text: str) -> str:
@@ -94,6 +96,10 @@ def plot_map(result: Result, ax: Axes | None = None) -> Axes:
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     """A row for each vehicle, with its travel, service and waiting. A late customer gets a red mark."""
     ax, visits, instance = _axes(ax), result.schedule(), result.instance
+    has_clock = all(visit.arrive is not None for visit in visits)
+    if not has_clock:
+        orders = (enumerate(own) for _, own in groupby(visits, key=lambda visit: visit.vehicle))
+        visits = tuple(replace(visit, arrive=k, leave=k, serve=0.0) for order in orders for k, visit in order)
     rows = {name: row for row, name in enumerate(dict.fromkeys(visit.vehicle for visit in visits))}
     travel = [(one, [(one.leave, rows[one.vehicle]), (other.arrive, rows[one.vehicle])]) for one, other in legs(visits)]
     styles = ["-" if one.drone is None else "--" for one, _ in travel]
@@ -113,13 +119,17 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     for visit, row, finish in zip(stays, ys, arrivals + services, strict=True):
         if visit.lateness > 1e-9:
             ax.plot(finish, row, "x", color=_LATE, zorder=4)
-        if len(instance.sites) <= _MOST_LABELS and visit.action in ("serve", "dock"):
+        if len(instance.sites) <= _MOST_LABELS and visit.action in ("serve", "dock", "ride"):
             place = (finish - visit.serve / 2, row - 0.22)
             ax.annotate(_label(visit.site), place, size=7, ha="center", va="bottom", parse_math=False)
     ax.set_yticks(range(len(rows)), list(rows), fontsize=8)
     ax.use_sticky_edges = False
     ax.autoscale_view()
     ax.set(ylim=(len(rows) - 0.4, -0.8), xlabel="time" + (f" ({instance.time_unit})" if instance.time_unit else ""))
+    if not has_clock:
+        ax.set_xlabel("stop, in each vehicle's own order")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return ax
     if (start := clock.seconds_of_day(instance.start_time)) is not None:
         unit = clock.UNIT_SECONDS[instance.time_unit or ""]
         ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2.5, 5, 10] if unit == 3600 else [1, 3, 6, 10]))

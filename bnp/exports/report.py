@@ -25,6 +25,7 @@ def report_html(result: Result) -> bytes:
     facts += [("cost", result.objective), ("no plan costs less than", result.bound)]
     facts += [("gap", None if result.gap is None else f"{result.gap:.2%}"), ("method", result.method)]
     facts += [("reason", reason) for reason in result.reasons]
+    facts += [("note", note) for note in result.notes]
     facts += [("assumed", assumption) for assumption in result.instance.assumptions]
     parts.append(f"<table>{''.join(_row((label, _text(value) or 'none')) for label, value in facts)}</table>")
     if result.plan is not None:

@@ -23,7 +23,9 @@ def schedule_rows(result: Result) -> list[list[Cell]]:
     for visit in result.schedule():
         notes = instance.sites[instance.index[visit.site]].notes
         numbers = {name: getattr(visit, name) for name in _NUMBERS}
-        times = [clock.clock_text((start or 0) + unit * numbers[name]) for name in clocks]
+        times = [
+            None if numbers[name] is None else clock.clock_text((start or 0) + unit * numbers[name]) for name in clocks
+        ]
         rounded = [None if number is None else round(number, 9) + 0.0 for number in numbers.values()]
         rows.append([visit.vehicle, visit.site, visit.action, *times, *rounded, *map(notes.get, headings)])
     return rows
@@ -65,7 +67,7 @@ def vrplib_solution(result: Result) -> bytes:
     import vrplib
 
     routes = result.plan.routes if result.plan else ()
-    if any(route.sorties for route in routes):
+    if any(visit.drone is not None for visit in result.schedule()):
         raise InputError("a VRPLIB solution has trucks alone, and this plan has sorties; write it as .json or .csv")
     numbers = [[result.instance.index[stop] for stop in route.stops[1:-1]] for route in routes]
     with TemporaryDirectory() as folder:

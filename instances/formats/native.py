@@ -12,8 +12,8 @@ import numpy as np
 from bnp.instances import values
 from bnp.instances.errors import InputError, InputWarning, located, shown, unknown
 from bnp.instances.formats.zones import parse_zones
-from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
-from bnp.instances.plan import Plan, Route, Sortie
+from bnp.instances.instance import MOST_SITES, PROBLEMS, Drone, Instance, Site, Truck
+from bnp.instances.plan import DronePath, Plan, Route, Sortie
 from bnp.instances.weather import Wind
 
 FORMAT = 1
@@ -61,14 +61,25 @@ def parse_instance(data: object, default_name: str) -> Instance:
     drone = None
     if "drone" in given:
         with located("drone"):
-            drone = Drone(**_known_fields(given["drone"], _field_names(Drone), unused=("per_hub",)))
+            drone = Drone(**_known_fields(given["drone"], _field_names(Drone)))
     with located("no_fly"):
         no_fly = list(parse_zones(given.get("no_fly", ())))
     with located("wind"):
         names = _field_names(Wind)
         wind = Wind(**_known_fields(given["wind"], names, required=names)) if "wind" in given else None
     plain: dict[str, Any] = {"name": default_name} | {name: given[name] for name in _PLAIN_FIELDS if name in given}
-    return Instance(sites, truck, drone, no_fly=no_fly, wind=wind, **plain)
+    instance = Instance(sites, truck, drone, no_fly=no_fly, wind=wind, **plain)
+    for name in PROBLEMS[instance.problem]:
+        if any(
+            getattr(part, name, None) is not None and getattr(part, name) != getattr(type(part), name)
+            for part in (instance, drone, *sites)
+        ):
+            _warn_unused(name)
+    return instance
+
+
+def _warn_unused(name: str) -> None:
+    warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
 
 
 def check_format(data: Mapping[str, Any]) -> None:
@@ -87,7 +98,7 @@ def _known_fields(
     given = {}
     for name, value in values.record(data).items():
         if name in unused:
-            warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
+            _warn_unused(name)
         elif name not in known:
             raise unknown("field", name, known)
         elif value is None:
@@ -139,6 +150,11 @@ def json_text(data: Mapping[str, Any]) -> str:
 
 
 def plan_fields(plan: Plan | None) -> dict[str, Any]:
+    if plan and plan.drone_paths is not None:
+        return {
+            "routes": [{"stops": route.stops} for route in plan.routes],
+            "drone_paths": list(map(asdict, plan.drone_paths)),
+        }
     return {"routes": [asdict(route) for route in plan.routes] if plan else []}
 
 
@@ -152,8 +168,12 @@ def parse_plan(data: object) -> tuple[Plan | None, float | None]:
     for position, entry in enumerate(values.listed("routes", values.record(given, ["routes"])["routes"])):
         with located(f"routes[{position}]"):
             routes.append(_parse_route(entry))
-    claimed = given.get("objective")
-    return Plan(routes), None if claimed is None else values.number("objective", claimed, -math.inf, math.inf)
+    paths = []
+    for position, entry in enumerate(values.listed("drone_paths", given.get("drone_paths", []))):
+        with located(f"drone_paths[{position}]"):
+            paths.append(DronePath(values.record(entry, ["stops", "serves"])["stops"], entry["serves"]))
+    claimed, plan = given.get("objective"), Plan(routes, paths if "drone_paths" in given else None)
+    return plan, None if claimed is None else values.number("objective", claimed, -math.inf, math.inf)
 
 
 def _parse_route(data: object) -> Route:

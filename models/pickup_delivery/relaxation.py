@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.cuts import columns_needed
+from bnp.engine.cuts import columns_needed, fewest_columns
 from bnp.engine.jit import Floats
 from bnp.pricing.network import Network, late_charges, load_shares, times_cost
 from bnp.pricing.paths import shortest_from
@@ -60,17 +60,8 @@ def reach(net: Network, budget: Budget) -> Reach | None:
 
 
 def fewest_trucks(net: Network) -> int:
-    """The bin-packing bound of Martello and Toth, for each load. Every customer must fit a truck.
-
-    For a size e up to a half, a parcel above 1 - e fills a truck, as far as parcels of e or more are concerned.
-    """
-    totals = [net.customers / net.most_served]
-    for shares in np.sort(load_shares(net)):
-        below = np.concatenate(([0.0], shares.cumsum()))
-        small = np.append(np.unique(shares[shares <= 0.5]), [0.0, 0.5])
-        first, first_large = np.searchsorted(shares, small), np.searchsorted(shares, 1 - small + 1e-9, side="right")
-        totals.append((below[first_large] - below[first] + len(shares) - first_large).max())
-    return int(columns_needed(np.array(totals)[:, None])[0])
+    """Every customer must fit a truck."""
+    return max(math.ceil(net.customers / net.most_served), fewest_columns(load_shares(net)))
 
 
 def least_variable_cost(net: Network, alone: Reach) -> float:

@@ -5,30 +5,24 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from bnp.instances.errors import InputError, shown
-from bnp.instances.instance import Drone, Instance, Site, Vehicle
+from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.instances.schedule import Visit
-from bnp.instances.travel import leg_times
+from bnp.models.common_rules import Inspection, cargo_violations, coverage, exceeds
 from bnp.models.model import Report
 
 if TYPE_CHECKING:
     from bnp.engine.columns import Column
 
 
-def exceeds(value: float, limit: float | None) -> bool:
-    return limit is not None and value > limit + 1e-9 * max(1.0, limit)
-
-
 def check_plan(instance: Instance, plan: Plan) -> Report:
-    violations = list(_coverage(instance, plan))
-    if exceeds(len(plan.routes), instance.truck.count):
-        violations.append(f"the plan uses {len(plan.routes)} trucks, but there are {instance.truck.count}")
+    violations = list(coverage(instance, (name for route in plan.routes for name in _visited(route)), len(plan.routes)))
+    if plan.drone_paths:
+        violations.append("the plan has drone_paths, but here drones fly sorties from their trucks' routes")
     groups = [_Group(instance, route) for route in plan.routes]
     for number, group in enumerate(groups):
         violations += [f"routes[{number}]: {violation}" for violation in group.violations]
@@ -46,8 +40,7 @@ def route_column(instance: Instance, route: object) -> "Column":
     if not isinstance(route, Route):
         raise InputError(f"expected a bnp.Route, not {shown(route)}")
     group = _Group(instance, route)
-    visits = [*route.stops, *(drop for sortie in route.sorties for drop in sortie.customers)]
-    served = [name for name in visits if name in instance.customer_numbers]
+    served = [name for name in _visited(route) if name in instance.customer_numbers]
     repeats = [
         f"customer {shown(name)} is served {count} times" for name, count in Counter(served).items() if count > 1
     ]
@@ -57,6 +50,10 @@ def route_column(instance: Instance, route: object) -> "Column":
     return Column(sum(_costs(instance, [group]).values()), items, route)
 
 
+def _visited(route: Route) -> list[str]:
+    return [*route.stops, *(drop for sortie in route.sorties for drop in sortie.customers)]
+
+
 def _costs(instance: Instance, groups: Sequence["_Group"]) -> dict[str, float]:
     return {
         "trucks": instance.truck.fixed_cost * len(groups),
@@ -64,14 +61,6 @@ def _costs(instance: Instance, groups: Sequence["_Group"]) -> dict[str, float]:
         "flying": (instance.drone or Drone()).cost_per_time * math.fsum(group.flown for group in groups),
         "lateness": (instance.late_cost or 0.0) * math.fsum(group.late for group in groups),
     }
-
-
-def _coverage(instance: Instance, plan: Plan) -> Iterator[str]:
-    visits = Counter(stop for route in plan.routes for stop in route.stops)
-    visits.update(drop for route in plan.routes for sortie in route.sorties for drop in sortie.customers)
-    for customer in instance.customers:
-        if (count := visits[customer.id]) != 1:
-            yield f"customer {shown(customer.id)} is " + (f"served {count} times" if count else "not served")
 
 
 @dataclass(frozen=True)
@@ -86,18 +75,16 @@ class _Flight:
     duration: float
 
 
-class _Group:
-    """Follows one route. What cannot be placed, such as an unknown site, is reported and then passed over."""
+class _Group(Inspection):
+    """Follows one route and its sorties."""
 
     def __init__(self, instance: Instance, route: Route) -> None:
-        self.violations: list[str] = []
+        super().__init__(instance)
         self.driven = self.flown = self.late = 0.0
-        self._instance = instance
         self._arrivals: list[float] = []
         self._departures: list[float] = []
         self._loads: list[float] = []
-        self._stops = self._sites(route.stops, "")
-        self._check_stops()
+        self._stops = self.tour(route.stops, "truck")
         flights = [self._fly(sortie, f"sorties[{number}]: ") for number, sortie in enumerate(route.sorties)]
         self._flights = [flight for flight in flights if flight]
         self._check_drones()
@@ -145,31 +132,6 @@ class _Group:
                 load=0.0,
             )
 
-    def _sites(self, ids: Sequence[str], place: str) -> list[Site]:
-        index = self._instance.index
-        self.violations += [f"{place}there is no site {shown(name)}" for name in ids if name not in index]
-        return [self._instance.sites[index[name]] for name in ids if name in index]
-
-    def _legs(self, vehicle: Vehicle, sites: Sequence[Site], place: str) -> list[float]:
-        """The time of each leg. A closed one is reported, and takes none."""
-        places = np.array([self._instance.index[site.id] for site in sites], dtype=np.intp)
-        times: list[float] = leg_times(self._instance, vehicle, places[:-1], places[1:]).tolist()
-        for (origin, target), time in zip(pairwise(sites), times, strict=True):
-            if time == math.inf:
-                why = "" if vehicle.times is not None else " by a no-fly zone or the wind"
-                self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed{why}")
-        return [0.0 if time == math.inf else time for time in times]
-
-    def _check_stops(self) -> None:
-        stops, depot = self._stops, self._instance.depot
-        if len(stops) < 2 or stops[0] != depot or stops[-1] != depot:
-            self.violations.append(f"the truck must start and end at the depot, {shown(depot.id)}")
-        if all(stop == depot for stop in stops):
-            self.violations.append("the truck must visit a site other than the depot")
-        for site, count in Counter(stops).items():
-            if count > (2 if site == depot else 1):
-                self.violations.append(f"the truck stops {count} times at {shown(site.id)}")
-
     def _dock(self, name: str, verb: str, place: str) -> int | None:
         """The position of a launch or a landing. At the depot, one is the first stop and the other the last."""
         positions = [position for position, stop in enumerate(self._stops) if stop.id == name]
@@ -181,20 +143,21 @@ class _Group:
         return positions[0 if verb == "launches" else -1]
 
     def _fly(self, sortie: Sortie, place: str) -> _Flight | None:
-        drone = self._instance.drone
+        drone = self.instance.drone
         if drone is None or not drone.per_truck:
             self.violations.append(f"{place}the trucks have no drones")
             return None
         if not 0 <= sortie.drone < drone.per_truck:
             self.violations.append(f"{place}it uses drone {sortie.drone}, but they are 0 to {drone.per_truck - 1}")
-        customers = self._sites(sortie.customers, place)
-        self.violations += [place + violation for violation in _cargo_violations(drone, sortie, customers)]
+        customers = self.sites(sortie.customers, place)
+        faults = cargo_violations(drone, customers, [customer.pickup for customer in customers])
+        self.violations += [place + fault for fault in (faults if sortie.customers else ["it serves nobody"])]
         launch, land = self._dock(sortie.launch, "launches", place), self._dock(sortie.land, "lands", place)
         if launch is None or land is None:
             return None
         if land <= launch:
             self.violations.append(f"{place}it lands at {shown(sortie.land)}, which is not after its launch")
-        legs = self._legs(drone, [self._stops[launch], *customers, self._stops[land]], place)
+        legs = self.legs(drone, [self._stops[launch], *customers, self._stops[land]], place)
         self.flown += sum(legs)
         finishes = list(accumulate(leg + site.service for leg, site in zip(legs, customers, strict=False)))
         duration = sum(finishes[-1:]) + legs[-1]
@@ -211,7 +174,7 @@ class _Group:
             lands[flight.drone] = max(flight.land, lands.get(flight.drone, 0))
 
     def _check_loads(self) -> None:
-        capacity = self._instance.truck.capacity
+        capacity = self.instance.truck.capacity
         # What the load has changed by when the truck leaves each stop.
         changes = [stop.pickup - stop.delivery for stop in self._stops]
         deliveries = sum(stop.delivery for stop in self._stops)
@@ -231,7 +194,7 @@ class _Group:
                 return
 
     def _drive(self) -> None:
-        legs = self._legs(self._instance.truck, self._stops, "")
+        legs = self.legs(self.instance.truck, self._stops)
         self.driven = sum(legs)
         clock, landings = 0.0, [0.0] * len(self._stops)
         for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
@@ -248,25 +211,9 @@ class _Group:
 
     def _finish(self, site: Site, time: float) -> None:
         self.late += _lateness(site, time)
-        if self._instance.late_cost is None and exceeds(time, site.due):
+        if self.instance.late_cost is None and exceeds(time, site.due):
             self.violations.append(f"{shown(site.id)} is finished at {time:.10g}, but is due at {site.due:.10g}")
 
 
 def _lateness(site: Site, finish: float) -> float:
     return 0.0 if site.due is None else max(0.0, finish - site.due)
-
-
-def _cargo_violations(drone: Drone, sortie: Sortie, customers: Sequence[Site]) -> Iterator[str]:
-    if not sortie.customers:
-        yield "it serves nobody"
-    if exceeds(len(sortie.customers), drone.max_drops):
-        yield f"it serves {len(sortie.customers)} customers, but max_drops is {drone.max_drops}"
-    for site in customers:
-        if site.kind != "customer":
-            yield f"{shown(site.id)} is a {site.kind}, and not a customer"
-        elif site.truck_only:
-            yield f"{shown(site.id)} is truck-only"
-    at_launch = sum(site.delivery for site in customers)
-    peak = max(accumulate((site.pickup - site.delivery for site in customers), initial=at_launch))
-    if exceeds(peak, drone.capacity):
-        yield f"it carries {peak:.10g}, but the drone's capacity is {drone.capacity:.10g}"

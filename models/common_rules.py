@@ -1,0 +1,74 @@
+"""The rules that the problems' checkers share."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from bnp.instances.errors import shown
+from bnp.instances.instance import Drone, Instance, Site, Vehicle
+from bnp.instances.travel import leg_times
+
+
+def exceeds(value: float, limit: float | None) -> bool:
+    return limit is not None and value > limit + 1e-9 * max(1.0, limit)
+
+
+def coverage(instance: Instance, served: Iterable[str], trucks: int) -> Iterator[str]:
+    visits = Counter(served)
+    for customer in instance.customers:
+        if (count := visits[customer.id]) != 1:
+            yield f"customer {shown(customer.id)} is " + (f"served {count} times" if count else "not served")
+    if exceeds(trucks, instance.truck.count):
+        yield f"the plan uses {trucks} trucks, but there are {instance.truck.count}"
+
+
+class Inspection:
+    """Follows a vehicle. What cannot be placed, such as an unknown site, is reported and then passed over."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.violations: list[str] = []
+
+    def sites(self, ids: Sequence[str], place: str = "") -> list[Site]:
+        index = self.instance.index
+        self.violations += [f"{place}there is no site {shown(name)}" for name in ids if name not in index]
+        return [self.instance.sites[index[name]] for name in ids if name in index]
+
+    def tour(self, ids: Sequence[str], who: str) -> list[Site]:
+        """Stops from the depot to the depot, with no other site twice."""
+        stops, depot = self.sites(ids), self.instance.depot
+        if len(stops) < 2 or stops[0] != depot or stops[-1] != depot:
+            self.violations.append(f"the {who} must start and end at the depot, {shown(depot.id)}")
+        if all(stop == depot for stop in stops):
+            self.violations.append(f"the {who} must visit a site other than the depot")
+        for name, count in Counter(stop.id for stop in stops).items():
+            if count > (2 if name == depot.id else 1):
+                self.violations.append(f"the {who} stops {count} times at {shown(name)}")
+        return stops
+
+    def legs(self, vehicle: Vehicle, sites: Sequence[Site], place: str = "") -> list[float]:
+        """The time of each leg. A closed one is reported, and takes none."""
+        places = np.array([self.instance.index[site.id] for site in sites], dtype=np.intp)
+        times: list[float] = leg_times(self.instance, vehicle, places[:-1], places[1:]).tolist()
+        why = "" if vehicle.times is not None else " by a no-fly zone or the wind"
+        for (origin, target), time in zip(pairwise(sites), times, strict=True):
+            if time == math.inf:
+                self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed{why}")
+        return [0.0 if time == math.inf else time for time in times]
+
+
+def cargo_violations(drone: Drone, customers: Sequence[Site], pickups: Sequence[float]) -> Iterator[str]:
+    """For one sortie."""
+    if exceeds(len(customers), drone.max_drops):
+        yield f"it serves {len(customers)} customers, but max_drops is {drone.max_drops}"
+    for site in customers:
+        if site.kind != "customer":
+            yield f"{shown(site.id)} is a {site.kind}, and not a customer"
+        elif site.truck_only:
+            yield f"{shown(site.id)} is truck-only"
+    changes = (pickup - site.delivery for site, pickup in zip(customers, pickups, strict=True))
+    if exceeds(peak := max(accumulate(changes, initial=sum(site.delivery for site in customers))), drone.capacity):
+        yield f"it carries {peak:.10g}, but the drone's capacity is {drone.capacity:.10g}"

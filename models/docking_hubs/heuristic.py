@@ -1,0 +1,137 @@
+"""First plans: the savings start of Wang and Sheu, and annealing from it."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Column
+from bnp.engine.jit import Floats2
+from bnp.engine.primitives import random_state
+from bnp.engine.run import Run
+from bnp.models.docking_hubs.annealing import HubSearch, anneal, new_rows
+from bnp.pricing.hubs.space import FLOWN, RIDDEN, Space
+from bnp.pricing.itinerary import DROP, LAND, STOP, role_of, site_of, token
+from bnp.pricing.network import rough_cost
+
+# Temperatures, as shares of the cost of driving from the depot to a customer.
+_HOT, _COLD = 0.3, 0.003
+_ITERATIONS_AT_ONCE = 200
+
+Itinerary = list[int]
+
+
+def savings_start(space: Space) -> list[Itinerary]:
+    """Drones serve whom they can reach from the depot, and trucks the others. The first itinerary has no truck."""
+    net, home = space.net, token(space.net.depot, STOP)
+
+    def length(times: Floats2, tour: Sequence[int]) -> float:
+        return float(sum(times[leg] for leg in pairwise([net.depot, *tour, net.depot])))
+
+    def can_fly(tour: Sequence[int]) -> bool:
+        airtime, is_light = (
+            length(net.fly, tour) + net.service[tour].sum(),
+            net.delivery[tour].sum() <= net.drone_capacity,
+        )
+        return bool(is_light and len(tour) <= net.max_drops and airtime <= net.endurance and airtime < math.inf)
+
+    def can_drive(tour: Sequence[int]) -> bool:
+        return bool(net.delivery[tour].sum() <= net.truck_capacity and length(net.drive, tour) < math.inf)
+
+    flown = [customer for customer in space.flyable if can_fly([customer])]
+    driven = [customer for customer in range(net.customers) if customer not in flown and can_drive([customer])]
+    sorties = ([*(token(c, DROP) for c in tour), token(net.depot, LAND)] for tour in _savings(net.fly, flown, can_fly))
+    routes = [[home, *(token(c, STOP) for c in tour), home] for tour in _savings(net.drive, driven, can_drive)]
+    return [[home, *(entry for sortie in sorties for entry in sortie), home], *routes]
+
+
+def _savings(times: Floats2, customers: list[int], is_legal: Callable[[list[int]], bool]) -> list[list[int]]:
+    """Clarke and Wright's: join one tour's end to another's start, the greatest saving first."""
+    if not customers:
+        return []
+    tours = {customer: [customer] for customer in customers}
+    saved = times[customers, -1:] + times[-1, customers] - times[np.ix_(customers, customers)]
+    for cell in np.argsort(-saved, axis=None, kind="stable")[: 60 * len(customers)].tolist():
+        last, first = (customers[position] for position in divmod(cell, len(customers)))
+        one, other = tours[last], tours[first]
+        if one is not other and one[-1] == last and other[0] == first and is_legal(one + other):
+            one += other
+            tours |= dict.fromkeys(other, one)
+    return [tour for customer, tour in tours.items() if tour[0] == customer]
+
+
+def columns_of(space: Space, itineraries: Sequence[Itinerary]) -> list[Column]:
+    routes = ([site_of(entry) for entry in tokens if role_of(entry) == STOP] for tokens in itineraries[1:])
+    paths = [path for tokens in itineraries for path in _drone_paths(space, tokens)]
+    return [space.column(nodes) for nodes in (*(route for route in routes if len(route) > 2), *paths)]
+
+
+def _drone_paths(space: Space, tokens: Itinerary) -> Iterator[list[int]]:
+    """A launch takes a drone that has landed, or else one more that has ridden from the depot."""
+    ridden, drops = list[int](), list[int]()
+    aboard: list[list[int]] = []
+    bound_for: dict[int, list[list[int]]] = defaultdict(list)
+    for entry in tokens:
+        site, node = site_of(entry), space.node(FLOWN if role_of(entry) == DROP else RIDDEN, site_of(entry))
+        if role_of(entry) == STOP:
+            ridden.append(node)
+            aboard = [[*path, node] for path in aboard + bound_for.pop(site, [])]
+        elif role_of(entry) == DROP:
+            drops.append(node)
+        else:
+            bound_for[site].append((aboard.pop() if aboard else ridden) + drops)
+            drops = []
+    return iter(aboard)
+
+
+def improve(space: Space, most_trucks: int, run: Run, iterations: int, seconds: float, attempt: int = 0) -> None:
+    """One cooling on each thread, of `iterations` if `seconds` allow."""
+    started, start = time.monotonic(), savings_start(space)
+    with run.budget.slice(seconds) as budget:
+        seeds = [random_state(run.seed, attempt, thread) for thread in range(budget.threads)]
+        for found in budget.map(
+            partial(_cool, space, start[: most_trucks + 1], most_trucks, iterations, budget), seeds
+        ):
+            if found:
+                run.offer(columns_of(space, found))
+    run.statistics.heuristic_seconds += time.monotonic() - started
+
+
+def _cool(
+    space: Space, start: list[Itinerary], most_trucks: int, iterations: int, budget: Budget, random: np.ndarray
+) -> list[Itinerary] | None:
+    net, rows = space.net, 1 + min(most_trucks, len(start) + 3 + space.net.customers // 8)
+    apart = (net.drive + net.drive.T)[: net.customers, : net.customers] - np.diag(np.full(net.customers, 1.0))
+    search = HubSearch(
+        seats=space.seats,
+        per_hub=space.per_hub,
+        random=random,
+        neighbours=np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, :40]),
+        plan=new_rows(net, rows),
+        saved=new_rows(net, rows),
+        best=new_rows(net, rows),
+        best_cost=np.full(1, np.inf),
+        drafts=new_rows(net, 3),
+        landings=np.zeros(space.sites, dtype=np.int64),
+        is_out=np.zeros(space.sites, dtype=np.bool_),
+        waiting=np.zeros(net.customers, dtype=np.int64),
+    )
+    for row, tokens in enumerate(start):
+        search.plan.tokens[row, : len(tokens)], search.plan.lengths[row] = tokens, len(tokens)
+    typical = (rough_cost(net) - net.fixed_cost) / net.customers or 0.01 * net.fixed_cost or 1.0
+    flights = net.fly_cost * float(net.fly[np.isfinite(net.fly)].max(initial=0.0))
+    absence_price = 100 * (typical + net.fixed_cost + flights)
+    started, seconds, progress = time.monotonic(), 0.97 * budget.remaining, 0.0
+    while progress < 1 and not budget.spent:
+        anneal(
+            net, search, _ITERATIONS_AT_ONCE, typical * _HOT * (_COLD / _HOT) ** progress, absence_price, budget.flag
+        )
+        progress = max(progress + _ITERATIONS_AT_ONCE / iterations, (time.monotonic() - started) / max(seconds, 1e-9))
+    if search.best_cost[0] == math.inf:
+        return None
+    return [tokens[:length].tolist() for tokens, length in zip(search.best.tokens, search.best.lengths, strict=True)]
