@@ -1,7 +1,7 @@
 """Random instances by the papers' recipes, in km, hours and kg.
 
-Gao, Zhen and Wang (section 6.1) give no service times, due times or endurance: those are ours. Their text says a radius of 30 km, but their
-objectives imply about 3 km, so there are two areas.
+Gao, Zhen and Wang (section 6.1) give no service times, due times or endurance: those are ours. Their text says a radius
+of 30 km, but their objectives imply about 3 km, so there are two areas.
 """
 
 import math

@@ -6,7 +6,7 @@ import threading
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from bnp.batching.jobs import Job
 from bnp.batching.slot import Attempt, Limits, Slot
@@ -88,13 +88,12 @@ class ClusterRunner:
             raise InputError("a scheduler needs Dask; install bnp with the extra 'cluster'") from None
         self._limits, self._batch, self._is_ours = limits, secrets.token_hex(8), isinstance(scheduler, str)
         connect: Any = Client
+        if not isinstance(scheduler, (str, connect)):
+            raise InputError(f"scheduler must be an address or a distributed.Client, not {shown(scheduler)}")
         try:
-            self._client = connect(scheduler, timeout=20, set_as_default=False) if self._is_ours else scheduler
+            self._dask: Any = connect(scheduler, timeout=20, set_as_default=False) if self._is_ours else scheduler
         except (OSError, ValueError) as error:
             raise InputError(f"the scheduler {shown(scheduler)} cannot be reached: {error}") from None
-        if not isinstance(self._client, Client):
-            raise InputError(f"scheduler must be an address or a distributed.Client, not {shown(scheduler)}")
-        self._dask = cast(Any, self._client)
         self._executor = self._dask.get_executor(pure=False)
 
     def capacity(self) -> int:

@@ -73,7 +73,11 @@ class Slot:
     def _started(self) -> psutil.Process:
         if self._process is None or not _is_alive(self._process):
             self.close()
-            self._pool = loky.ProcessPoolExecutor(1, initializer=_become_worker, initargs=(os.getpid(),))
+            # loky would replace a worker that has grown, behind the back of the slot that watches it.
+            no_restarts = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+            self._pool = loky.ProcessPoolExecutor(
+                1, initializer=_become_worker, initargs=(os.getpid(),), env=no_restarts
+            )
             self._process = psutil.Process(self._pool.submit(os.getpid).result())
         return self._process
 

@@ -58,7 +58,7 @@ class Master:
         self.branching_rows: tuple[Row, ...] = ()
         self._variables: list[Any] = []
         self._known: set[tuple[object, ...]] = set()
-        self._has_own_rows = bool(problem.rows)
+        self._own_row_count = len(problem.rows)
         self._batches = [Batch.of([])]
         self._cuts: dict[Row, Any] = {}
         self._solving = False
@@ -99,7 +99,7 @@ class Master:
 
     @property
     def cut_count(self) -> int:
-        return len(self._cuts) + len(self._first_cuts)
+        return len(self._cuts) + len(self._first_cuts) - self._own_row_count
 
     @property
     def is_solved(self) -> bool:
@@ -114,7 +114,7 @@ class Master:
 
     def _key(self, column: Column) -> tuple[object, ...]:
         """Only a problem's own rows can tell two columns apart by their details."""
-        return column.items, column.cost, repr(column.detail) if self._has_own_rows else None
+        return column.items, column.cost, repr(column.detail) if self._own_row_count else None
 
     def add_columns(self, columns: Iterable[Column]) -> int:
         """Add the columns that are new, and return how many were."""

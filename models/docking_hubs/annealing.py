@@ -46,7 +46,7 @@ def new_rows(net: Network, count: int) -> Rows:
 
 @subroutine
 def _cost(net: Network, search: HubSearch, tokens: Shorts, length: int, has_truck: bool) -> float:
-    """Infinite if a rule is broken. Riders are counted from those at the start, who are as few as the launches allow."""
+    """Infinite if a rule is broken. Riders count from those at the start, who are as few as the launches allow."""
     at = drone_at = net.depot
     driven = flown = load = airtime = carried = 0.0
     drops = aloft = riders = fewest = most_on_a_leg = 0

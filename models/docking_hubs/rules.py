@@ -84,7 +84,7 @@ def _support(instance: Instance, drone: Drone, plan: Plan) -> Iterator[str]:
     for hub in instance.stations:
         trucks, drones = (sum(hub.id in each.stops for each in vehicles) for vehicles in (plan.routes, paths))
         if drones and (not trucks or (drone.per_hub is not None and drones > drone.per_hub * trucks)):
-            yield f"{drones} drones use the hub {shown(hub.id)}, which is too many for the {trucks} trucks that visit it"
+            yield f"{drones} drones use the hub {shown(hub.id)}, too many for the {trucks} trucks that visit it"
 
 
 def _deadlock(instance: Instance, plan: Plan) -> Iterator[str]:

@@ -6,15 +6,16 @@ import numpy as np
 
 from bnp.engine.jit import Floats2, Ints
 from bnp.engine.protocol import Request, Response
-from bnp.pricing.hubs.pulse import PathGraph, new_walk, search_paths
+from bnp.pricing.hubs.pulse import PathGraph, new_walk, price_sorties, search_paths
 from bnp.pricing.hubs.rows import FeatureRow, PrefixRow
 from bnp.pricing.hubs.space import DRIVEN, FLOWN, RIDDEN, Space
 from bnp.pricing.network import without_costs
 
 KERNELS = ("bnp.pricing.hubs.pulse",)
 ACCELERATIONS = ("completion-bounds", "dominance")
-QUICK, EXACT = 3000, 1 << 62
-_PATHS_PER_ROUND = 25
+QUICK, EXACT = 20_000, 1 << 62
+# Many, since a seat has no price until some column rides there.
+_PATHS_PER_ROUND = 150
 _LEVELS = 50
 
 
@@ -41,7 +42,7 @@ class HubPricer:
             is_complete &= search_paths(graph, self._walk, paths, values, self._work, request.budget.flag)
             columns += [space.column(path[path >= 0].tolist()) for path in paths if path[0] >= 0]
             lowest = min(lowest, float(values.min()))
-        return Response(columns, lowest if is_complete else None)
+        return Response(columns, lowest if is_complete and not request.budget.spent else None)
 
     def _graphs(self, request: Request) -> list[PathGraph]:
         space, net, duals = self._space, self._space.net, request.duals
@@ -75,19 +76,40 @@ class HubPricer:
                     limits=np.array(limits, dtype=np.float64),
                     least_into=costs[is_ours].reshape(-1, space.sites).min(axis=0, initial=0.0),
                     weights=weights,
-                    to_go=_ways_home(costs, start, weights, top),
+                    to_go=_ways_home(costs, start, weights, top) if kind == DRIVEN else np.zeros((1, 1)),
                     prefixes=np.array([nodes for nodes, _ in beginnings], dtype=np.int64).reshape(-1, space.sites + 3),
                     prefix_duals=np.array([dual for _, dual in beginnings], dtype=np.float64),
                     bounds=self._uses("completion-bounds"),
                     dominance=self._uses("dominance"),
                 )
             )
-        return graphs
+        return graphs[:1] + [self._with_drone_bounds(graph, request) for graph in graphs[1:]]
+
+    def _with_drone_bounds(self, graph: PathGraph, request: Request) -> PathGraph:
+        """A drone's best way home from the ground, by the hubs left to it, if sorties could share customers."""
+        space, count = self._space, self._space.net.customers
+        grounded = slice(RIDDEN * space.sites, FLOWN * space.sites)
+        # Only a branch makes a ride pay. All such gains are granted at once, so that no cycle is negative.
+        rides = graph.costs[grounded, grounded].copy()
+        gains = float(rides[:, :-1].clip(max=0.0).sum())
+        rides[:, :-1] = rides[:, :-1].clip(min=0.0)
+        hops = rides.copy()
+        price_sorties(graph._replace(prefixes=graph.prefixes[:0]), self._walk, hops, request.budget.flag)
+        for customer in range(count):
+            rides = np.minimum(rides, rides[:, customer, None] + rides[customer])
+        hops = np.minimum(hops, (rides[:, :count, None] + hops[:count]).min(axis=1))
+        to_go, onward = np.full((len(space.hubs) + 1, space.size), -np.inf), hops[:, -1]
+        for row in to_go:
+            row[grounded] = onward + gains
+            onward = np.minimum(onward, (hops[:, count:-1] + onward[count:-1]).min(axis=1, initial=np.inf))
+        return graph._replace(to_go=to_go)
 
     def _weights(self, kind: int) -> tuple[Ints, int]:
         """Rounding down is safe. Each weight that is then raised to 1 adds one to the top."""
         space, net = self._space, self._space.net
-        levels = _LEVELS if kind == DRIVEN and net.delivery.sum() > net.truck_capacity else 0
+        if kind != DRIVEN:
+            return np.tile(np.isin(np.arange(space.sites), space.hubs), 3).astype(np.int64), len(space.hubs)
+        levels = _LEVELS if net.delivery.sum() > net.truck_capacity else 0
         weights = np.minimum(net.delivery * levels / net.truck_capacity * (1 + 2e-9), levels + 1).astype(np.int64)
         return np.tile(np.maximum(weights, 1), 3), levels + int((weights[: space.sites - 1] == 0).sum())
 

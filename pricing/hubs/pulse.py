@@ -21,7 +21,7 @@ class PathGraph(NamedTuple):
     uses: Floats3  # [node, next node, resource]: load, airtime and drops, which start again where a drone lands
     limits: Floats
     least_into: Floats  # [site]: at most 0, and no way to reach the site costs less
-    weights: Ints  # [node]: whole and positive, in step with a truck's load
+    weights: Ints  # [node]: for a truck, in step with its load and at least 1; for a drone, 1 at a hub
     to_go: Floats2  # [weight left, node]: a bound on the way home, by paths that need not be elementary
     prefixes: Ints2  # branching rows on how a path begins, padded with -1
     prefix_duals: Floats
@@ -126,7 +126,7 @@ def _is_dominated(walk: Walk, depth: int, is_ridden: bool) -> bool:
 
 @step
 def _is_pruned(graph: PathGraph, walk: Walk, depth: int, limit: float, unvisited: float) -> bool:
-    """`unvisited` bounds the cost of reaching the sites left. Links only add, so both bounds may leave them out."""
+    """`unvisited` bounds the cost of reaching the sites left. Links only add, so it may leave them out."""
     node = walk.nodes[depth]
     for row in range(len(graph.prefixes)):
         # Its duals still to come are in no bound, and not those of other paths.
@@ -187,3 +187,23 @@ def search_paths(graph: PathGraph, walk: Walk, paths: Ints2, values: Floats, wor
             _extend(graph, walk, depth, walk.children[depth, walk.counts[depth]])
         depth += 1 if is_new else -1
     return True
+
+
+@kernel
+def price_sorties(graph: PathGraph, walk: Walk, least: Floats2, flag: Ints) -> None:
+    """Lower `least[launch, land]` to the cheapest sortie between those sites. `graph` must have no prefixes."""
+    for launch in range(graph.sites):
+        node = walk.nodes[0] = _RIDDEN * graph.sites + launch
+        walk.visited[0], walk.counts[0], depth = 0 if node == graph.start else 1 << launch, _FLOWN * graph.sites, 0
+        while depth >= 0 and not is_raised(flag):
+            # `counts` has the next node to try: a drop, or after one a landing too.
+            node = walk.counts[depth]
+            walk.counts[depth] += 1
+            if node == len(graph.costs):
+                depth -= 1
+            elif _extend(graph, walk, depth, node):
+                if node // graph.sites == _FLOWN:
+                    depth += 1
+                    walk.counts[depth] = _RIDDEN * graph.sites
+                else:
+                    least[launch, node % graph.sites] = min(least[launch, node % graph.sites], walk.costs[depth + 1])

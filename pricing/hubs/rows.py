@@ -126,9 +126,9 @@ class LoadSeparator:
 
 @dataclass(frozen=True)
 class FlowBrancher:
-    """Branches on the fleet, the hubs' visits, who is flown, truck arcs, flown arcs and ridden arcs, in that order.
+    """Branches on the fleet, the hubs' visits, who is flown, and then driven, flown and ridden arcs.
 
-    Whole arcs need not give whole paths, since paths cross at hubs and drones part from one truck. So the last resort is
+    Whole arcs need not give whole paths, since paths cross at hubs and drones part from a truck. The last resort is
     the use of the paths that begin alike. That is complete, because a whole path is a beginning too.
     """
 

@@ -106,7 +106,7 @@ def _best_prizes(net: Network, prices: Prices, course: Course, site: int, stack:
         if not contains(stack.visited, customer):
             soonest = stack.clock[depth] + course.shortest[site, customer] + net.service[customer]
             total += min(0.0, course.approaches[customer] + late_charge(net, customer, soonest * (1 - 1e-12)))
-    return total + course.approaches[net.depot]
+    return float(total + course.approaches[net.depot])
 
 
 @step

@@ -79,3 +79,11 @@ def test_own_rows_and_branching_agree_with_brute_force(seed, row):
 def test_an_illegal_column_is_named(column):
     with pytest.raises(bnp.InputError, match=r"columns\[0\]: "):
         bnp.solve_partition(ITEMS, [], columns=[column], whole_costs=True)
+
+
+def test_many_idle_rows_do_not_make_the_root_start_again_without_end():
+    pairs = [bnp.Column(1, pair) for pair in combinations(range(3), 2)]
+    rows = [RedCount(-math.inf, upper) for upper in range(1, 200)]
+    columns = [*pairs, *(bnp.Column(1, (item,)) for item in range(3))]
+    result = bnp.solve_partition(3, [Listed(columns)], rows=rows, on_round=lambda seen: seen.number > 200)
+    assert (result.status, result.objective) == ("optimal", 2)

@@ -109,6 +109,8 @@ def test_broken_files(read, content, message):
 def test_another_problems_field_gets_a_warning(read):
     with pytest.warns(InputWarning, match="per_hub"):
         assert read(json.dumps(changed(["drone", "per_hub"], 2))).drone.speed == 2
+    with pytest.warns(InputWarning, match="'late_cost' is ignored"):
+        read(json.dumps(changed(["problem"], "docking-hubs") | {"late_cost": 1}))
 
 
 PLACES = [["sites"], ["sites", 1], ["sites", 1, "id"], ["sites", 1, "x"], ["truck"], ["truck", "times"], ["format"]]

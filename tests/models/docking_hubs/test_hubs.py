@@ -1,0 +1,223 @@
+import math
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from itertools import combinations_with_replacement, pairwise, permutations, product
+
+import numpy as np
+import pytest
+
+import bnp
+from bnp import Drone, DronePath, Instance, Plan, Route, Site, Truck
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Batch
+from bnp.engine.protocol import Duals, Request, Solution
+from bnp.models.docking_hubs.methods import SOLVERS
+from bnp.pricing.hubs.pricer import EXACT, HubPricer
+from bnp.pricing.hubs.rows import FeatureRow, FlowBrancher, PrefixRow, master_rows, visits
+from bnp.pricing.hubs.space import DRIVEN, Space
+from tests.random_instances import mixed
+
+SEEDS = [seed for seed in range(90) if len(mixed(seed).sites) <= 5]
+
+
+@cache
+def hubs(seed):
+    base = mixed(seed)
+    drone = replace(base.drone, per_truck=seed % 3, per_hub=[None, 1, 2, 0][seed % 4])
+    sites = [replace(site, pickup=0, due=None) for site in base.sites]
+    return Instance(
+        sites,
+        replace(base.truck, count=base.truck.count and base.truck.count - seed % 2),
+        drone,
+        problem="docking-hubs",
+    )
+
+
+@cache
+def every_column(instance):
+    """By the checker alone, which shares nothing with the solvers."""
+    names, columns = [site.id for site in instance.sites if site.kind != "depot"], []
+    for order in (order for size in range(len(names)) for order in permutations(names, size + 1)):
+        stops = ["depot", *order, "depot"]
+        choices = product(*(((), (name,)) if name in instance.customer_numbers else ((),) for name in order))
+        columns += [
+            bnp.column_for(instance, each) for each in [Route(stops), *(DronePath(stops, sum(c, ())) for c in choices)]
+        ]
+    return [column for column in columns if column]
+
+
+@cache
+def optimum(instance):
+    shuttles = [column for column in every_column(instance) if not column.items]
+    extras = [extra for size in range(4) for extra in combinations_with_replacement(shuttles, size)]
+    best = math.inf
+
+    def is_supported(routes, paths):
+        driven = Counter(leg for route in routes for leg in pairwise(route.stops))
+        ridden = Counter(leg for path in paths for leg in pairwise(path.stops) if not set(leg) & set(path.serves))
+        per_hub = 99 if instance.drone.per_hub is None else instance.drone.per_hub
+        at_hubs = (
+            [sum(hub.id in each.stops for each in kind) for kind in (routes, paths)] for hub in instance.stations
+        )
+        return (
+            all(riders <= instance.drone.per_truck * driven[leg] for leg, riders in ridden.items())
+            and all(drones <= per_hub * trucks for trucks, drones in at_hubs)
+            and (instance.truck.count is None or len(routes) <= instance.truck.count)
+        )
+
+    def cover(left, chosen, cost):
+        nonlocal best
+        for column in every_column(instance) if left else ():
+            if min(left) in column.items and left.issuperset(column.items) and cost + column.cost < best:
+                cover(left - set(column.items), [*chosen, column], cost + column.cost)
+        for extra in () if left else extras:
+            total, details = (
+                cost + sum(column.cost for column in extra),
+                [column.detail for column in (*chosen, *extra)],
+            )
+            if total < best and is_supported(
+                *([d for d in details if isinstance(d, kind)] for kind in (Route, DronePath))
+            ):
+                best = total
+
+    cover(set(range(len(instance.customers))), [], 0.0)
+    return best
+
+
+def assert_proven(result):
+    best = optimum(result.instance)
+    assert (result.status, result.objective) == (
+        ("optimal", pytest.approx(best)) if best < math.inf else ("infeasible", None)
+    )
+
+
+@pytest.mark.parametrize("method", ["pulse", "wang-sheu", "milp"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_exact_method_agrees_with_brute_force(seed, method):
+    assert_proven(bnp.solve(hubs(seed), method=method, disable=["first-plan"]))
+
+
+@pytest.mark.parametrize("acceleration", SOLVERS.accelerations)
+def test_no_acceleration_changes_the_optimum(acceleration):
+    for seed in SEEDS[:12]:
+        assert_proven(bnp.solve(hubs(seed), disable=[acceleration, "first-plan"]))
+
+
+def test_the_heuristic_is_honest_and_mostly_optimal():
+    results = [bnp.solve(hubs(seed), method="heuristic") for seed in SEEDS]
+    assert all((result.bound or 0) <= optimum(result.instance) + 1e-9 for result in results)
+    assert sum((result.objective or 0) == pytest.approx(optimum(result.instance)) for result in results) > 0.6 * len(
+        results
+    )
+
+
+def test_the_plain_master_branches_to_the_same_optimum():
+    instance = bnp.generate(problem="docking-hubs", customers=7, seed=0)
+    strong, plain = bnp.solve(instance), bnp.solve(instance, method="wang-sheu")
+    assert (plain.status, plain.objective) == ("optimal", pytest.approx(strong.objective))
+    assert plain.stats.nodes > 1
+    assert plain.stats.root_bound < strong.stats.root_bound
+
+
+@pytest.mark.parametrize("rule", [None, "completion-bounds", "dominance"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_pulse_finds_the_least_reduced_cost(seed, rule):
+    space, chance = Space(hubs(seed)), np.random.default_rng(seed)
+    rides = [
+        (
+            column,
+            [leg for leg in pairwise(column.detail.stops) if not set(leg) & set(getattr(column.detail, "serves", leg))],
+        )
+        for column in every_column(hubs(seed))
+    ]
+    # A drone path that rides where no truck can carry it is no column.
+    can_ride = {
+        leg
+        for leg in permutations(space.ids, 2)
+        if space.seats and space.net.drive[tuple(map(space.ids.index, leg))] < math.inf
+    }
+    batch = Batch.of([column for column, legs in rides if can_ride.issuperset(legs)])
+    rows = master_rows(space, 0, 3)[1:]
+    rows += [
+        FeatureRow(space, {space.link(0, site): 1} | visits(space, DRIVEN, site, -1), upper=0)
+        for site in range(1, space.net.depot)
+    ]
+    signed = {row: -3 * chance.random() for row in rows if chance.random() < 0.4}
+    for column in batch.take(chance.permutation(len(batch))[:3]).columns():
+        signed[PrefixRow(space, space.nodes_of(column.detail)[: chance.integers(2, 5)], 1, 1)] = chance.uniform(-9, 9)
+    duals = Duals(chance.uniform(0, 25, space.net.customers), chance.uniform(-3, 3), signed, farkas=seed % 7 == 0)
+    response = HubPricer(space, EXACT, lambda name: name != rule).price(Request(duals, Budget()))
+    assert response.bound == pytest.approx(duals.reduced_costs(batch).min(initial=0.0), abs=1e-6)
+
+
+def test_whole_arcs_with_fractional_paths_are_still_split():
+    """Two trucks cross at a hub, and each half of one may go on as either half of the other."""
+    sites = [
+        Site("depot", "depot", x=0, y=0),
+        Site("h", "station", x=1, y=1),
+        *(Site(name, x=2, y=2) for name in "abcd"),
+    ]
+    space = Space(Instance(sites, problem="docking-hubs"))
+    routes = [Route(["depot", first, "h", last, "depot"]) for first in "ab" for last in "cd"]
+    solution = Solution(Batch.of(space.columns_of(Plan(routes))), np.full(4, 0.5), 4)
+    ((more, less),) = FlowBrancher(space).splits(solution)
+    assert less.upper < more.coefficients(solution.batch) @ solution.values < more.lower
+
+
+@pytest.fixture
+def square():
+    """The drone can reach `far` only from `near`, and then only the hub."""
+    sites = [
+        Site("depot", "depot", x=0, y=0),
+        Site("near", x=4, y=0, truck_only=True),
+        Site("far", x=7, y=4, delivery=1),
+    ]
+    drone = Drone(per_truck=1, per_hub=1, endurance=8, cost_per_time=0.1)
+    return Instance([*sites, Site("hub", "station", x=4, y=4)], Truck(fixed_cost=10), drone, problem="docking-hubs")
+
+
+def test_a_case_worked_by_hand_and_its_files(square, tmp_path):
+    result = bnp.solve(square)
+    assert result.objective == pytest.approx(10 + 8 + math.sqrt(32) + 0.1 * 8)
+    for suffix in ("json", "csv", "html", "png"):
+        bnp.write(result, tmp_path / f"out.{suffix}")
+    assert bnp.read_result(square, tmp_path / "out.json").plan == result.plan
+    assert [visit.action for visit in result.schedule() if visit.site == "far"] == ["serve"]
+    assert bnp.solve(square, initial=result, time_limit=0).plan == result.plan
+
+
+@pytest.mark.parametrize(
+    ("route", "path", "message"),
+    [
+        ("near", "near far hub", "too many for the 0 trucks"),
+        ("hub near", "near far hub", "1 drones ride from 'depot' to 'near', but trucks have 0 seats"),
+        ("hub near", "hub far near", "it lands at 'near', which is not a hub"),
+        ("near hub", "far hub", "but the endurance is 8"),
+        ("near hub", "near hub far hub", "stops 2 times at 'hub'"),
+    ],
+)
+def test_a_broken_rule_is_named(square, route, path, message):
+    plan = Plan([Route(["depot", *route.split(), "depot"])], [DronePath(["depot", *path.split(), "depot"], ["far"])])
+    assert message in "\n".join(bnp.check(square, plan).violations)
+
+
+def test_a_plan_with_no_common_order_is_valid_and_says_so():
+    names = {"h": "station", "g": "station", "a": "customer", "b": "customer", "c": "customer", "depot": "depot"}
+    instance = Instance(
+        [Site(name, kind, x=0, y=0) for name, kind in names.items()], drone=Drone(), problem="docking-hubs"
+    )
+    path = DronePath(["depot", "a", "g", "b", "h", "c", "depot"], ["a", "b", "c"])
+    report = bnp.check(instance, Plan([Route(["depot", "h", "g", "depot"])], [path]))
+    assert report.valid
+    assert "no common order" in report.summary()
+
+
+def test_a_users_pricer(square):
+    class Every:
+        def price(self, request):
+            best = min(every_column(square), key=request.reduced_cost)
+            return bnp.Response([best], request.reduced_cost(best))
+
+    assert bnp.check_pricer(square, Every()) == []
+    assert_proven(bnp.solve(square, pricers=[Every()], method="custom", disable=["first-plan"]))
