@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import warnings
@@ -51,6 +52,12 @@ def _decoded(path: StrPath, raw: bytes, fallback: str | None) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
     if encoding != "utf-8" or raw.startswith(codecs.BOM_UTF8):
         raise InputError(f"line {line}: the text is not {encoding.upper()}, as it begins; save the file as UTF-8")
+    # Valid UTF-8 letters are no accident, and a code page would garble them all.
+    if (
+        fallback is None
+        and 3 * len(re.findall(rb"[\xc2-\xdf][\x80-\xbf]", raw)) > 2 * raw.decode(errors="replace").count("\ufffd") + 3
+    ):
+        raise InputError(f"line {line}: the file is UTF-8, but this line is not; mend it, or name another --encoding")
     try:
         text = raw.decode(fallback or "cp1252")
     except LookupError:

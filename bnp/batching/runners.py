@@ -88,7 +88,7 @@ class ClusterRunner:
             raise InputError("a scheduler needs Dask; install bnp with the extra 'cluster'") from None
         self._limits, self._batch, self._is_ours = limits, secrets.token_hex(8), isinstance(scheduler, str)
         connect: Any = Client
-        if not isinstance(scheduler, (str, connect)):
+        if not self._is_ours and not isinstance(scheduler, connect):
             raise InputError(f"scheduler must be an address or a distributed.Client, not {shown(scheduler)}")
         try:
             self._dask: Any = connect(scheduler, timeout=20, set_as_default=False) if self._is_ours else scheduler

@@ -1,5 +1,6 @@
 """Travel times from a file of their own: a square table, a from/to table, or the answer to an OSRM table request."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -25,7 +26,7 @@ _CLOSED = (None, "-", "inf", "null", "closed")
 
 def read_times(path: Path, ids: Sequence[str], encoding: str | None) -> Array:
     """A matrix in the order of `ids`, in which a closed leg is infinite."""
-    is_header = partial(_is_header, set(ids))
+    is_header = partial(_is_header, {name.casefold() for name in ids})
     if grids.is_excel(path):
         grid = grids.excel_grid(path, is_header)
     elif (text := read_text(path, encoding)).lstrip().startswith("{"):
@@ -45,7 +46,9 @@ def frame_times(frame: Any, ids: Sequence[str]) -> Array:
 
 
 def _is_header(ids: set[str], cells: Sequence[Any]) -> bool:
-    return _leg_columns(cells) is not None or len(ids.intersection(map(cell_text, cells[1:]))) >= min(2, len(ids))
+    return _leg_columns(cells) is not None or sum(cell_text(cell).casefold() in ids for cell in cells) >= min(
+        2, len(ids)
+    )
 
 
 def _leg_columns(header: Sequence[Any]) -> list[int] | None:
@@ -90,13 +93,24 @@ def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], ma
 
 def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> None:
     header = [cell_text(cell) for cell in grid.header[1]]
-    wanted = [column for column in range(1, len(header)) if header[column] in index]
+    # A header is often put in capitals.
+    folded = Counter(name.casefold() for name in index)
+    spelling = {name.casefold(): name for name in index if folded[name.casefold()] == 1}
+    header = [name if name in index else spelling.get(name.casefold(), name) for name in header]
+    # The rows' ids are in the first column, unless that is a site's.
+    labels = next((column for column, name in enumerate(header) if name not in index), 0)
+    wanted = [column for column in range(len(header)) if header[column] in index and column != labels]
     targets = [index[header[column]] for column in wanted]
     if len(set(targets)) < len(targets):
         raise InputError(f"{grid.header[0]}: an id is in the header twice")
-    read_number, seen = NumberReader(chain.from_iterable(cells[1:] for _, cells in grid.rows()), grid.delimiter), set()
+    read_number, seen = (
+        NumberReader(
+            chain.from_iterable(cells[:labels] + cells[labels + 1 :] for _, cells in grid.rows()), grid.delimiter
+        ),
+        set(),
+    )
     for place, cells in grid.rows():
-        if (origin := cell_text(cells[0])) not in index:
+        if (origin := cell_text(cells[labels]) if labels < len(cells) else "") not in index:
             continue
         with located(place):
             is_ragged = grid.delimiter and len(cells) <= max(wanted, default=0)

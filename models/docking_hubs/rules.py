@@ -125,7 +125,7 @@ def path_column(instance: Instance, given: object) -> "Column":
 
 def schedule_of(instance: Instance, plan: Plan) -> list[Visit]:
     """There is no clock, so it is each vehicle's own order of stops."""
-    visits = []
+    visits: list[Visit] = []
     for truck, route in enumerate(plan.routes):
         visits += _visits(instance, route.stops, route.stops, truck, None)
     for drone, path in enumerate(plan.drone_paths or ()):

@@ -151,7 +151,7 @@ class FlowBrancher:
         lows = [(nodes, math.floor(uses[nodes])) for nodes in shortest]
         return [(PrefixRow(space, nodes, lower=low + 1), PrefixRow(space, nodes, upper=low)) for nodes, low in lows]
 
-    def _candidates(self, arcs: np.ndarray) -> Iterator[list[Terms]]:
+    def _candidates(self, arcs: np.ndarray) -> Iterator[Sequence[Terms]]:
         space = self.space
         yield [visits(space, DRIVEN, space.net.depot)]
         yield [visits(space, DRIVEN, hub) for hub in space.hubs] + [visits(space, FLOWN, c) for c in space.flyable]

@@ -98,7 +98,8 @@ class Space:
 
     def columns_of(self, plan: Plan) -> list[Column]:
         paths = [path for path in plan.drone_paths or () if path.serves]
-        return [self.column(self.nodes_of(each)) for each in (*plan.routes, *paths)]
+        vehicles: list[Route | DronePath] = [*plan.routes, *paths]
+        return [self.column(self.nodes_of(each)) for each in vehicles]
 
     def plan_of(self, columns: Sequence[Column]) -> Plan:
         routes, paths = [], []

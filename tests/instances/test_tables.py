@@ -52,6 +52,8 @@ def test_a_table_as_people_save_it(read, content):
 def test_a_code_page_is_not_guessed_silently(read):
     with pytest.warns(InputWarning, match="line 4: the text is not UTF-8"):
         assert read(CLEAN.encode("cp1252")).sites == SITES
+    with pytest.raises(InputError, match="line 5: the file is UTF-8, but this line is not"):
+        read(CLEAN.replace("é", "ééé").encode() + b"\xe9,52,4,1")
     assert read(CLEAN.replace("é", "ř").encode("cp1250"), encoding="cp1250").sites[2].id == "Cafř"
 
 
@@ -142,6 +144,7 @@ def test_a_fault_is_laid_at_its_own_source(read, settings, message):
     "content",
     [
         ",Café,depot,007,other\n007,,3,0,9\ndepot,2,0,1.5,9\nCafé,0,5,6,9\n",
+        "DEPOT,007,CAFÉ,ID\n0,1.5,2,depot\n3,0,-,007\n5,6,0,Café\n",
         "Minutes\nid;depot;007;Café\ndepot;0;1,5;2\n007;3;0;-\nCafé;5;6;0\n",
         "From,To,Time\ndepot,007,1.5\ndepot,Café,2\n007,depot,3\n007,Café,\nCafé,depot,5\nCafé,007,6\n",
         json.dumps({"code": "Ok", "durations": [[0, 1.5, 2], [3, 0, None], [5, 6, 0]]}),
