@@ -104,7 +104,8 @@ class LoadSeparator:
             is_loaded = (is_counted | ~np.isin(np.arange(net.depot), space.flyable)) & (
                 np.arange(net.depot) < net.customers
             )
-            shares = net.delivery[:-1] / net.truck_capacity * is_loaded
+            # A drone may lift more than a truck holds, and flying that parcel still counts as one entry.
+            shares = np.minimum(net.delivery[:-1] / net.truck_capacity, 1.0) * is_loaded
             entering = driven.sum(axis=0)[:-1] + flown[:-1] * is_counted
 
             def grow(order: Ints, served: Floats, entering: Floats = entering) -> None:

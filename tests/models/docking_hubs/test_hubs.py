@@ -14,7 +14,7 @@ from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request, Solution
 from bnp.models.docking_hubs.methods import SOLVERS
 from bnp.pricing.hubs.pricer import EXACT, HubPricer
-from bnp.pricing.hubs.rows import FeatureRow, FlowBrancher, PrefixRow, master_rows, visits
+from bnp.pricing.hubs.rows import FeatureRow, FlowBrancher, LoadSeparator, PrefixRow, master_rows, visits
 from bnp.pricing.hubs.space import DRIVEN, Space
 from tests.random_instances import mixed
 
@@ -221,3 +221,10 @@ def test_a_users_pricer(square):
 
     assert bnp.check_pricer(square, Every()) == []
     assert_proven(bnp.solve(square, pricers=[Every()], method="custom", disable=["first-plan"]))
+
+
+def test_no_capacity_cut_removes_a_plan_that_flies_more_than_a_truck_holds():
+    sites = [Site("depot", "depot", x=0, y=0), Site("anvil", x=1, y=0, delivery=25), Site("a", x=0, y=1, delivery=1)]
+    space = Space(Instance(sites, Truck(capacity=10), Drone(), problem="docking-hubs"))
+    plan = Plan([Route(["depot", "a", "depot"])], [DronePath(["depot", "anvil", "depot"], ["anvil"])])
+    assert LoadSeparator(space).separate(Solution(Batch.of(space.columns_of(plan)), np.ones(2), 2)) == []
