@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bnp.files import from_table, read, read_result, write
     from bnp.instances.errors import InputError, InputWarning
     from bnp.instances.generators import generate
-    from bnp.instances.instance import Drone, Instance, Site, Truck
+    from bnp.instances.instance import Drone, Instance, MixedDrone, Site, Truck
     from bnp.instances.plan import DronePath, Plan, Route, Sortie
     from bnp.instances.schedule import Visit
     from bnp.instances.weather import Wind, Zone
@@ -45,6 +45,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "MixedDrone",
     "PairBrancher",
     "PairDecision",
     "Partition",
@@ -99,7 +100,7 @@ _HOMES = {
     "files": ("from_table", "read", "read_result", "write"),
     "instances.errors": ("InputError", "InputWarning"),
     "instances.generators": ("generate",),
-    "instances.instance": ("Drone", "Instance", "Site", "Truck"),
+    "instances.instance": ("Drone", "Instance", "MixedDrone", "Site", "Truck"),
     "instances.plan": ("DronePath", "Plan", "Route", "Sortie"),
     "instances.schedule": ("Visit",),
     "instances.weather": ("Wind", "Zone"),

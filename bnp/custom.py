@@ -20,8 +20,10 @@ def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
 
     The column has the route's cost, its customers as positions in `instance.customers`, and the route as its `detail`.
     """
+    if (column := model_for(instance).column) is None:
+        raise InputError(f"{instance.problem} takes no pricers, and has no columns of routes")
     try:
-        return model_for(instance).column(instance, route)
+        return column(instance, route)
     except InputError:
         return None
 

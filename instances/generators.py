@@ -1,4 +1,4 @@
-"""Random instances by the papers' recipes, in km, hours and kg.
+"""Random instances by the papers' recipes.
 
 Gao, Zhen and Wang (section 6.1) give no service times, due times or endurance: those are ours. Their text says a radius
 of 30 km, but their objectives imply about 3 km, so there are two areas.
@@ -6,16 +6,19 @@ of 30 km, but their objectives imply about 3 km, so there are two areas.
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 
 from bnp.instances import values
 from bnp.instances.errors import InputError
+from bnp.instances.formats import changed_instance
 from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
 
 # The customers of each group, from the paper's Table 2.
 GROUPS = {1: 5, 2: 8, 3: 10, 4: 15, 5: 20, 6: 25}
 # Radius, and the least and most time that a due time leaves beyond the direct drive.
 AREAS = {"city": (30.0, 1.0, 5.0), "district": (3.0, 0.25, 1.25)}
+_LAYOUTS = ("uniform", "one-centre", "two-centre")
 _TRUCK_SPEED = 30.0
 _SERVICE = 0.05
 
@@ -28,6 +31,7 @@ def generate(
     area: str | None = None,
     stations: int | None = None,
     trucks: int | None = None,
+    alpha: float | Sequence[float] | None = None,
     seed: int = 0,
 ) -> Instance:
     """Make a random instance by the recipe of the problem's paper.
@@ -38,9 +42,13 @@ def generate(
         One of the groups of Gao, Zhen and Wang, 1 to 6, or any number of customers. Give one of the two.
     area
         For "pickup-delivery", "city" (radius 30 km, the default) or "district" (3 km). For "docking-hubs", "uniform"
-        (the default), "central" (with the depot in the middle) or "cluster".
+        (the default), "central" (with the depot in the middle) or "cluster". For "mixed-drones" and "tandem",
+        "uniform" (the default), "one-centre" or "two-centre".
     stations, trucks
         The stations beside the depot, and the fleet. By default they are as in the paper.
+    alpha
+        For "mixed-drones", the speed factor of each of Kang and Lee's drones; by default the fleet is Davine and Du's.
+        For "tandem", the drone's speed over the truck's, which is 2 by default.
     seed
         The same arguments give the same instance on any machine.
     """
@@ -56,7 +64,16 @@ def generate(
     area = next(iter(areas)) if area is None else values.choice("area", area, areas)
     chance = random.Random(f"{size} {area} {values.whole('seed', seed)}")
     instance = make(chance, size, docks, area, None if trucks is None else values.whole("trucks", trucks))
-    return replace(instance, name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}")
+    if not instance.uses("station"):
+        if stations is not None or trucks is not None:
+            raise InputError(f"{problem} has one truck and no stations")
+        preset = "gonzalez-r" if instance.uses("end") else "davine-du" if alpha is None else "kang-lee"
+        instance = changed_instance(
+            instance, {"preset": preset} | ({} if alpha is None else {"alpha": alpha}), {}, None
+        )
+    elif alpha is not None:
+        raise InputError(f"{problem} has no alpha")
+    return replace(instance, assumptions=(), name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}")
 
 
 def _pickup_delivery(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
@@ -112,8 +129,33 @@ def _docking_hubs(chance: random.Random, size: int, hubs: int, area: str, trucks
     )
 
 
+def _mixed_drones(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    return Instance(_bouman_layout(chance, size + 1, area), problem="mixed-drones")
+
+
+def _tandem(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    return Instance(_bouman_layout(chance, size + 2, area), drone=Drone(speed=2), problem="tandem")
+
+
+def _bouman_layout(chance: random.Random, count: int, area: str) -> list[Site]:
+    """A square of side 100 with the depot in a corner, or distances from a centre with a deviation of 50."""
+
+    def place() -> tuple[float, float]:
+        if area == "uniform":
+            return 1 + int(100 * chance.random()), 1 + int(100 * chance.random())
+        distance, angle = chance.gauss(0, 50), math.tau * chance.random()
+        shift = 200 * (area == "two-centre" and chance.random() < 0.5)
+        return round(shift + distance * math.cos(angle), 3), round(distance * math.sin(angle), 3)
+
+    x, y = (round(chance.random(), 3), round(chance.random(), 3)) if area == "uniform" else place()
+    places = enumerate((place() for _ in range(1, count)), start=1)
+    return [Site("0", "depot", x=x, y=y), *(Site(str(number), x=x, y=y) for number, (x, y) in places)]
+
+
 # By problem: its recipe, its areas and its usual number of stations.
 _RECIPES = {
     "pickup-delivery": (_pickup_delivery, tuple(AREAS), 9),
     "docking-hubs": (_docking_hubs, ("uniform", "central", "cluster"), 2),
+    "mixed-drones": (_mixed_drones, _LAYOUTS, 0),
+    "tandem": (_tandem, _LAYOUTS, 0),
 }

@@ -15,13 +15,16 @@ from bnp.instances.weather import Wind, Zone
 
 MOST_SITES = 10_000
 _MOST_CORNERS = 1000
-# Each problem, with the fields that it does not use.
+_MOST_DRONES = 100
+_FLEET_FIELDS = ("station", "per_truck", "cost_per_time", "fixed_cost", "count", "truck.capacity")
+# Each problem, with the fields and the kinds of site that it does not use.
 PROBLEMS = {
-    "pickup-delivery": ("per_hub",),
-    "docking-hubs": ("pickup", "due", "late_cost"),
-    "tandem": ("pickup", "due", "late_cost", "per_hub"),
+    "pickup-delivery": ("per_hub", "drones", "end"),
+    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end"),
+    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS),
+    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS),
 }
-KINDS = ("customer", "depot", "station")
+KINDS = ("customer", "depot", "station", "end")
 METRICS = ("euclidean", "manhattan", "rounded")
 CUSTOMER_FIELDS = ("delivery", "pickup", "service", "due", "truck_only")
 
@@ -45,7 +48,7 @@ class Site:
     id
         Unique text.
     kind
-        "customer", "station" (where drones launch and land) or "depot".
+        "customer", "station" (where drones launch and land), "depot", or in `tandem` the "end".
     x, y, lat, lon
         A place on the plane, or in degrees. Optional where every vehicle has `times`.
     delivery, pickup, service
@@ -83,7 +86,7 @@ class Site:
         if self.kind != "customer":
             for name in CUSTOMER_FIELDS:
                 if getattr(self, name) != getattr(Site, name):
-                    raise InputError(f"only customers have {name}, and this is a {self.kind}")
+                    raise InputError(f"only customers have {name}, and this site's kind is {self.kind!r}")
 
 
 _SITE_CHECKS: Mapping[str, Check] = {
@@ -115,7 +118,8 @@ _VEHICLE_CHECKS: Mapping[str, Check] = {
     "metric": partial(values.choice, choices=METRICS),
     "times": values.matrix,
     **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
-    **dict.fromkeys(("count", "per_truck", "per_hub", "max_drops"), values.whole),
+    **dict.fromkeys(("service", "battery", "flight_drain", "service_drain"), values.number),
+    **dict.fromkeys(("count", "per_truck", "per_hub", "max_drops", "batteries"), values.whole),
 }
 
 
@@ -163,7 +167,29 @@ class Drone(Vehicle):
     max_drops: int | None = None
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MixedDrone(Vehicle):
+    """One of the unlike drones of `mixed-drones`. It has `speed`, `metric`, `times` and `capacity`, like `Truck`.
+
+    Parameters
+    ----------
+    service
+        Its time at a customer.
+    battery, batteries
+        The charge of one battery, and how many the drone has for the whole route. A trip draws on one of them.
+    flight_drain, service_drain
+        The charge that a unit of time takes, in flight and at a customer.
+    """
+
+    service: float = 0.0
+    battery: float | None = None
+    batteries: int = 1
+    flight_drain: float = 1.0
+    service_drain: float = 1.0
+
+
 _INSTANCE_CHECKS: Mapping[str, Check] = {
+    "drones": lambda name, drones: tuple(values.listed(name, drones)),
     "late_cost": values.number,
     "name": values.text,
     "problem": partial(values.choice, choices=PROBLEMS),
@@ -183,6 +209,8 @@ class Instance:
         The depot, stations and customers, in any order.
     truck, drone
         The fleet. With no `drone`, trucks work alone.
+    drones
+        In `mixed-drones`, one entry for each drone, in place of `drone`.
     late_cost
         The cost of a unit of time past a due time. With None, due times are hard.
     no_fly, wind
@@ -201,6 +229,7 @@ class Instance:
     sites: Sequence[Site] = field(repr=False)
     truck: Truck = field(default_factory=Truck)
     drone: Drone | None = None
+    drones: Sequence[MixedDrone] = field(default=(), kw_only=True)
     late_cost: float | None = field(default=None, kw_only=True)
     name: str = field(default="unnamed", kw_only=True)
     problem: str = field(default="pickup-delivery", kw_only=True)
@@ -219,15 +248,33 @@ class Instance:
             raise InputError(f"truck must be a Truck, not {shown(self.truck)}")
         if not isinstance(self.drone, Drone | None):
             raise InputError(f"drone must be a Drone, not {shown(self.drone)}")
+        if len(self.drones) > _MOST_DRONES or not all(isinstance(drone, MixedDrone) for drone in self.drones):
+            raise InputError(f"drones must be a list of at most {_MOST_DRONES} MixedDrones")
         self._check_sites()
         self._check_travel("truck", self.truck)
-        # A drone with no seat still flies in a problem that uses `per_hub`.
-        if self.drone and (
-            self.drone.per_truck or self.drone.times is not None or "per_hub" not in PROBLEMS[self.problem]
-        ):
-            self._check_travel("drone", self.drone)
+        # Where only seats hold drones, one with no seat never flies.
+        needs_seat = self.uses("per_truck") and not self.uses("per_hub")
+        for number, drone in enumerate(self.flyers):
+            if not isinstance(drone, Drone):
+                self._check_travel(f"drones[{number}]", drone)
+            elif drone.per_truck or drone.times is not None or not needs_seat:
+                self._check_travel("drone", drone)
         if self.no_fly or self.wind is not None:
             self._check_weather()
+
+    def uses(self, name: str) -> bool:
+        """Whether the problem makes use of this field, or this kind of site."""
+        return name not in PROBLEMS[self.problem]
+
+    @property
+    def flyers(self) -> Sequence[Vehicle]:
+        """`drones` or `drone`, whichever the problem uses."""
+        return self.drones if self.uses("drones") else [self.drone] if self.drone else []
+
+    @cached_property
+    def end(self) -> Site:
+        """Where trucks finish, which is the depot unless a site is the end."""
+        return next((site for site in self.sites if site.kind == "end"), self.depot)
 
     @cached_property
     def depot(self) -> Site:
@@ -266,7 +313,7 @@ class Instance:
         corners = [corner for zone in self.no_fly for ring in (zone.corners, *zone.holes) for corner in ring]
         if len(corners) > _MOST_CORNERS:
             raise InputError(f"no_fly has {len(corners)} corners, and the limit is {_MOST_CORNERS}; simplify the zones")
-        if self.drone and (self.drone.times is not None or self.drone.metric != "euclidean"):
+        if any(drone.times is not None or drone.metric != "euclidean" for drone in self.flyers):
             raise InputError("no_fly and wind need drones that fly straight by their speed, with no times or metric")
         if self.points and self.points.on_globe and self.no_fly:
             sites, zones = self.points.xy.mean(axis=0), np.mean(corners, axis=0)
@@ -288,6 +335,10 @@ class Instance:
         if len(depots) != 1:
             found = ", ".join(depots[:5]) or "none"
             raise InputError(f"sites: exactly one site must have the kind 'depot', but found {found}")
+        ends = [shown(site.id) for site in self.sites if site.kind == "end"]
+        if len(ends) > self.uses("end"):
+            allowed = "at most one site" if self.uses("end") else "no site"
+            raise InputError(f"sites: in {self.problem}, {allowed} may have the kind 'end', but {ends[-1]} has")
 
     def _check_travel(self, name: str, vehicle: Vehicle) -> None:
         if vehicle.times is not None:
@@ -297,6 +348,6 @@ class Instance:
         for position, site in enumerate(self.sites):
             place = f"sites[{position}] ({shown(site.id)})"
             if site.x is None and site.lat is None:
-                raise InputError(f"{place}: needs x and y, or lat and lon, since the {name} has no times")
+                raise InputError(f"{place}: needs x and y, or lat and lon, since {name} has no times")
             if (site.x is None) != (self.sites[0].x is None):
                 raise InputError(f"{place}: sites must all have x and y, or all have lat and lon")

@@ -12,14 +12,20 @@ def _ids(name: str, ids: object) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Sortie:
-    """One flight of the truck's drone number `drone`, counted from 0, which serves `customers` in order."""
+    """One flight of the truck's drone number `drone`, counted from 0, which serves `customers` in order.
+
+    In `mixed-drones`, it draws on the drone's `battery` of that number. None stands for 0.
+    """
 
     drone: int
     launch: str
     customers: Sequence[str]
     land: str
+    battery: int | None = None
 
     def __post_init__(self) -> None:
+        if self.battery is not None:
+            object.__setattr__(self, "battery", values.whole("battery", self.battery, least=-int(values.LARGEST)))
         object.__setattr__(self, "drone", values.whole("drone", self.drone, least=-int(values.LARGEST)))
         object.__setattr__(self, "customers", _ids("customers", self.customers))
         values.text("launch", self.launch)
@@ -28,7 +34,7 @@ class Sortie:
 
 @dataclass(frozen=True)
 class Route:
-    """One truck's stops, from the depot to the depot, and the sorties of its drones."""
+    """One truck's stops, from the depot to the depot or the end, and the sorties of its drones."""
 
     stops: Sequence[str]
     sorties: Sequence[Sortie] = ()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
+Action = Literal["start", "serve", "dock", "ride", "end", "launch", "land"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Visit:
@@ -27,7 +29,7 @@ class Visit:
     truck: int | None
     drone: int | None
     site: str
-    action: Literal["start", "serve", "dock", "ride", "end", "launch", "land"]
+    action: Action
     arrive: float | None
     wait: float = 0.0
     serve: float = 0.0

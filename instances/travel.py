@@ -42,9 +42,11 @@ def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> 
 
 def leg_points(instance: Instance, origin: Visit, target: Visit) -> Array:
     """The points to draw between two visits of a vehicle, in an instance with coordinates."""
-    ends, vehicle = (instance.index[origin.site], instance.index[target.site]), instance.drone
-    if origin.drone is not None and vehicle and _meets_weather(instance, vehicle):
-        return _airspace(instance, vehicle.speed)[0].path(*ends)
+    ends = instance.index[origin.site], instance.index[target.site]
+    if origin.drone is not None:
+        drone = instance.flyers[origin.drone if instance.uses("drones") else 0]
+        if _meets_weather(instance, drone):
+            return _airspace(instance, drone.speed)[0].path(*ends)
     assert instance.points is not None
     return instance.points.xy[list(ends)]
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from bnp.instances.errors import shown
 from bnp.instances.instance import Drone, Instance, Site, Vehicle
+from bnp.instances.plan import Plan, Route
+from bnp.instances.schedule import Action
 from bnp.instances.travel import leg_times
 
 
@@ -21,8 +23,18 @@ def coverage(instance: Instance, served: Iterable[str], trucks: int) -> Iterator
     for customer in instance.customers:
         if (count := visits[customer.id]) != 1:
             yield f"customer {shown(customer.id)} is " + (f"served {count} times" if count else "not served")
-    if exceeds(trucks, instance.truck.count):
+    if not instance.uses("count") and trucks != 1:
+        yield f"the plan must have one route, but has {trucks}"
+    elif instance.uses("count") and exceeds(trucks, instance.truck.count):
         yield f"the plan uses {trucks} trucks, but there are {instance.truck.count}"
+
+
+def route_coverage(instance: Instance, plan: Plan) -> list[str]:
+    """For a problem in which drones keep to their trucks."""
+    faults = list(coverage(instance, (name for route in plan.routes for name in visited(route)), len(plan.routes)))
+    if plan.drone_paths:
+        faults.append("the plan has drone_paths, but here drones fly sorties from their trucks' routes")
+    return faults
 
 
 class Inspection:
@@ -37,16 +49,19 @@ class Inspection:
         self.violations += [f"{place}there is no site {shown(name)}" for name in ids if name not in index]
         return [self.instance.sites[index[name]] for name in ids if name in index]
 
-    def tour(self, ids: Sequence[str], who: str) -> list[Site]:
-        """Stops from the depot to the depot, with no other site twice."""
-        stops, depot = self.sites(ids), self.instance.depot
-        if len(stops) < 2 or stops[0] != depot or stops[-1] != depot:
-            self.violations.append(f"the {who} must start and end at the depot, {shown(depot.id)}")
-        if all(stop == depot for stop in stops):
+    def tour(self, ids: Sequence[str], who: str, may_stay: bool = False) -> list[Site]:
+        """Stops from the depot to the end, with no other site twice."""
+        stops, depot, end = self.sites(ids), self.instance.depot, self.instance.end
+        if len(stops) < 2 or stops[0] != depot or stops[-1] != end:
+            ends = "and end at the depot," if end == depot else f"at the depot, {shown(depot.id)}, and end at"
+            self.violations.append(f"the {who} must start {ends} {shown(end.id)}")
+        if not may_stay and all(stop == depot for stop in stops):
             self.violations.append(f"the {who} must visit a site other than the depot")
-        for name, count in Counter(stop.id for stop in stops).items():
-            if count > (2 if name == depot.id else 1):
-                self.violations.append(f"the {who} stops {count} times at {shown(name)}")
+        for stop, count in Counter(stops).items():
+            if count > 1 + (stop == depot == end):
+                self.violations.append(f"the {who} stops {count} times at {shown(stop.id)}")
+            if stop.kind == "station" and not self.instance.uses("station"):
+                self.violations.append(f"the {who} stops at {shown(stop.id)}, but this problem has no stations")
         return stops
 
     def legs(self, vehicle: Vehicle, sites: Sequence[Site], place: str = "") -> list[float]:
@@ -60,13 +75,24 @@ class Inspection:
         return [0.0 if time == math.inf else time for time in times]
 
 
+def visited(route: Route) -> list[str]:
+    return [*route.stops, *(drop for sortie in route.sorties for drop in sortie.customers)]
+
+
+def action_at(site: Site, position: int) -> Action:
+    """What a truck does at its stop of this position."""
+    if site.kind in ("customer", "station"):
+        return "serve" if site.kind == "customer" else "dock"
+    return "end" if position else "start"
+
+
 def cargo_violations(drone: Drone, customers: Sequence[Site], pickups: Sequence[float]) -> Iterator[str]:
     """For one sortie."""
     if exceeds(len(customers), drone.max_drops):
         yield f"it serves {len(customers)} customers, but max_drops is {drone.max_drops}"
     for site in customers:
         if site.kind != "customer":
-            yield f"{shown(site.id)} is a {site.kind}, and not a customer"
+            yield f"{shown(site.id)} is not a customer"
         elif site.truck_only:
             yield f"{shown(site.id)} is truck-only"
     changes = (pickup - site.delivery for site, pickup in zip(customers, pickups, strict=True))

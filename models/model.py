@@ -121,9 +121,9 @@ class Solvers:
 
 @dataclass(frozen=True)
 class Model:
-    """`column` costs one route, or raises `InputError`. `solvers` is the name of a module that has `SOLVERS`."""
+    """`solvers` is the name of a module that has `SOLVERS`. `column` costs a user's route, or raises `InputError`."""
 
     check: Callable[[Instance, Plan], Report]
     schedule: Callable[[Instance, Plan], Sequence[Visit]]
-    column: Callable[[Instance, Any], "Column"]
     solvers: str
+    column: Callable[[Instance, Any], "Column"] | None = None

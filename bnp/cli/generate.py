@@ -10,8 +10,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     size.add_argument("--group", type=int, metavar="1-6", help="a group of Gao, Zhen and Wang: 5 to 25 customers")
     size.add_argument("--customers", type=int, metavar="N", help="any number of customers")
     add = parser.add_argument
-    add("--problem", default="pickup-delivery", metavar="NAME", help="pickup-delivery (the default) or docking-hubs")
-    add("--area", metavar="NAME", help="city (the default) or district; for hubs, uniform, central or cluster")
+    add("--problem", default="pickup-delivery", metavar="NAME", help="or docking-hubs, mixed-drones or tandem")
+    add(
+        "--area",
+        metavar="NAME",
+        help="city or district; for hubs, uniform, central or cluster; else uniform, one-centre or two-centre",
+    )
+    add(
+        "--alpha",
+        type=float,
+        nargs="+",
+        metavar="FACTOR",
+        help="for mixed-drones and tandem, each drone's speed factor",
+    )
     add("--stations", type=int, metavar="N", help="default: as in the paper")
     add("--trucks", type=int, metavar="N", help="default: as in the paper")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
@@ -21,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from bnp.instances.formats.native import instance_text
 
-    names = ("problem", "group", "customers", "area", "stations", "trucks", "seed")
+    names = ("problem", "group", "customers", "area", "stations", "trucks", "alpha", "seed")
     instance = bnp.generate(**{name: getattr(options, name) for name in names})
     if options.output is None:
         print(instance_text(instance), end="")

@@ -44,6 +44,7 @@ Bytes2 = Annotated[NDArray[np.uint8], "uint8", 2]
 Bytes3 = Annotated[NDArray[np.uint8], "uint8", 3]
 Flags = Annotated[NDArray[np.bool_], "boolean", 1]
 Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
+Flags3 = Annotated[NDArray[np.bool_], "boolean", 3]
 
 _numba_config: Any = config
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}

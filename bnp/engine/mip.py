@@ -11,6 +11,7 @@ from pyscipopt.scip import PY_SCIP_EVENTTYPE
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
+from bnp.engine.lazy import LazyRows, UnfinishedError, include_lazy_rows
 from bnp.engine.run import Run
 
 # Past this many variables, building a model takes more memory than its LP could ever repay.
@@ -54,7 +55,13 @@ def dual_bound(model: Any) -> float:
 
 
 def solve_compact(
-    model: Any, cost: Any, choices: Sequence[Any], read: Callable[[Any], Sequence[Column]], run: Run, magnitude: float
+    model: Any,
+    cost: Any,
+    choices: Sequence[Any],
+    read: Callable[[Any], Sequence[Column]],
+    run: Run,
+    magnitude: float,
+    lazy: LazyRows | None = None,
 ) -> None:
     """Minimise `cost`, until the run is proven or its budget ends.
 
@@ -66,12 +73,14 @@ def solve_compact(
     scale = 1e3 / magnitude if magnitude > 0 else 1.0
     model.setObjective(scale * cost)
     errors: list[BaseException] = []
+    if lazy:
+        include_lazy_rows(model, lazy, errors)
 
     def follow(_: Any, event: Any) -> None:
         try:
             if event.getType() == PY_SCIP_EVENTTYPE.BESTSOLFOUND:
                 run.offer(read(model.getBestSol()))
-            else:
+            elif not errors:
                 run.statistics.nodes += 1
                 run.raise_bound(min(dual_bound(model), model.getPrimalbound()) / scale)
         except BaseException as error:
@@ -83,6 +92,10 @@ def solve_compact(
         if run.best is not None:
             model.setObjlimit(run.cutoff * scale)
         is_finished = optimize(model, run.budget)
+        if errors and isinstance(errors[0], UnfinishedError):
+            # A node may have been dropped unproven, so SCIP's bound no longer holds.
+            run.obstacle = "memory limit"
+            break
         if errors:
             raise errors[0]
         solution = model.getBestSol() if model.getNSols() else None

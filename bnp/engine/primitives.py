@@ -96,6 +96,12 @@ def fill(target: Any, value: Any) -> None:
         target[position] = value
 
 
+@step
+def reverse(items: Ints, first: int, end: int) -> None:
+    for offset in range((end - first) // 2):
+        items[first + offset], items[end - 1 - offset] = items[end - 1 - offset], items[first + offset]
+
+
 def lowest_bit(word: Any) -> int:
     """The position of the lowest bit set in a word that is not zero."""
     return (int(word) & -int(word)).bit_length() - 1

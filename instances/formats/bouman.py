@@ -7,6 +7,8 @@ from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 from bnp.instances.formats.draft import Draft, number_in, numbers_in
 
+CLASSIC_TOUR = "the classic closed tour, with one customer in each sortie (see --set preset=gonzalez-r)"
+
 
 def recognises(text: str) -> bool:
     return text.lstrip().startswith(("/*", "#MAXFLY", "#NOVISIT"))
@@ -38,4 +40,4 @@ def parse(text: str, default_name: str) -> Draft:
             elif words[0].startswith("#"):
                 raise InputError(f"expected #MAXFLY or #NOVISIT and a number, but found {shown(' '.join(words))}")
     data = {"problem": "tandem", "name": default_name, "sites": sites, "truck": truck, "drone": drone}
-    return Draft(data, ["a closed tour, with one customer in each sortie"])
+    return Draft(data, [CLASSIC_TOUR])

@@ -1,8 +1,9 @@
 """The fleet file and overrides, which are laid over a draft, and the fields that only steer reading."""
 
+import re
 import tomllib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from bnp.instances import clock, values
 from bnp.instances.errors import InputError, InputWarning, located, shown
 from bnp.instances.files import StrPath, read_text
-from bnp.instances.formats import native
+from bnp.instances.formats import native, presets
 from bnp.instances.formats.draft import IGNORABLE, Draft
 from bnp.instances.formats.times import frame_times, read_times
 from bnp.instances.formats.zones import parse_zones
@@ -20,6 +21,7 @@ from bnp.instances.geometry import distances
 from bnp.instances.instance import Instance, Site
 
 Fleet = StrPath | Mapping[str, Any]
+_STEERING = ("ignore", "coordinates", "preset", "alpha")
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,15 @@ def _check_layer(data: Mapping[str, Any]) -> None:
     """Each layer is checked alone, on a depot, so that a fault is laid at the right file."""
     if "sites" in data:
         raise InputError("sites cannot be set here: they come from the instance or the table")
-    plain = {name: value for name, value in data.items() if name not in ("ignore", "coordinates", "no_fly", "wind")}
-    for name in {"truck", "drone"} & set(plain):
+    plain = {name: value for name, value in data.items() if name not in (*_STEERING, "no_fly", "wind")}
+    if isinstance(plain.get("drones"), Mapping):
+        plain["drones"] = [fields for _, fields in _changes_to_drones(plain["drones"])]
+    for name, vehicle in _own_vehicles(plain):
         with located(name):
-            vehicle = plain[name] = dict(values.record(plain[name]))
             values.positive("times_factor", vehicle.pop("times_factor", 1))
             vehicle.pop("times", None)
     _ignored(data)
+    presets.check(data)
     # An override may set one of the wind's two fields.
     if "wind" in data:
         plain["wind"] = {"speed": 0, "from_degrees": 0, **values.record(data["wind"])}
@@ -76,6 +80,37 @@ def _check_layer(data: Mapping[str, Any]) -> None:
     depot = Site("depot", "depot", x=0, y=0)
     with warnings.catch_warnings(action="ignore"):
         native.parse_instance(native.DEFAULTS | {"sites": [depot], "time_unit": "hours"} | plain, "")
+
+
+def _own_vehicles(data: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each vehicle's fields by its place, as a copy that stands in `data` and may be changed."""
+    for name in ("truck", "drone"):
+        if name in data:
+            with located(name):
+                data[name] = dict(values.record(data[name]))
+            yield name, data[name]
+    if "drones" in data:
+        drones = data["drones"] = list(values.listed("drones", data["drones"]))
+        for number, drone in enumerate(drones):
+            with located(f"drones[{number}]"):
+                drones[number] = dict(values.record(drone))
+            yield f"drones[{number}]", drones[number]
+
+
+def _changes_to_drones(changes: Mapping[str, Any]) -> Iterator[tuple[int | None, Any]]:
+    """`drones.1.battery` sets one drone's field, and `drones.battery` that of every drone, whose number is None."""
+    for key, value in changes.items():
+        yield (int(key), value) if re.fullmatch("[0-9]{1,9}", str(key)) else (None, {key: value})
+
+
+def _changed_drones(drones: object, changes: Mapping[str, Any]) -> list[Any]:
+    changed = [dict(values.record(drone)) for drone in values.listed("drones", drones)]
+    for number, fields in _changes_to_drones(changes):
+        if (number or 0) >= len(changed):
+            raise InputError(f"there is no drones[{number or 0}]")
+        for drone in changed if number is None else [changed[number]]:
+            drone.update(values.record(fields))
+    return changed
 
 
 def _ignored(data: Mapping[str, Any]) -> list[str]:
@@ -93,22 +128,27 @@ def clock_of(layers: Sequence[Layer]) -> tuple[str | None, str | None]:
 def assemble(draft: Draft, own: Layer, layers: Sequence[Layer], encoding: str | None, is_ours: bool) -> Instance:
     """`own` is the draft's data, and `is_ours` says whether it came from our JSON."""
     data: dict[str, Any] = {} if is_ours else dict(native.DEFAULTS)
+    steering = {name: value for layer in (own, *layers) for name, value in layer.data.items() if name in _STEERING}
+    with located(own.place):
+        own = replace(own, data=presets.applied(draft, steering))
     for layer in (own, *layers):
         with located(layer.place):
+            if isinstance(changes := layer.data.get("drones"), Mapping) and layer is not own:
+                layer = replace(layer, data={**layer.data, "drones": _changed_drones(data.get("drones", ()), changes)})
             resolved = _with_files_read(layer, draft, encoding)
         for name, value in resolved.items():
             is_part = isinstance(value, Mapping) and isinstance(data.get(name), Mapping)
             data[name] = {**data[name], **value} if is_part else value
     with located(own.place):
         ignored = [name for layer in (own, *layers) for name in _ignored(layer.data)]
-        data.pop("ignore", None)
         draft.refuse_or_ignore(ignored)
         if "coordinates" in data:
-            order = values.choice("coordinates", data.pop("coordinates"), ("lon-lat", "lat-lon")).split("-")
+            order = values.choice("coordinates", data["coordinates"], ("lon-lat", "lat-lon")).split("-")
             data["sites"] = [_in_degrees(site, order) for site in values.listed("sites", data.get("sites"))]
-        for name in ("truck", "drone"):
+        data = {name: value for name, value in data.items() if name not in _STEERING}
+        for name, vehicle in _own_vehicles(data):
             with located(name):
-                _scale_times(data, name)
+                _scale_times(vehicle)
         instance = replace(native.parse_instance(data, Path(own.place).stem), assumptions=tuple(draft.assumptions))
         if "swapped" not in ignored and (fault := _swapped(instance)):
             if not is_ours:
@@ -119,15 +159,15 @@ def assemble(draft: Draft, own: Layer, layers: Sequence[Layer], encoding: str | 
 
 def _with_files_read(layer: Layer, draft: Draft, encoding: str | None) -> dict[str, Any]:
     data = dict(layer.data)
-    for name in ("truck", "drone"):
-        times = data[name].get("times") if isinstance(data.get(name), Mapping) else None
+    for name, vehicle in _own_vehicles(data):
+        times = vehicle.get("times")
         if isinstance(times, str | Path) or hasattr(times, "itertuples"):
             sites = values.listed("sites", draft.data.get("sites"))
             ids = [site.id if isinstance(site, Site) else str(values.record(site, ["id"])["id"]) for site in sites]
             is_file = isinstance(times, str | Path)
             with located(f"{name}.times" + f": {times}" * is_file):
                 matrix = read_times(layer.folder / str(times), ids, encoding) if is_file else frame_times(times, ids)
-            data[name] = {**data[name], "times": matrix}
+            vehicle["times"] = matrix
     if "no_fly" in data:
         zones = data["no_fly"]
         is_file = isinstance(zones, str | Path)
@@ -138,9 +178,8 @@ def _with_files_read(layer: Layer, draft: Draft, encoding: str | None) -> dict[s
     return data
 
 
-def _scale_times(data: dict[str, Any], name: str) -> None:
-    if isinstance(data.get(name), Mapping) and "times_factor" in data[name]:
-        vehicle = data[name] = dict(data[name])
+def _scale_times(vehicle: dict[str, Any]) -> None:
+    if "times_factor" in vehicle:
         if "times" not in vehicle:
             raise InputError("times_factor is given, but there are no times to scale")
         vehicle["times"] = values.positive("times_factor", vehicle.pop("times_factor")) * values.matrix(

@@ -12,13 +12,13 @@ import numpy as np
 from bnp.instances import values
 from bnp.instances.errors import InputError, InputWarning, located, shown, unknown
 from bnp.instances.formats.zones import parse_zones
-from bnp.instances.instance import MOST_SITES, PROBLEMS, Drone, Instance, Site, Truck
+from bnp.instances.instance import KINDS, MOST_SITES, PROBLEMS, Drone, Instance, MixedDrone, Site, Truck
 from bnp.instances.plan import DronePath, Plan, Route, Sortie
 from bnp.instances.weather import Wind
 
 FORMAT = 1
 _PLAIN_FIELDS = ("problem", "name", "late_cost", "start_time", "time_unit")
-_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "drone", "no_fly", "wind")
+_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "drone", "drones", "no_fly", "wind")
 # What only our own JSON has to say.
 DEFAULTS: dict[str, Any] = {"format": FORMAT, "problem": "pickup-delivery", "truck": {}}
 
@@ -48,7 +48,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def parse_instance(data: object, default_name: str) -> Instance:
     check_format(values.record(data))
-    given = _known_fields(data, _INSTANCE_FIELDS, ("format", "problem", "sites", "truck"), unused=("drones",))
+    given = _known_fields(data, _INSTANCE_FIELDS, ("format", "problem", "sites", "truck"))
     sites = []
     if len(values.listed("sites", given["sites"])) > MOST_SITES:
         raise InputError(f"sites: there are {len(given['sites'])}, and the limit is {MOST_SITES}")
@@ -62,24 +62,25 @@ def parse_instance(data: object, default_name: str) -> Instance:
     if "drone" in given:
         with located("drone"):
             drone = Drone(**_known_fields(given["drone"], _field_names(Drone)))
+    drones = []
+    for position, entry in enumerate(values.listed("drones", given.get("drones", ()))):
+        with located(f"drones[{position}]"):
+            drones.append(MixedDrone(**_known_fields(entry, _field_names(MixedDrone))))
     with located("no_fly"):
         no_fly = list(parse_zones(given.get("no_fly", ())))
     with located("wind"):
         names = _field_names(Wind)
         wind = Wind(**_known_fields(given["wind"], names, required=names)) if "wind" in given else None
     plain: dict[str, Any] = {"name": default_name} | {name: given[name] for name in _PLAIN_FIELDS if name in given}
-    instance = Instance(sites, truck, drone, no_fly=no_fly, wind=wind, **plain)
+    instance = Instance(sites, truck, drone, drones=drones, no_fly=no_fly, wind=wind, **plain)
     for name in PROBLEMS[instance.problem]:
-        if any(
-            getattr(part, name, None) is not None and getattr(part, name) != getattr(type(part), name)
-            for part in (instance, drone, *sites)
-        ):
-            _warn_unused(name)
+        owner, _, field = name.rpartition(".")
+        parts = [getattr(instance, owner)] if owner else [instance, truck, *instance.flyers, *sites]
+        if name not in KINDS and any(getattr(part, field, None) != getattr(type(part), field, None) for part in parts):
+            warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
+    if instance.stations and not instance.uses("station"):
+        warnings.warn("stations are ignored: this problem does not use them", InputWarning, stacklevel=2)
     return instance
-
-
-def _warn_unused(name: str) -> None:
-    warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
 
 
 def check_format(data: Mapping[str, Any]) -> None:
@@ -92,19 +93,14 @@ def _field_names(part: type[Any]) -> list[str]:
     return [spec.name for spec in fields(part)]
 
 
-def _known_fields(
-    data: object, known: Iterable[str], required: Iterable[str] = (), unused: Iterable[str] = ()
-) -> dict[str, Any]:
+def _known_fields(data: object, known: Iterable[str], required: Iterable[str] = ()) -> dict[str, Any]:
     given = {}
     for name, value in values.record(data).items():
-        if name in unused:
-            _warn_unused(name)
-        elif name not in known:
+        if name not in known:
             raise unknown("field", name, known)
-        elif value is None:
+        if value is None:
             raise InputError(f"{name} is null; give it a value, or leave it out")
-        else:
-            given[name] = value
+        given[name] = value
     values.record(given, required)
     return given
 
@@ -116,6 +112,8 @@ def instance_text(instance: Instance) -> str:
     data["truck"] = given_fields(instance.truck)
     if instance.drone is not None:
         data["drone"] = given_fields(instance.drone)
+    if instance.drones:
+        data["drones"] = list(map(given_fields, instance.drones))
     if instance.wind is not None:
         data["wind"] = asdict(instance.wind)
     if instance.no_fly:
@@ -155,7 +153,8 @@ def plan_fields(plan: Plan | None) -> dict[str, Any]:
             "routes": [{"stops": route.stops} for route in plan.routes],
             "drone_paths": list(map(asdict, plan.drone_paths)),
         }
-    return {"routes": [asdict(route) for route in plan.routes] if plan else []}
+    routes = plan.routes if plan else ()
+    return {"routes": [{"stops": route.stops, "sorties": list(map(given_fields, route.sorties))} for route in routes]}
 
 
 def parse_plan(data: object) -> tuple[Plan | None, float | None]:
@@ -178,10 +177,9 @@ def parse_plan(data: object) -> tuple[Plan | None, float | None]:
 
 def _parse_route(data: object) -> Route:
     given = values.record(data, ["stops"])
-    names = _field_names(Sortie)
     sorties = []
     for position, entry in enumerate(values.listed("sorties", given.get("sorties", []))):
         with located(f"sorties[{position}]"):
-            sortie = values.record(entry, names)
-            sorties.append(Sortie(**{name: sortie[name] for name in names}))
+            sortie = values.record(entry, ["drone", "launch", "customers", "land"])
+            sorties.append(Sortie(**{name: sortie[name] for name in _field_names(Sortie) if name in sortie}))
     return Route(given["stops"], sorties)

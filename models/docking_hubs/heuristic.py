@@ -1,7 +1,6 @@
 """First plans: the savings start of Wang and Sheu, and annealing from it."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,8 +11,8 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats2
-from bnp.engine.primitives import random_state
 from bnp.engine.run import Run
+from bnp.models.cooling import cool_on_threads, cooling
 from bnp.models.docking_hubs.annealing import HubSearch, anneal, new_rows
 from bnp.pricing.hubs.space import FLOWN, RIDDEN, Space
 from bnp.pricing.itinerary import DROP, LAND, STOP, role_of, site_of, token
@@ -91,20 +90,13 @@ def _drone_paths(space: Space, tokens: Itinerary) -> Iterator[list[int]]:
 
 def improve(space: Space, most_trucks: int, run: Run, iterations: int, seconds: float, attempt: int = 0) -> None:
     """One cooling on each thread, of `iterations` if `seconds` allow."""
-    started, start = time.monotonic(), savings_start(space)
-    with run.budget.slice(seconds) as budget:
-        seeds = [random_state(run.seed, attempt, thread) for thread in range(budget.threads)]
-        for found in budget.map(
-            partial(_cool, space, start[: most_trucks + 1], most_trucks, iterations, budget), seeds
-        ):
-            if found:
-                run.offer(columns_of(space, found))
-    run.statistics.heuristic_seconds += time.monotonic() - started
+    start = savings_start(space)[: most_trucks + 1]
+    cool_on_threads(partial(_cool, space, start, most_trucks, iterations), run, seconds, attempt)
 
 
 def _cool(
     space: Space, start: list[Itinerary], most_trucks: int, iterations: int, budget: Budget, random: np.ndarray
-) -> list[Itinerary] | None:
+) -> list[Column] | None:
     net, rows = space.net, 1 + min(most_trucks, len(start) + 3 + space.net.customers // 8)
     apart = (net.drive + net.drive.T)[: net.customers, : net.customers] - np.diag(np.full(net.customers, 1.0))
     search = HubSearch(
@@ -126,12 +118,11 @@ def _cool(
     typical = (rough_cost(net) - net.fixed_cost) / net.customers or 0.01 * net.fixed_cost or 1.0
     flights = net.fly_cost * float(net.fly[np.isfinite(net.fly)].max(initial=0.0))
     absence_price = 100 * (typical + net.fixed_cost + flights)
-    started, seconds, progress = time.monotonic(), 0.97 * budget.remaining, 0.0
-    while progress < 1 and not budget.spent:
+    for progress in cooling(iterations, _ITERATIONS_AT_ONCE, budget):
         anneal(
             net, search, _ITERATIONS_AT_ONCE, typical * _HOT * (_COLD / _HOT) ** progress, absence_price, budget.flag
         )
-        progress = max(progress + _ITERATIONS_AT_ONCE / iterations, (time.monotonic() - started) / max(seconds, 1e-9))
     if search.best_cost[0] == math.inf:
         return None
-    return [tokens[:length].tolist() for tokens, length in zip(search.best.tokens, search.best.lengths, strict=True)]
+    best = zip(search.best.tokens, search.best.lengths, strict=True)
+    return columns_of(space, [tokens[:length].tolist() for tokens, length in best])

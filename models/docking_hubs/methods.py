@@ -14,6 +14,7 @@ from bnp.engine.run import Run
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.models.cooling import attempts
 from bnp.models.docking_hubs import heuristic, proving
 from bnp.models.docking_hubs.compact import arc_model, solve_by_milp
 from bnp.models.docking_hubs.rules import check_plan, path_column
@@ -25,7 +26,6 @@ from bnp.pricing.network import rough_cost
 # The master has a row for each leg.
 _MOST_SITES = 50
 _FIRST_PLAN_SHARE = 0.4
-_IDLE_ROUNDS = 3
 
 
 def _solve(search: Callable[[Space, Task, Run], None], task: Task, run: Run) -> Outcome:
@@ -54,16 +54,10 @@ def _iterations(space: Space) -> int:
 
 
 def _anneal(space: Space, task: Task, run: Run) -> None:
-    """Ever longer rounds, until several in a row find nothing."""
     run.raise_bound(proving.fewest_trucks(space) * space.net.fixed_cost)
-    attempt = idle_rounds = 0
-    while idle_rounds < (_IDLE_ROUNDS if run.budget.remaining < math.inf else 1) and not (
-        run.proven or run.budget.spent
-    ):
-        before, attempt = run.objective, attempt + 1
+    for attempt in attempts(run):
         iterations = _iterations(space) * 2**attempt
         heuristic.improve(space, _most_trucks(space, task, run), run, iterations, run.budget.remaining, attempt)
-        idle_rounds = 0 if run.objective < before * (1 - 1e-4) else idle_rounds + 1
 
 
 def _first_plan(space: Space, task: Task, run: Run) -> None:

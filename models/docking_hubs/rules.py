@@ -11,7 +11,7 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Drone, Instance
 from bnp.instances.plan import DronePath, Plan, Route
 from bnp.instances.schedule import Visit
-from bnp.models.common_rules import Inspection, cargo_violations, coverage, exceeds
+from bnp.models.common_rules import Inspection, action_at, cargo_violations, coverage, exceeds
 from bnp.models.model import Report
 
 if TYPE_CHECKING:
@@ -145,15 +145,7 @@ def _visits(
             truck=truck,
             drone=drone,
             site=site.id,
-            action="serve"
-            if serves[position]
-            else "ride"
-            if site.kind == "customer"
-            else "dock"
-            if site.kind == "station"
-            else "end"
-            if position
-            else "start",
+            action="ride" if site.kind == "customer" and not serves[position] else action_at(site, position),
             arrive=None,
             leave=None,
             serve=site.service * serves[position],

@@ -1,0 +1,117 @@
+"""The papers' parameters, which make an instance of any file's sites. The fleet file and overrides still apply."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bnp.instances import values
+from bnp.instances.errors import InputError
+from bnp.instances.formats import native
+from bnp.instances.formats.bouman import CLASSIC_TOUR
+from bnp.instances.formats.draft import Draft
+from bnp.instances.instance import Site
+from bnp.instances.travel import time_matrix
+
+Data = dict[str, Any]
+
+
+def check(fields: Mapping[str, Any]) -> None:
+    values.choice("preset", fields.get("preset", "kang-lee"), _PRESETS)
+    _alphas(fields)
+
+
+def _alphas(fields: Mapping[str, Any]) -> list[float]:
+    given = fields.get("alpha", ())
+    return [
+        values.positive("alpha", each) for each in values.listed("alpha", [given] if isinstance(given, Real) else given)
+    ]
+
+
+def applied(draft: Draft, fields: Mapping[str, Any]) -> Data:
+    """The draft's data under the preset that `fields` name, if any. Its assumptions then say so."""
+    if "preset" not in fields:
+        if "alpha" in fields:
+            raise InputError("alpha needs a preset")
+        return draft.data
+    check(fields)
+    given = values.listed("sites", draft.data.get("sites"))
+    sites = [native.given_fields(site) if isinstance(site, Site) else dict(values.record(site)) for site in given]
+    kept = ("metric", "speed", "times", "times_factor")
+    truck = {name: value for name, value in values.record(draft.data.get("truck", {})).items() if name in kept}
+    data = {**draft.data, "sites": sites, "truck": truck}
+    # The papers take the places alone.
+    for site in sites:
+        site.pop("due", None)
+    draft.unmodelled.clear()
+    if truck.get("metric") == "rounded":
+        del truck["metric"]
+    replaced = (CLASSIC_TOUR, "distances are Euclidean", "the file sets no limit", "the file allows")
+    draft.assumptions[:] = [each for each in draft.assumptions if not each.startswith(replaced)]
+    draft.assumptions.append(_PRESETS[fields["preset"]](data, _alphas(fields)))
+    return data
+
+
+def _make_mixed(data: Data, service: float, drones: Sequence[Data]) -> None:
+    data.pop("drone", None)
+    data |= {"problem": "mixed-drones", "drones": drones}
+    for site in data["sites"]:
+        if site.get("kind", "customer") == "customer":
+            site["service"] = service
+
+
+def _davine_du(data: Data, alphas: Sequence[float]) -> str:
+    if alphas:
+        raise InputError("the preset 'davine-du' has no alpha")
+    _make_mixed(data, 10, [{"speed": 2.5, "service": 4, "battery": 100}, {"speed": 5, "service": 2, "battery": 50}])
+    return "the parameters of Davine and Du, with distances not rounded"
+
+
+def _kang_lee(
+    truck_service: float, speed: float, service: float, battery: float, power: int, data: Data, alphas: Sequence[float]
+) -> str:
+    """Their formula (57) makes the drain in flight alpha squared, but their Table 4 fits alpha."""
+    factors = alphas or (1.0, 1.5)
+    standard = {"service": service, "battery": battery}
+    drones = [standard | {"speed": speed * a, "flight_drain": a**power, "service_drain": a} for a in factors]
+    _make_mixed(data, truck_service, drones)
+    return f"the parameters of Kang and Lee, with alpha {', '.join(f'{a:g}' for a in factors)}"
+
+
+def _kang_lee_ups(data: Data, alphas: Sequence[float]) -> str:
+    """The truck drives 8 m/s, and the standard drone flies 10 m/s."""
+    data["coordinates"] = "lon-lat"
+    data["truck"] |= {"times_factor": 1 / 8} if "times" in data["truck"] else {"speed": 0.008}
+    return _kang_lee(60, 0.01, 30, 1800, 1, data, alphas) + ", for roads in metres and times in seconds"
+
+
+def _gonzalez_r(data: Data, alphas: Sequence[float]) -> str:
+    sites = data["sites"]
+    if len(alphas) > 1:
+        raise InputError("the preset 'gonzalez-r' has one drone, and so one alpha")
+    if len(sites) < 2 or sites[-1].get("kind") == "depot":
+        raise InputError("the preset 'gonzalez-r' needs a last site that is not the depot, to be the end")
+    sites[-1] = {name: value for name, value in sites[-1].items() if name in ("id", "x", "y", "lat", "lon", "notes")}
+    sites[-1]["kind"] = "end"
+    drone = dict(values.record(data.get("drone", {"speed": 2})))
+    drone.pop("max_drops", None)
+    if alphas:
+        drone["speed"] = alphas[0] * values.positive("speed", data["truck"].get("speed", 1))
+    data |= {"problem": "tandem", "drone": drone}
+    plain = native.parse_instance(native.DEFAULTS | {name: data[name] for name in ("problem", "sites", "drone")}, "")
+    order = [plain.depot, *plain.customers, plain.end]
+    # The legs that neither enter the origin nor leave the end.
+    legs = time_matrix(plain, plain.flyers[0], order)[:-1, 1:][~np.eye(len(order), dtype=np.bool_)[:-1, 1:]]
+    drone["endurance"] = 2 * float(legs[np.isfinite(legs)].mean())
+    return "as in Gonzalez-R et al., the last site is the end, and the endurance is twice the mean flight"
+
+
+_PRESETS: dict[str, Callable[[Data, Sequence[float]], str]] = {
+    "davine-du": _davine_du,
+    "kang-lee": partial(_kang_lee, 10, 2.5, 5, 100, 1),
+    "kang-lee-printed": partial(_kang_lee, 10, 2.5, 5, 100, 2),
+    "kang-lee-ups": _kang_lee_ups,
+    "gonzalez-r": _gonzalez_r,
+}

@@ -1,0 +1,181 @@
+"""Ruin and recreate under simulated annealing, for one tour and its trips.
+
+Batteries are the scarce resource, so an insertion pays a price for charge. It rises while a drone's batteries turn
+trips away, and falls while they do not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.jit import Flags, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
+from bnp.engine.primitives import INF, below, copy_into, fill, is_raised, reverse, uniform
+from bnp.pricing.stops.area import Area
+
+OUT = -1
+_MOST_RUINED = 10
+_PRICE_STEP = 1.01
+
+
+class Layout(NamedTuple):
+    tour: Ints  # from the depot to the depot
+    length: Ints  # [0]: of the tour
+    stop_of: Ints  # [site]: itself at a stop, or OUT
+    cell_of: Ints
+    cost: Floats  # [0]
+
+
+class TourSearch(NamedTuple):
+    drive: Floats2  # with a high price for closed legs
+    neighbours: Ints2
+    random: Ints
+    current: Layout
+    trial: Layout
+    best: Layout
+    busy: Floats2  # [site, drone], in the trial
+    waits: Floats
+    drawn: Floats  # [cell]
+    charge_prices: Floats  # [drone]
+    was_short: Flags  # [drone]
+    absent: Ints
+
+
+def new_layout(sites: int) -> Layout:
+    stop_of = np.where(np.arange(sites) == 0, 0, OUT)
+    return Layout(np.zeros(sites + 1, np.int64), np.full(1, 2), stop_of, np.zeros(sites, np.int64), np.full(1, INF))
+
+
+@subroutine
+def _copy(target: Layout, source: Layout) -> None:
+    copy_into(target.tour, source.tour, source.length[0])
+    copy_into(target.stop_of, source.stop_of, len(source.stop_of))
+    copy_into(target.cell_of, source.cell_of, len(source.cell_of))
+    target.length[0], target.cost[0] = source.length[0], source.cost[0]
+
+
+@step
+def _ruin(search: TourSearch, seed: int, count: int, spares_stops: bool) -> None:
+    plan = search.trial
+    for site in search.neighbours[seed, :count]:
+        if site and not (spares_stops and plan.stop_of[site] == site) and uniform(search.random) < 0.9:
+            plan.stop_of[site] = OUT
+
+
+@step
+def _reshape(search: TourSearch) -> None:
+    """Make two stops that are near each other neighbours in the tour, by 2-opt or by moving a stretch."""
+    plan, last = search.trial, search.trial.length[0] - 1
+    one = below(search.random, last)
+    near = search.neighbours[plan.tour[one]]
+    partner, other = plan.stop_of[near[below(search.random, min(len(near), 16))]], 0
+    while plan.tour[other] != partner:
+        other += 1
+    shift = below(search.random, 2)
+    first, end = max(min(one, other) + shift, 1), max(one, other) + shift
+    reverse(plan.tour, first, end)
+    if end > first and uniform(search.random) < 0.5:
+        cut = first + below(search.random, end - first)
+        reverse(plan.tour, first if shift else cut, cut if shift else end)
+
+
+@step
+def _book(area: Area, search: TourSearch, customer: int) -> None:
+    stop, cell = search.trial.stop_of[customer], search.trial.cell_of[customer]
+    drone = area.cell_drone[cell]
+    time = area.trips[stop, customer, drone]
+    search.busy[stop, drone] += time
+    search.waits[stop] = max(search.waits[stop], search.busy[stop, drone])
+    search.drawn[cell] += area.drain_rate[drone] * time + area.drain_base[drone]
+
+
+@step
+def _tidy(area: Area, search: TourSearch) -> int:
+    """Close up the tour, take out the trips of lost stops, and list who is absent in a random order."""
+    plan, length, count = search.trial, 0, 0
+    for site in plan.tour[: plan.length[0]]:
+        if plan.stop_of[site] == site:
+            plan.tour[length], search.waits[site], length = site, 0.0, length + 1
+            fill(search.busy[site], 0.0)
+    plan.length[0] = length
+    fill(search.drawn, 0.0)
+    for site in range(1, len(plan.stop_of)):
+        stop = plan.stop_of[site]
+        if stop == OUT or plan.stop_of[stop] != stop:
+            slot, plan.stop_of[site] = below(search.random, count + 1), OUT
+            search.absent[count], search.absent[slot], count = search.absent[slot], site, count + 1
+        elif stop != site:
+            _book(area, search, site)
+    return count
+
+
+@step
+def _fullest_cell(area: Area, search: TourSearch, drone: int, drain: float) -> int:
+    """Of the drone's batteries that can take the trip, or OUT."""
+    best = OUT
+    for cell in range(area.first_cell[drone], area.first_cell[drone + 1]):
+        if search.drawn[cell] + drain <= area.charge[drone] and (
+            best == OUT or search.drawn[cell] > search.drawn[best]
+        ):
+            best = cell
+    return best
+
+
+@step
+def _insert(area: Area, search: TourSearch, customer: int, may_fly: bool, thrift: float) -> None:
+    plan, drive = search.trial, search.drive
+    least, slot, launch, cell = INF, 1, OUT, OUT
+    for position in range(1, plan.length[0]):
+        before, after = plan.tour[position - 1], plan.tour[position]
+        detour = drive[before, customer] + drive[customer, after] - drive[before, after] + area.service[customer]
+        if detour < least:
+            least, slot = detour, position
+    for drone in range(len(area.charge) if may_fly and plan.length[0] > 2 else 0):
+        price = thrift * search.charge_prices[drone] * (0.5 + uniform(search.random))
+        for stop in plan.tour[1 : plan.length[0]]:
+            time = area.trips[stop, customer, drone]
+            drain = area.drain_rate[drone] * time + area.drain_base[drone]
+            cost = max(0.0, search.busy[stop, drone] + time - search.waits[stop]) + price * drain + 0.05 * time
+            if time < INF and cost < least:
+                found = _fullest_cell(area, search, drone, drain)
+                search.was_short[drone] |= found == OUT
+                if found != OUT:
+                    least, launch, cell = cost, stop, found
+    if launch != OUT:
+        plan.stop_of[customer], plan.cell_of[customer] = launch, cell
+        _book(area, search, customer)
+        return
+    for position in range(plan.length[0], slot, -1):
+        plan.tour[position] = plan.tour[position - 1]
+    plan.tour[slot], plan.stop_of[customer], search.waits[customer] = customer, customer, 0.0
+    plan.length[0] += 1
+    fill(search.busy[customer], 0.0)
+
+
+@kernel
+def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, flag: Ints) -> None:
+    plan, random, sites = search.trial, search.random, len(area.service)
+    for _ in range(iterations):
+        _copy(plan, search.current)
+        if plan.length[0] > 4 and uniform(random) < 0.25:
+            _reshape(search)
+        else:
+            for _ in range(1 + below(random, 3)):
+                count = 1 + below(random, 1 + below(random, _MOST_RUINED))
+                _ruin(search, below(random, sites), count, uniform(random) < 0.3)
+        absent, thrift, forced = _tidy(area, search), 2 * uniform(random), below(random, 3) - (uniform(random) < 0.5)
+        fill(search.was_short, False)
+        for rank in range(absent):
+            _insert(area, search, search.absent[rank], rank >= forced, thrift)
+        for drone in range(len(area.charge) if absent else 0):
+            price = search.charge_prices[drone] * (_PRICE_STEP if search.was_short[drone] else 1 / _PRICE_STEP)
+            search.charge_prices[drone] = min(max(price, 1e-3), 1e3)
+        plan.cost[0] = 0.0
+        for position in range(1, plan.length[0]):
+            stop = plan.tour[position]
+            plan.cost[0] += search.drive[plan.tour[position - 1], stop] + area.service[stop] + search.waits[stop]
+        if plan.cost[0] < search.current.cost[0] - temperature * np.log(1 - uniform(random)):
+            _copy(search.current, plan)
+            if plan.cost[0] < search.best.cost[0]:
+                _copy(search.best, plan)
+        if is_raised(flag):
+            return

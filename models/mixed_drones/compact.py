@@ -1,0 +1,147 @@
+"""The model (P) of Kang and Lee, with a variable for each battery, in two parts that all exact methods build on."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+
+from bnp.engine import mip
+from bnp.engine.jit import Flags2, Flags3, Floats, Ints
+from bnp.engine.lazy import Inequality, LazyRows
+from bnp.engine.run import Run
+from bnp.models.mixed_drones.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
+from bnp.pricing.stops.area import Area, Trip, drains, whole_plan
+
+
+def is_too_large(area: Area) -> bool:
+    return area.drive.size * (1 + len(area.cell_drone)) > mip.MOST_VARIABLES
+
+
+def rough_time(area: Area) -> float:
+    return len(area.drive) * float(area.drive[np.isfinite(area.drive)].mean()) + float(area.service.sum())
+
+
+def add_stops(model: Any, sites: int) -> list[Any]:
+    return [model.addVar(f"stop_{site}", "B", lb=float(site == 0)) for site in range(sites)]
+
+
+class TourModel:
+    """The truck's part, without the constraints against subtours."""
+
+    def __init__(self, model: Any, area: Area, links: Links) -> None:
+        self.links, self.stops = links, add_stops(model, len(area.drive))
+        self.ends = list(zip(links.origins.tolist(), links.targets.tolist(), strict=True))
+        self.uses = [
+            model.addVar(f"drive_{one}_{other}", "B" if most == 1 else "I", ub=most)
+            for (one, other), most in zip(self.ends, links.most_uses, strict=True)
+        ]
+        for site, stop in enumerate(self.stops):
+            out, back = (quicksum(self.uses[k] for k in np.flatnonzero(ends == site)) for ends in links[:2])
+            model.addConss([out + back == 2 * stop] if links.are_edges else [out == stop, back == stop])
+        self.cost = quicksum(area.drive[ends] * use for ends, use in zip(self.ends, self.uses, strict=True))
+        self.cost += quicksum(service * stop for service, stop in zip(area.service, self.stops, strict=True))
+        # The links at the depot follow from the others.
+        self.choices = self.stops + [use for ends, use in zip(self.ends, self.uses, strict=True) if 0 not in ends]
+
+    def tour(self, solution: Any) -> list[int]:
+        return tour_of(self.links, np.array([solution[use] for use in self.uses]))
+
+
+class TripModel:
+    """The drones' part. `stops` has a variable or a number for each site, and `allowed` is shaped like the trips."""
+
+    def __init__(self, model: Any, area: Area, stops: Sequence[Any], allowed: Flags3, kind: str = "B") -> None:
+        self.flown = {
+            Trip(stop, customer, cell): model.addVar(f"fly_{stop}_{customer}_{cell}", kind, ub=1)
+            for stop, customer, cell in np.argwhere(allowed[:, :, area.cell_drone]).tolist()
+        }
+        self.waits = [model.addVar(f"wait_{site}") for site in range(len(stops))]
+        drain, self._area = drains(area), area
+        by_customer, by_cell, by_drone = (defaultdict[Any, list[Any]](list) for _ in range(3))
+        self.by_pair: dict[tuple[int, int], list[tuple[int, Any]]] = defaultdict(list)
+        for (stop, customer, cell), flown in self.flown.items():
+            drone = int(area.cell_drone[cell])
+            by_customer[customer].append(flown)
+            by_cell[cell].append(drain[stop, customer, drone] * flown)
+            by_drone[stop, drone].append(area.trips[stop, customer, drone] * flown)
+            self.by_pair[stop, customer].append((drone, flown))
+        for customer in range(1, len(stops)):
+            model.addCons(quicksum(by_customer[customer]) + stops[customer] == 1)
+        for cell, terms in by_cell.items():
+            if np.isfinite(charge := area.charge[area.cell_drone[cell]]):
+                model.addCons(quicksum(terms) <= charge)
+                # A drone's batteries are alike, so they are taken from the most used down.
+                if cell > area.first_cell[area.cell_drone[cell]]:
+                    model.addCons(quicksum(terms) <= quicksum(by_cell[cell - 1]))
+        for (stop, _), terms in by_drone.items():
+            model.addCons(quicksum(terms) <= self.waits[stop])
+        for (stop, _), options in self.by_pair.items():
+            model.addCons(quicksum(flown for _, flown in options) <= stops[stop])
+
+    def add_single_trip_rows(self, model: Any) -> None:
+        """Their (30), with each drone's own time: a stop lasts as long as any one of its trips."""
+        for (stop, customer), options in self.by_pair.items():
+            times = self._area.trips[stop, customer]
+            model.addCons(quicksum(times[drone] * flown for drone, flown in options) <= self.waits[stop])
+
+    def trips(self, solution: Any) -> list[Trip]:
+        return [trip for trip, flown in self.flown.items() if solution[flown] > 0.5]
+
+
+class Connection:
+    """Ring-star cuts over the stops, links and trips, in that order. With no trips, they are the paper's cuts."""
+
+    def __init__(self, tour: TourModel, trips: TripModel | None = None) -> None:
+        flown = trips.flown if trips else {}
+        self.variables = [*tour.stops, *tour.uses, *flown.values()]
+        self._links, self._sites = tour.links, len(tour.stops)
+        self._stops, self._customers, _ = np.array(list(flown), dtype=np.int64).reshape(-1, 3).T
+
+    def broken(self, values: Floats, margin: float = 0.5) -> list[Inequality]:
+        stops, uses, flown, _ = np.split(values, np.cumsum([self._sites, len(self._links.origins), len(self._stops)]))
+        served = np.diag(stops)
+        np.add.at(served, (self._stops, self._customers), flown)
+        return self.rows(*violated_cuts(self._links, uses, served, margin))
+
+    def rows(self, sets: Flags2, customers: Ints) -> list[Inequality]:
+        inside = sets[:, self._links.origins] & sets[:, self._links.targets]
+        serves = sets[:, self._stops] & (self._customers == customers[:, None])
+        return [(row, 0.0) for row in np.hstack((stop_coefficients(sets, customers), inside, serves))]
+
+
+def solve_model(model: Any, area: Area, tour: TourModel, trips: TripModel, lazy: LazyRows, run: Run) -> None:
+    mip.solve_compact(
+        model,
+        tour.cost + quicksum(trips.waits),
+        [*tour.choices, *trips.flown.values()],
+        lambda solution: whole_plan(area, tour.tour(solution), trips.trips(solution)),
+        run,
+        run.objective if run.best else rough_time(area),
+        lazy,
+    )
+
+
+def _whole_model(area: Area) -> tuple[Any, TourModel, TripModel]:
+    model = mip.new_model()
+    tour = TourModel(model, area, all_links(area, may_merge=False))
+    return model, tour, TripModel(model, area, tour.stops, np.isfinite(area.trips))
+
+
+def solve_by_milp(area: Area, run: Run) -> None:
+    """As in Davine and Du, subtours are cut off only in whole solutions."""
+    model, tour, trips = _whole_model(area)
+    connection = Connection(tour)
+    solve_model(model, area, tour, trips, LazyRows(connection.variables, connection.broken), run)
+
+
+def standalone_model(area: Area) -> Any:
+    """A file cannot hold lazy constraints, so it has the order of visits, their (5)."""
+    model, tour, trips = _whole_model(area)
+    order = [model.addVar(f"order_{site}") for site in range(len(area.drive))]
+    for (one, other), use in zip(tour.ends, tour.uses, strict=True):
+        if other:
+            model.addCons(order[one] + 1 <= order[other] + len(order) * (1 - use))
+    model.setObjective(tour.cost + quicksum(trips.waits))
+    return model

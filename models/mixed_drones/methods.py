@@ -1,0 +1,147 @@
+"""The methods by name."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Column
+from bnp.engine.jit import Ints
+from bnp.engine.run import Run
+from bnp.instances.errors import shown
+from bnp.instances.instance import Instance
+from bnp.instances.plan import Plan, Route, Sortie
+from bnp.models import cooling
+from bnp.models.mixed_drones import compact, proving, ring_star
+from bnp.models.mixed_drones.annealing import TourSearch, anneal, new_layout
+from bnp.models.mixed_drones.benders import solve_by_benders
+from bnp.models.model import Method, Outcome, Solvers, Task
+from bnp.pricing.stops.area import Area, Trip, build_area, whole_plan
+
+# Temperatures, as shares of a typical leg.
+_HOT, _COLD = float(os.environ.get("HOT", 0.3)), float(os.environ.get("COLD", 0.01))
+_ITERATIONS_AT_ONCE = 500
+_FIRST_PLAN_SHARE = 0.4
+# The root holds several arrays with an entry for each trip and weighting.
+_MOST_TRIPS = 400_000
+
+
+def _solve(search: Callable[[Area, Run], None], task: Task, run: Run) -> Outcome:
+    instance = task.instance
+    ids, area = [site.id for site in (instance.depot, *instance.customers)], build_area(instance)
+    least = _least_times(area)
+    run.raise_bound(float(least.sum()))
+    if len(ids) == 1:
+        return Outcome(None, ["the truck must visit a customer, and there is none"])
+    if run.bound == math.inf:
+        return Outcome(None, [f"no vehicle can reach {shown(ids[site])}" for site in np.flatnonzero(least == math.inf)])
+    if task.initial:
+        run.offer(_columns_of(area, ids, task.initial.routes[0]))
+    search(area, run)
+    if run.best is None:
+        return Outcome(None, ["no tour over the open legs lets the drones serve the other customers"])
+    tour, trips = run.best[0].detail
+    order, sorties = {stop: position for position, stop in enumerate(tour[:-1])}, []
+    for stop, customer, cell in sorted(trips, key=lambda trip: (order[trip.stop], trip.cell)):
+        drone = int(area.cell_drone[cell])
+        sorties.append(Sortie(drone, ids[stop], [ids[customer]], ids[stop], cell - int(area.first_cell[drone])))
+    return Outcome(Plan([Route([ids[stop] for stop in tour], sorties)]))
+
+
+def _least_times(area: Area) -> np.ndarray:
+    """A bound for each site: the truck enters it and serves it, or its trip is shared out among all the drones."""
+    entries = np.where(np.eye(len(area.drive), dtype=np.bool_), math.inf, area.drive).min(axis=0) + area.service
+    trips = area.trips.min(axis=(0, 2), initial=math.inf) / max(len(area.charge), 1)
+    return np.minimum(entries, trips)
+
+
+def _columns_of(area: Area, ids: list[str], route: Route) -> list[Column]:
+    numbers, trips = {name: number for number, name in enumerate(ids)}, []
+    batteries: dict[int, dict[int, int]] = {}
+    for sortie in route.sorties:
+        # Batteries are numbered anew, since the area leaves out those that cannot be needed.
+        seen, (first, end) = batteries.setdefault(sortie.drone, {}), area.first_cell[sortie.drone :][:2].tolist()
+        cell = min(first + seen.setdefault(sortie.battery or 0, len(seen)), end - 1)
+        trips.append(Trip(numbers[sortie.launch], numbers[sortie.customers[0]], cell))
+    return whole_plan(area, [numbers[stop] for stop in route.stops], trips)
+
+
+def _cool(area: Area, iterations: int, budget: Budget, random: Ints) -> list[Column] | None:
+    sites, drones = len(area.drive), len(area.charge)
+    longest_trip = float(area.trips.max(initial=0.0, where=np.isfinite(area.trips)))
+    search = TourSearch(
+        drive=cooling.with_closed_legs_priced(area.drive, area.service.sum() + sites * longest_trip),
+        neighbours=cooling.nearest_sites(area.drive, 16),
+        random=random,
+        current=new_layout(sites),
+        trial=new_layout(sites),
+        best=new_layout(sites),
+        busy=np.zeros((sites, drones)),
+        waits=np.zeros(sites),
+        drawn=np.zeros(len(area.cell_drone)),
+        charge_prices=np.ones(drones),
+        was_short=np.zeros(drones, dtype=np.bool_),
+        absent=np.zeros(sites, dtype=np.int64),
+    )
+    typical = cooling.typical_leg(area.drive) + float(area.service.mean())
+    for progress in cooling.cooling(iterations, _ITERATIONS_AT_ONCE, budget):
+        anneal(area, search, _ITERATIONS_AT_ONCE, typical * _HOT * (_COLD / _HOT) ** progress, budget.flag)
+    best = search.best
+    flown = (site for site in range(sites) if best.stop_of[site] != site)
+    trips = [Trip(int(best.stop_of[site]), site, int(best.cell_of[site])) for site in flown]
+    return whole_plan(area, best.tour[: best.length[0]].tolist(), trips) if best.cost[0] < math.inf else None
+
+
+def _improve(area: Area, run: Run, seconds: float, attempt: int) -> None:
+    sites = len(area.drive)
+    iterations = (min(4 * sites**3, 10_000 * sites) + 1000) * 2**attempt
+    cooling.cool_on_threads(partial(_cool, area, iterations), run, seconds, attempt)
+
+
+def _anneal(area: Area, run: Run) -> None:
+    for attempt in cooling.attempts(run):
+        _improve(area, run, run.budget.remaining, attempt)
+
+
+def _by_patterns(area: Area, run: Run) -> None:
+    if max(area.trips.size, area.drive.size) <= _MOST_TRIPS:
+        if run.uses("first-plan"):
+            _improve(area, run, _FIRST_PLAN_SHARE * run.budget.remaining, 0)
+        proving.prove(area, run)
+    else:
+        run.obstacle = "size limit"
+    if run.obstacle:
+        _anneal(area, run)
+
+
+def _if_small(search: Callable[[Area, Run], None], area: Area, run: Run) -> None:
+    if compact.is_too_large(area):
+        run.obstacle = "size limit"
+    else:
+        search(area, run)
+
+
+def _compact_model(instance: Instance) -> Any:
+    area = build_area(instance)
+    return None if compact.is_too_large(area) else compact.standalone_model(area)
+
+
+_ANNEALING = ("bnp.models.mixed_drones.annealing",)
+_EXACT = (*_ANNEALING, "bnp.pricing.stops.patterns", *ring_star.KERNELS)
+
+SOLVERS = Solvers(
+    methods={
+        "ring-star": Method(partial(_solve, _by_patterns), _EXACT),
+        "lbbd": Method(partial(_solve, partial(_if_small, solve_by_benders)), ring_star.KERNELS),
+        "milp": Method(partial(_solve, partial(_if_small, compact.solve_by_milp)), ring_star.KERNELS),
+        "heuristic": Method(partial(_solve, _anneal), _ANNEALING),
+    },
+    default_kernels=_EXACT,
+    choose=lambda _: "ring-star",
+    accelerations=sorted([*proving.ACCELERATIONS, "first-plan", "preprocessing"]),
+    compact_model=_compact_model,
+)

@@ -1,0 +1,1 @@
+"""Pricing for `mixed-drones`: the trips that drones fly from one stop."""
