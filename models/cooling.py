@@ -25,11 +25,15 @@ def cooling(iterations: int, at_once: int, budget: Budget) -> Iterator[float]:
 
 
 def cool_on_threads(
-    cool: Callable[[Budget, Ints], Sequence[Column] | None], run: Run, seconds: float, attempt: int
+    cool: Callable[[Budget, Ints], Sequence[Column] | None],
+    run: Run,
+    seconds: float,
+    attempt: int,
+    threads: int | None = None,
 ) -> None:
     """Call `cool` on each thread with its own random state, and offer what it finds."""
     started = time.monotonic()
-    with run.budget.slice(seconds) as budget:
+    with run.budget.slice(seconds, threads) as budget:
         states = [random_state(run.seed, attempt, thread) for thread in range(budget.threads)]
         for found in budget.map(partial(cool, budget), states):
             if found:

@@ -5,7 +5,7 @@ times the column's coefficient there. So a row `<=` has a dual of at most 0, and
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -204,6 +204,10 @@ class Problem:
         The number of items, and the range of the number of columns in a solution.
     pricers
         From cheap to exact.
+    brancher
+        Without one, the search ends at the root.
+    accepts
+        Whether columns that meet all the rows are a solution. Some cut must then remove those that are not.
     rows
         Constraints beside those of the items and the count.
     separators
@@ -229,10 +233,11 @@ class Problem:
     fewest: int
     most: int
     pricers: Sequence[Pricer]
-    brancher: Brancher
+    brancher: Brancher | None = None
     sizes: Floats2
     rows: Sequence[Row] = ()
     separators: Sequence[Separator] = ()
+    accepts: Callable[[Batch], bool] = lambda batch: True
     enumerator: Enumerator | None = None
     fixer: Fixer | None = None
     magnitude: float = 1.0
@@ -250,4 +255,4 @@ class Problem:
         totals = ((row, row.coefficients(batch).sum()) for row in self.rows)
         return all(
             row.lower - 1e-9 * (1 + abs(total)) <= total <= row.upper + 1e-9 * (1 + abs(total)) for row, total in totals
-        )
+        ) and self.accepts(batch)

@@ -54,6 +54,13 @@ def solve_problem(problem: Problem, run: Run, node_limit: float = math.inf) -> N
     Tree(problem, run, run.budget, run.raise_bound, node_limit=node_limit).solve()
 
 
+def solve_root(problem: Problem, run: Run) -> Certificate | None:
+    """For a problem with no brancher, which ends its own proof: the duals with the best bound."""
+    tree = Tree(problem, run, run.budget, run.raise_bound)
+    tree.solve()
+    return tree.certificate
+
+
 class Tree:
     """One branch-and-price search. `report` is told each bound on the solutions that would improve the run's."""
 
@@ -78,6 +85,10 @@ class Tree:
         self._cut_bounds: list[float] = []
         self._generation = Generation(problem, run, problem.fewest, problem.most, problem.centre)
         self._master: Master
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self._generation.best
 
     def solve(self) -> None:
         if self._problem.fewest > self._problem.most:
@@ -150,7 +161,7 @@ class Tree:
         return Verdict.NOTHING
 
     def branch(self, has_lp: bool) -> Verdict:
-        if self._budget.spent or not has_lp:
+        if self._budget.spent or not has_lp or self._problem.brancher is None:
             return Verdict.ABORT
         if self._is_closed():
             return Verdict.CLOSED

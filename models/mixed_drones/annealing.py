@@ -1,20 +1,20 @@
 """Ruin and recreate under simulated annealing, for one tour and its trips.
 
-Batteries are the scarce resource, so an insertion pays a price for charge. It rises while a drone's batteries turn
-trips away, and falls while they do not.
+Batteries may be overdrawn at a price, which rises while they are and falls while they are not. An insertion pays a
+random share of that price on all its charge, so that early trips do not spend what later ones need.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Flags, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
+from bnp.engine.jit import Floats, Floats2, Ints, Ints2, kernel, step, subroutine
 from bnp.engine.primitives import INF, below, copy_into, fill, is_raised, reverse, uniform
 from bnp.pricing.stops.area import Area
 
 OUT = -1
 _MOST_RUINED = 10
-_PRICE_STEP = 1.01
+_DEARER, _CHEAPER = 1.001, 0.999
 
 
 class Layout(NamedTuple):
@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     stop_of: Ints  # [site]: itself at a stop, or OUT
     cell_of: Ints
     cost: Floats  # [0]
+    overdrafts: Floats  # [drone]
 
 
 class TourSearch(NamedTuple):
@@ -36,13 +37,19 @@ class TourSearch(NamedTuple):
     waits: Floats
     drawn: Floats  # [cell]
     charge_prices: Floats  # [drone]
-    was_short: Flags  # [drone]
     absent: Ints
 
 
-def new_layout(sites: int) -> Layout:
+def new_layout(sites: int, drones: int) -> Layout:
     stop_of = np.where(np.arange(sites) == 0, 0, OUT)
-    return Layout(np.zeros(sites + 1, np.int64), np.full(1, 2), stop_of, np.zeros(sites, np.int64), np.full(1, INF))
+    return Layout(
+        np.zeros(sites + 1, np.int64),
+        np.full(1, 2),
+        stop_of,
+        np.zeros(sites, np.int64),
+        np.full(1, INF),
+        np.zeros(drones),
+    )
 
 
 @subroutine
@@ -50,6 +57,7 @@ def _copy(target: Layout, source: Layout) -> None:
     copy_into(target.tour, source.tour, source.length[0])
     copy_into(target.stop_of, source.stop_of, len(source.stop_of))
     copy_into(target.cell_of, source.cell_of, len(source.cell_of))
+    copy_into(target.overdrafts, source.overdrafts, len(source.overdrafts))
     target.length[0], target.cost[0] = source.length[0], source.cost[0]
 
 
@@ -109,15 +117,19 @@ def _tidy(area: Area, search: TourSearch) -> int:
 
 
 @step
-def _fullest_cell(area: Area, search: TourSearch, drone: int, drain: float) -> int:
-    """Of the drone's batteries that can take the trip, or OUT."""
-    best = OUT
+def _overdraft(area: Area, search: TourSearch, cell: int, added: float) -> float:
+    return float(max(0.0, search.drawn[cell] + added - area.charge[area.cell_drone[cell]]))
+
+
+@step
+def _best_cell(area: Area, search: TourSearch, drone: int, drain: float) -> tuple[int, float]:
+    """The drone's battery that a trip overdraws least, the fullest among equals, and by how much."""
+    best, least = area.first_cell[drone], INF
     for cell in range(area.first_cell[drone], area.first_cell[drone + 1]):
-        if search.drawn[cell] + drain <= area.charge[drone] and (
-            best == OUT or search.drawn[cell] > search.drawn[best]
-        ):
-            best = cell
-    return best
+        rise = _overdraft(area, search, cell, drain) - _overdraft(area, search, cell, 0.0)
+        if rise < least or (rise == least and search.drawn[cell] > search.drawn[best]):
+            best, least = cell, rise
+    return best, least
 
 
 @step
@@ -130,15 +142,16 @@ def _insert(area: Area, search: TourSearch, customer: int, may_fly: bool, thrift
         if detour < least:
             least, slot = detour, position
     for drone in range(len(area.charge) if may_fly and plan.length[0] > 2 else 0):
-        price = thrift * search.charge_prices[drone] * (0.5 + uniform(search.random))
+        price = search.charge_prices[drone]
+        share = min(thrift * (0.5 + uniform(search.random)), 1.0) * (area.charge[drone] < INF)
         for stop in plan.tour[1 : plan.length[0]]:
             time = area.trips[stop, customer, drone]
             drain = area.drain_rate[drone] * time + area.drain_base[drone]
-            cost = max(0.0, search.busy[stop, drone] + time - search.waits[stop]) + price * drain + 0.05 * time
+            cost = max(0.0, search.busy[stop, drone] + time - search.waits[stop]) + share * price * drain + 0.05 * time
             if time < INF and cost < least:
-                found = _fullest_cell(area, search, drone, drain)
-                search.was_short[drone] |= found == OUT
-                if found != OUT:
+                found, overdraft = _best_cell(area, search, drone, drain)
+                cost += (1 - share) * price * overdraft
+                if cost < least:
                     least, launch, cell = cost, stop, found
     if launch != OUT:
         plan.stop_of[customer], plan.cell_of[customer] = launch, cell
@@ -162,20 +175,28 @@ def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, 
             for _ in range(1 + below(random, 3)):
                 count = 1 + below(random, 1 + below(random, _MOST_RUINED))
                 _ruin(search, below(random, sites), count, uniform(random) < 0.3)
-        absent, thrift, forced = _tidy(area, search), 2 * uniform(random), below(random, 3) - (uniform(random) < 0.5)
-        fill(search.was_short, False)
+        absent, thrift, forced = _tidy(area, search), uniform(random), below(random, 3) - (uniform(random) < 0.5)
+        # The truck alone makes the first plan, which then overdraws nothing.
+        forced = forced if search.current.cost[0] < INF else absent
         for rank in range(absent):
             _insert(area, search, search.absent[rank], rank >= forced, thrift)
-        for drone in range(len(area.charge) if absent else 0):
-            price = search.charge_prices[drone] * (_PRICE_STEP if search.was_short[drone] else 1 / _PRICE_STEP)
-            search.charge_prices[drone] = min(max(price, 1e-3), 1e3)
-        plan.cost[0] = 0.0
+        plan.cost[0], rise, is_legal = 0.0, 0.0, True
         for position in range(1, plan.length[0]):
             stop = plan.tour[position]
             plan.cost[0] += search.drive[plan.tour[position - 1], stop] + area.service[stop] + search.waits[stop]
-        if plan.cost[0] < search.current.cost[0] - temperature * np.log(1 - uniform(random)):
+        fill(plan.overdrafts, 0.0)
+        for cell in range(len(search.drawn)):
+            plan.overdrafts[area.cell_drone[cell]] += _overdraft(area, search, cell, 0.0)
+        for drone in range(len(area.charge)):
+            price, overdraft = search.charge_prices[drone], search.current.overdrafts[drone]
+            rise, is_legal = (
+                rise + price * (plan.overdrafts[drone] - overdraft),
+                is_legal and not plan.overdrafts[drone],
+            )
+            search.charge_prices[drone] = min(max(price * (_DEARER if overdraft else _CHEAPER), 1e-9), 1e12)
+        if is_legal and plan.cost[0] < search.best.cost[0]:
+            _copy(search.best, plan)
+        if plan.cost[0] + rise < search.current.cost[0] - temperature * np.log(1 - uniform(random)):
             _copy(search.current, plan)
-            if plan.cost[0] < search.best.cost[0]:
-                _copy(search.best, plan)
         if is_raised(flag):
             return

@@ -1,7 +1,7 @@
 """The model (P) of Kang and Lee, with a variable for each battery, in two parts that all exact methods build on."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,9 +50,20 @@ class TourModel:
 
 
 class TripModel:
-    """The drones' part. `stops` has a variable or a number for each site, and `allowed` is shaped like the trips."""
+    """The drones' part. `stops` has a variable or a number for each site, and `allowed` is shaped like the trips.
 
-    def __init__(self, model: Any, area: Area, stops: Sequence[Any], allowed: Flags3, kind: str = "B") -> None:
+    For the stops in `own_rows`, the caller ties the trips to the stop and to its waiting.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        area: Area,
+        stops: Sequence[Any],
+        allowed: Flags3,
+        kind: str = "B",
+        own_rows: Container[int] = (),
+    ) -> None:
         self.flown = {
             Trip(stop, customer, cell): model.addVar(f"fly_{stop}_{customer}_{cell}", kind, ub=1)
             for stop, customer, cell in np.argwhere(allowed[:, :, area.cell_drone]).tolist()
@@ -76,9 +87,11 @@ class TripModel:
                 if cell > area.first_cell[area.cell_drone[cell]]:
                     model.addCons(quicksum(terms) <= quicksum(by_cell[cell - 1]))
         for (stop, _), terms in by_drone.items():
-            model.addCons(quicksum(terms) <= self.waits[stop])
+            if stop not in own_rows:
+                model.addCons(quicksum(terms) <= self.waits[stop])
         for (stop, _), options in self.by_pair.items():
-            model.addCons(quicksum(flown for _, flown in options) <= stops[stop])
+            if stop not in own_rows:
+                model.addCons(quicksum(flown for _, flown in options) <= stops[stop])
 
     def add_single_trip_rows(self, model: Any) -> None:
         """Their (30), with each drone's own time: a stop lasts as long as any one of its trips."""

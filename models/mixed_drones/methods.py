@@ -23,7 +23,7 @@ from bnp.models.model import Method, Outcome, Solvers, Task
 from bnp.pricing.stops.area import Area, Trip, build_area, whole_plan
 
 # Temperatures, as shares of a typical leg.
-_HOT, _COLD = float(os.environ.get("HOT", 0.3)), float(os.environ.get("COLD", 0.01))
+_HOT, _COLD = float(os.environ.get("HOT", 0.15)), float(os.environ.get("COLD", 0.01))
 _ITERATIONS_AT_ONCE = 500
 _FIRST_PLAN_SHARE = 0.4
 # The root holds several arrays with an entry for each trip and weighting.
@@ -77,14 +77,13 @@ def _cool(area: Area, iterations: int, budget: Budget, random: Ints) -> list[Col
         drive=cooling.with_closed_legs_priced(area.drive, area.service.sum() + sites * longest_trip),
         neighbours=cooling.nearest_sites(area.drive, 16),
         random=random,
-        current=new_layout(sites),
-        trial=new_layout(sites),
-        best=new_layout(sites),
+        current=new_layout(sites, drones),
+        trial=new_layout(sites, drones),
+        best=new_layout(sites, drones),
         busy=np.zeros((sites, drones)),
         waits=np.zeros(sites),
         drawn=np.zeros(len(area.cell_drone)),
         charge_prices=np.ones(drones),
-        was_short=np.zeros(drones, dtype=np.bool_),
         absent=np.zeros(sites, dtype=np.int64),
     )
     typical = cooling.typical_leg(area.drive) + float(area.service.mean())

@@ -26,7 +26,8 @@ from bnp.pricing.stops.patterns import Pattern, PatternSearch
 _PATTERNS_PER_STOP = 3
 _SCALED_COST = 1e3
 _TOLERANCE = 1e-6
-_SMOOTHING = (0.6, 0.0)
+# The weight on the best prices so far, and the steps that one stop's search may take. They are tried in turn.
+_ROUNDS = ((0.6, 3000), (0.0, 3000), (0.0, 1_000_000))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class _Prices:
 
 @dataclass(frozen=True)
 class Survivors:
-    """All that a better plan than the best can use. `patterns` has only the stops at which all could be listed."""
+    """All that a plan below some cost can use. `patterns` has only the stops at which all could be listed."""
 
     links: Links
     may_stop: Flags
@@ -101,20 +102,22 @@ class Root:
                 break
         self._run.statistics.root_bound = max(self._run.bound, 0.0)
 
-    def survivors(self, most_patterns: int) -> Survivors | None:
+    def survivors(self, cutoff: float, most_patterns: int) -> Survivors | None:
         """A plan costs the bound plus what each of its links and stops is worse than the best choice there.
 
-        So no better plan has a choice that is worse by more than the gap.
+        So no plan below `cutoff` has a choice that is worse by more than the gap.
         """
         if self._best is None:
             return None
-        (prices, least), gap = self._best, self._run.objective - self._bound
+        (prices, least), gap = self._best, cutoff - self._bound
         self._search.set_prices(prices.trips)
         best_choice = self._best_choices(prices, least)
         limits = best_choice + gap - prices.stops
         may_stop, trips, patterns = least < limits, np.zeros(prices.trips.shape, dtype=np.bool_), {}
         for stop in np.flatnonzero(may_stop).tolist():
-            listed, bound = self._search.search(stop, limits[stop], most_patterns + 1, must_list_all=True)
+            listed, bound = self._search.search(
+                stop, limits[stop], most_patterns + 1, _ROUNDS[-1][1], must_list_all=True
+            )
             if bound is None:
                 trips[stop] = self._search.least_with_each_trip(stop) < limits[stop]
             else:
@@ -150,8 +153,8 @@ class Root:
         limits = duals[3 * self._sites : 4 * self._sites] - tolerance
         self._run.statistics.pricing_rounds += 1
         improving: list[Pattern] = []
-        for share in _SMOOTHING if self._best and self._run.uses("smoothing") else (0.0,):
-            found = self._best_patterns(prices.towards(self._best[0], share) if self._best else prices)
+        for share, work in _ROUNDS[not (self._best and self._run.uses("smoothing")) :]:
+            found = self._best_patterns(prices.towards(self._best[0], share) if self._best else prices, work)
             values = ((p, p.wait + sum(prices.trips[p.stop, *trip] for trip in p.trips)) for p in found)
             if improving := [p for p, value in values if value < limits[p.stop] and p not in self._known]:
                 break
@@ -161,12 +164,12 @@ class Root:
         self._run.statistics.pricing_seconds += time.monotonic() - started
         return bool(improving or len(cheap))
 
-    def _best_patterns(self, prices: _Prices) -> list[Pattern]:
+    def _best_patterns(self, prices: _Prices, work: int) -> list[Pattern]:
         """Also takes the Lagrangian bound, which holds for any prices."""
         self._search.set_prices(prices.trips)
         least, found = self._search.bounds.copy(), []
         for stop in np.flatnonzero(least < 0).tolist():
-            patterns, bound = self._search.search(stop, 0.0, _PATTERNS_PER_STOP, must_list_all=False)
+            patterns, bound = self._search.search(stop, 0.0, _PATTERNS_PER_STOP, work, must_list_all=False)
             least[stop] = least[stop] if bound is None else bound
             found += patterns
         bound = prices.constant + prices.links.clip(max=0.0) @ self._links.most_uses

@@ -16,7 +16,6 @@ from bnp.engine.primitives import INF, copy_into, is_raised
 from bnp.pricing.stops.area import Area, drains
 
 _MOST_WEIGHTINGS = 40
-_WORK = 3_000_000
 
 
 class Pattern(NamedTuple):
@@ -68,7 +67,9 @@ class PatternSearch:
         least: Floats2 = (others[:, :, None] + self._weights[:, None] * self._times[stop]).max(axis=0)
         return least + self._prices[stop]
 
-    def search(self, stop: int, limit: float, count: int, must_list_all: bool) -> tuple[list[Pattern], float | None]:
+    def search(
+        self, stop: int, limit: float, count: int, work: int, must_list_all: bool
+    ) -> tuple[list[Pattern], float | None]:
         """Up to `count` of the best patterns below `limit`, and a bound on all. There is none if the search gave up."""
         prices = self._prices[stop]
         if self._uses_bounds:
@@ -84,7 +85,7 @@ class PatternSearch:
         busy, drawn = np.zeros((2, len(rows) + 1, len(self.charges)))
         stack = _Stack(np.zeros(len(rows) + 1, dtype=np.int64), busy, drawn, np.zeros(len(rows) + 1))
         found, values = np.zeros((count, len(rows)), dtype=np.int64), np.full(count, limit)
-        is_complete = _search(choices, stack, found, values, must_list_all, self._flag)
+        is_complete = _search(choices, stack, found, values, work, must_list_all, self._flag)
         kept = found[values < limit] if is_complete or not must_list_all else found[:0]
         waits = (
             ((kept[:, :, None] == np.arange(len(self.charges))) * choices.times).sum(axis=1).max(axis=1, initial=0.0)
@@ -127,12 +128,14 @@ def _choose(choices: _Choices, stack: _Stack, row: int, limit: float) -> bool:
 
 
 @kernel
-def _search(choices: _Choices, stack: _Stack, found: Ints2, values: Floats, must_list_all: bool, flag: Ints) -> bool:
+def _search(
+    choices: _Choices, stack: _Stack, found: Ints2, values: Floats, work: int, must_list_all: bool, flag: Ints
+) -> bool:
     """Depth first. `values` start at the limit. Says whether it finished, with room for all if that is asked."""
     rows, drones = choices.times.shape
     row = worst = 0
     stack.drones[0] = drones
-    for _ in range(_WORK):
+    for _ in range(work):
         if row < 0 or is_raised(flag):
             break
         if row == rows:

@@ -1,0 +1,124 @@
+"""The model of Gonzalez-R et al. (section 4), under our rules.
+
+Their drone may fly straight from one stop to another. Here a sortie serves someone, so a drone's leg is either ridden
+or has a customer of its own at one end. An order of visits rules out circuits of legs that take no time. Their twelve
+battery constraints become one count of what a sortie has used, which also serves for its load and its drops.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+
+from bnp.engine import mip
+from bnp.engine.columns import Column
+from bnp.engine.jit import Floats2
+from bnp.engine.run import Run
+from bnp.pricing.operations.mission import Mission, columns_of, possible_legs
+
+Legs = Mapping[tuple[int, int], Any]
+
+
+def is_too_large(mission: Mission) -> bool:
+    return 10 * mission.drive.size > mip.MOST_VARIABLES
+
+
+class TandemModel:
+    """No plan that takes longer than `horizon` is wanted."""
+
+    def __init__(self, mission: Mission, horizon: float) -> None:
+        self.model, self._mission, self._sites = mip.new_model(), mission, len(mission.drive)
+        drive, fly = possible_legs(mission.drive), possible_legs(mission.fly)
+        may_fly = (mission.flyable[:, None] | mission.flyable) & (fly <= mission.endurance) & np.isfinite(fly)
+        fly = np.where(may_fly, fly, np.inf)
+        # Each site is entered at most once by each vehicle.
+        longest = (
+            np.where(np.isfinite(times), times, 0.0).max(axis=0).sum() for times in (drive, fly + mission.service)
+        )
+        self.horizon = min(horizon * (1 + 1e-6), float(sum(longest)))
+        self._driven, self._ridden, self._flown = (
+            self._add_legs(*each) for each in (("drive", drive), ("ride", drive), ("fly", fly))
+        )
+        self.choices = [*self._driven.values(), *self._ridden.values(), *self._flown.values()]
+        self._drops = [
+            self.model.addVar(f"drop_{site}", "B", ub=float(may)) for site, may in enumerate(mission.flyable)
+        ]
+        self._add_paths()
+        self.makespan = self._add_clock(drive, fly)
+        self._add_resource(fly, mission.service, mission.endurance)
+        self._add_resource(np.zeros(fly.shape), mission.delivery, mission.capacity)
+        self._add_resource(np.zeros(fly.shape), 1.0 * mission.flyable, mission.max_drops)
+
+    def _add_legs(self, name: str, times: Floats2) -> Legs:
+        return {(i, j): self.model.addVar(f"{name}_{i}_{j}", "B") for i, j in np.argwhere(np.isfinite(times)).tolist()}
+
+    def _add_paths(self) -> None:
+        model, drops, end = self.model, self._drops, self._sites - 1
+
+        def through(site: int, side: int, *kinds: Legs) -> Any:
+            return quicksum(used for legs in kinds for leg, used in legs.items() if leg[side] == site)
+
+        for site in range(self._sites):
+            drone = [through(site, side, self._ridden, self._flown) for side in (0, 1)]
+            for side in (0,) if site == 0 else (1,) if site == end else (0, 1):
+                model.addCons(through(site, side, self._driven) + drops[site] == 1)
+                model.addCons(through(site, side, self._flown) >= drops[site])
+                model.addCons(drone[side] == 1 if site in (0, end) else drone[side] <= 1)
+            if 0 < site < end:
+                model.addCons(drone[0] == drone[1])
+        model.addConss([ridden <= self._driven[leg] for leg, ridden in self._ridden.items()])
+        model.addConss([flown <= drops[i] + drops[j] for (i, j), flown in self._flown.items()])
+        order = [model.addVar(f"order_{site}", ub=end) for site in range(self._sites)]
+        for legs in (self._driven, self._flown):
+            for (i, j), used in legs.items():
+                model.addCons(order[i] + 1 <= order[j] + self._sites * (1 - used))
+                if i < j and (j, i) in legs:
+                    model.addCons(used + legs[j, i] <= 1)
+
+    def _add_clock(self, drive: Floats2, fly: Floats2) -> Any:
+        model, service = self.model, self._mission.service
+        leaves = [model.addVar(f"leave_{site}", ub=self.horizon) for site in range(self._sites)]
+        for (i, j), driven in self._driven.items():
+            model.addCons(leaves[i] + drive[i, j] * driven <= leaves[j] + self.horizon * (1 - driven))
+        for (i, j), flown in self._flown.items():
+            taken = fly[i, j] * flown + service[j] * (self._drops[j] + flown - 1)
+            model.addCons(leaves[i] + taken <= leaves[j] + self.horizon * (1 - flown))
+        # The paper lacks these two, without which the LP's bound is 0.
+        driving, riding, flying = (
+            quicksum(times[leg] * used for leg, used in legs.items())
+            for times, legs in ((drive, self._driven), (drive, self._ridden), (fly, self._flown))
+        )
+        model.addCons(driving <= leaves[-1])
+        model.addCons(
+            riding + flying + quicksum(s * drop for s, drop in zip(service, self._drops, strict=True)) <= leaves[-1]
+        )
+        return leaves[-1]
+
+    def _add_resource(self, by_leg: Floats2, by_drop: Any, limit: float) -> None:
+        """`used` is what a sortie has taken on leaving a customer. At a meeting it may fall to 0."""
+        if limit >= by_drop.sum() + np.where(np.isfinite(by_leg), by_leg, 0.0).max(axis=0).sum():
+            return
+        model, drops = self.model, self._drops
+        used = [model.addVar(ub=limit) for _ in range(self._sites)]
+        for (i, j), flown in self._flown.items():
+            slack = limit + by_leg[i, j] + by_drop[j]
+            model.addCons(used[i] + by_leg[i, j] <= limit + slack * (1 - flown))
+            model.addCons(used[i] + by_leg[i, j] + by_drop[j] <= used[j] + slack * (2 - flown - drops[j]))
+
+    def columns(self, solution: Any) -> list[Column]:
+        paths = []
+        for kinds in ([self._driven], [self._ridden, self._flown]):
+            onward, path = dict(leg for legs in kinds for leg, used in legs.items() if solution[used] > 0.5), [0]
+            while path[-1] in onward:
+                path.append(onward.pop(path[-1]))
+            paths.append(path)
+        return columns_of(self._mission, *paths)
+
+
+def solve_by_milp(mission: Mission, run: Run) -> None:
+    if is_too_large(mission):
+        run.obstacle = "size limit"
+        return
+    compact = TandemModel(mission, run.objective)
+    mip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, run, compact.horizon / 4)

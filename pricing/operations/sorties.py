@@ -1,0 +1,61 @@
+"""Every sortie from one launch: the quickest order for each set of customers and each landing. No duals enter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.jit import Floats, Ints, Shorts, kernel
+from bnp.engine.primitives import is_raised
+from bnp.pricing.operations.labels import FULL, Labels, keep
+from bnp.pricing.operations.mission import Mission
+
+SORTIE_BYTES = 40
+
+
+class Sorties(NamedTuple):
+    """The empty set, at no time, stands for riding."""
+
+    sets: Ints
+    lands: Shorts
+    times: Floats
+    last_steps: Shorts
+    step_sites: Shorts  # a tree of flights, whose root is step 0
+    step_parents: Shorts
+
+
+def sorties_from(
+    mission: Mission, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints
+) -> Sorties | None:
+    """None if there are too many. `steps` and `landed` are scratch."""
+    if not _fly(mission, launch, min(longest, mission.endurance), steps, landed, flag):
+        return None
+    sorties = (np.array(part[: landed.size[0]]) for part in (landed.sets, landed.sites, landed.times, landed.parents))
+    return Sorties(*sorties, *(np.array(part[: steps.size[0]]) for part in (steps.sites, steps.parents)))
+
+
+@kernel
+def _fly(mission: Mission, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints) -> bool:
+    """Breadth first, so that a label is final when its turn comes. Load and drops depend on its set alone."""
+    steps.size[0] = landed.size[0] = label = drops = 0
+    keep(steps, 0, launch, 0.0, 0.0, 0)
+    layer_end = 1
+    while label < steps.size[0]:
+        if label == layer_end:
+            drops, layer_end = drops + 1, steps.size[0]
+        members = steps.sets[label]
+        for site in range(1, len(mission.fly)):
+            if site == launch or members >> site & 1:
+                continue
+            arrival = steps.times[label] + mission.fly[steps.sites[label], site]
+            if (not label or arrival <= longest) and keep(
+                landed, members, site, arrival if label else 0.0, 0.0, label
+            ) == FULL:
+                return False
+            finish, load = arrival + mission.service[site], steps.amounts[label] + mission.delivery[site]
+            fits = mission.flyable[site] and drops < mission.max_drops and load <= mission.capacity
+            if fits and finish <= longest and keep(steps, members | 1 << site, site, finish, load, label) == FULL:
+                return False
+        if is_raised(flag):
+            return False
+        label += 1
+    return True
