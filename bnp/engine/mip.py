@@ -109,8 +109,4 @@ def solve_compact(
         differences = [1 - choice if solution[choice] > 0.5 else choice for choice in choices]
         model.freeTransform()
         model.addCons(quicksum(differences) >= 1)
-    import os
-
-    if os.environ.get("ST"):
-        model.writeStatistics("/tmp/st.txt")
     model.free()

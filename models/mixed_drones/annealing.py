@@ -1,7 +1,8 @@
 """Ruin and recreate under simulated annealing, for one tour and its trips.
 
-Batteries may be overdrawn at a price, which rises while they are and falls while they are not. An insertion pays a
-random share of that price on all its charge, so that early trips do not spend what later ones need.
+Batteries may be overdrawn at a price, which rises while they are and falls while they are not. A share of that price, the
+*ease*, is paid on all charge and not on the overdraft alone. Plans with one trip more or fewer then cost about the same,
+so the search moves freely among them until one fills the batteries well.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Layout(NamedTuple):
     cell_of: Ints
     cost: Floats  # [0]
     overdrafts: Floats  # [drone]
+    burdens: Floats  # the charge that is paid for
 
 
 class TourSearch(NamedTuple):
@@ -48,7 +50,7 @@ def new_layout(sites: int, drones: int) -> Layout:
         stop_of,
         np.zeros(sites, np.int64),
         np.full(1, INF),
-        np.zeros(drones),
+        *np.zeros((2, drones)),
     )
 
 
@@ -58,6 +60,7 @@ def _copy(target: Layout, source: Layout) -> None:
     copy_into(target.stop_of, source.stop_of, len(source.stop_of))
     copy_into(target.cell_of, source.cell_of, len(source.cell_of))
     copy_into(target.overdrafts, source.overdrafts, len(source.overdrafts))
+    copy_into(target.burdens, source.burdens, len(source.burdens))
     target.length[0], target.cost[0] = source.length[0], source.cost[0]
 
 
@@ -165,7 +168,7 @@ def _insert(area: Area, search: TourSearch, customer: int, may_fly: bool, thrift
 
 
 @kernel
-def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, flag: Ints) -> None:
+def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, ease: float, flag: Ints) -> None:
     plan, random, sites = search.trial, search.random, len(area.service)
     for _ in range(iterations):
         _copy(plan, search.current)
@@ -175,7 +178,11 @@ def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, 
             for _ in range(1 + below(random, 3)):
                 count = 1 + below(random, 1 + below(random, _MOST_RUINED))
                 _ruin(search, below(random, sites), count, uniform(random) < 0.3)
-        absent, thrift, forced = _tidy(area, search), uniform(random), below(random, 3) - (uniform(random) < 0.5)
+        absent, thrift, forced = (
+            _tidy(area, search),
+            ease + (1 - ease) * uniform(random),
+            below(random, 3) - (uniform(random) < 0.5),
+        )
         # The truck alone makes the first plan, which then overdraws nothing.
         forced = forced if search.current.cost[0] < INF else absent
         for rank in range(absent):
@@ -185,15 +192,17 @@ def anneal(area: Area, search: TourSearch, iterations: int, temperature: float, 
             stop = plan.tour[position]
             plan.cost[0] += search.drive[plan.tour[position - 1], stop] + area.service[stop] + search.waits[stop]
         fill(plan.overdrafts, 0.0)
+        fill(plan.burdens, 0.0)
         for cell in range(len(search.drawn)):
-            plan.overdrafts[area.cell_drone[cell]] += _overdraft(area, search, cell, 0.0)
+            drone, overdraft = area.cell_drone[cell], _overdraft(area, search, cell, 0.0)
+            plan.overdrafts[drone] += overdraft
+            plan.burdens[drone] += (1 - ease) * overdraft + ease * search.drawn[cell] * (area.charge[drone] < INF)
+            is_legal &= not overdraft
         for drone in range(len(area.charge)):
-            price, overdraft = search.charge_prices[drone], search.current.overdrafts[drone]
-            rise, is_legal = (
-                rise + price * (plan.overdrafts[drone] - overdraft),
-                is_legal and not plan.overdrafts[drone],
-            )
-            search.charge_prices[drone] = min(max(price * (_DEARER if overdraft else _CHEAPER), 1e-9), 1e12)
+            price = search.charge_prices[drone]
+            rise += price * (plan.burdens[drone] - search.current.burdens[drone])
+            price *= _DEARER if search.current.overdrafts[drone] else _CHEAPER
+            search.charge_prices[drone] = min(max(price, 1e-9), 1e12)
         if is_legal and plan.cost[0] < search.best.cost[0]:
             _copy(search.best, plan)
         if plan.cost[0] + rise < search.current.cost[0] - temperature * np.log(1 - uniform(random)):

@@ -1,7 +1,6 @@
 """The methods by name."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -23,9 +22,11 @@ from bnp.models.model import Method, Outcome, Solvers, Task
 from bnp.pricing.stops.area import Area, Trip, build_area, whole_plan
 
 # Temperatures, as shares of a typical leg.
-_HOT, _COLD = float(os.environ.get("HOT", 0.15)), float(os.environ.get("COLD", 0.01))
+_HOT, _COLD = 0.15, 0.01
+_FIRST_EASE, _LAST_EASE = 0.9, 0.5
 _ITERATIONS_AT_ONCE = 500
-_FIRST_PLAN_SHARE = 0.4
+# The first plan is the best of several coolings, each with at most this share of the time.
+_FIRST_PLAN_SHARE, _SITES_PER_COOLING = 0.1, 12
 # The root holds several arrays with an entry for each trip and weighting.
 _MOST_TRIPS = 400_000
 
@@ -88,28 +89,35 @@ def _cool(area: Area, iterations: int, budget: Budget, random: Ints) -> list[Col
     )
     typical = cooling.typical_leg(area.drive) + float(area.service.mean())
     for progress in cooling.cooling(iterations, _ITERATIONS_AT_ONCE, budget):
-        anneal(area, search, _ITERATIONS_AT_ONCE, typical * _HOT * (_COLD / _HOT) ** progress, budget.flag)
+        anneal(
+            area,
+            search,
+            _ITERATIONS_AT_ONCE,
+            typical * _HOT * (_COLD / _HOT) ** progress,
+            _FIRST_EASE + (_LAST_EASE - _FIRST_EASE) * progress,
+            budget.flag,
+        )
     best = search.best
     flown = (site for site in range(sites) if best.stop_of[site] != site)
     trips = [Trip(int(best.stop_of[site]), site, int(best.cell_of[site])) for site in flown]
     return whole_plan(area, best.tour[: best.length[0]].tolist(), trips) if best.cost[0] < math.inf else None
 
 
-def _improve(area: Area, run: Run, seconds: float, attempt: int) -> None:
+def _improve(area: Area, run: Run, seconds: float, attempt: int, effort: int = 1) -> None:
     sites = len(area.drive)
-    iterations = (min(4 * sites**3, 10_000 * sites) + 1000) * 2**attempt
+    iterations = (min(4 * sites**3, 10_000 * sites) + 1000) * effort
     cooling.cool_on_threads(partial(_cool, area, iterations), run, seconds, attempt)
 
 
 def _anneal(area: Area, run: Run) -> None:
     for attempt in cooling.attempts(run):
-        _improve(area, run, run.budget.remaining, attempt)
+        _improve(area, run, run.budget.remaining, attempt, 2**attempt)
 
 
 def _by_patterns(area: Area, run: Run) -> None:
     if max(area.trips.size, area.drive.size) <= _MOST_TRIPS:
-        if run.uses("first-plan"):
-            _improve(area, run, _FIRST_PLAN_SHARE * run.budget.remaining, 0)
+        for attempt in range(min(1 + len(area.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
+            _improve(area, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
         proving.prove(area, run)
     else:
         run.obstacle = "size limit"

@@ -1,6 +1,5 @@
 """The default proof: the root LP over patterns, and then branch-and-cut on what its duals leave."""
 
-import os
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -20,7 +19,14 @@ from bnp.pricing.stops.area import Area
 from bnp.pricing.stops.patterns import Pattern
 
 ACCELERATIONS = ("completion-bounds", "smoothing", "root-fixing", "enumeration")
-_MOST_PATTERNS = int(os.environ.get("MP", 300))
+_MOST_PATTERNS = 1000
+# The LPs are degenerate, which makes SCIP's usual strong branching and probing dear.
+_PARAMETERS = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 30,
+    "branching/relpscost/initcand": 20,
+    "propagating/probing/maxprerounds": 0,
+}
 
 
 def prove(area: Area, run: Run) -> None:
@@ -31,16 +37,7 @@ def prove(area: Area, run: Run) -> None:
         root.solve()
         if run.proven or run.budget.spent:
             return
-        for share in eval(os.environ.get("SH", "(0.3,)")):
-            left = root.survivors(
-                run.statistics.root_bound + share * (run.objective - run.statistics.root_bound), _MOST_PATTERNS
-            )
-            with run.budget.slice(0.2 * run.budget.remaining) as budget:
-                aside = run.aside(budget)
-                _branch_and_cut(area, left, aside, 300)
-                print("   aside", run.objective, aside.objective, aside.statistics.nodes, budget.elapsed)
-                run.offer(aside.best)
-        left = root.survivors(run.objective, _MOST_PATTERNS * run.uses("enumeration"))
+        left = root.survivors(_MOST_PATTERNS * run.uses("enumeration"))
     if left is None:
         no_cuts = np.zeros((0, sites), dtype=np.bool_), np.zeros(0, dtype=np.int64)
         left = Survivors(
@@ -52,33 +49,31 @@ def prove(area: Area, run: Run) -> None:
         _branch_and_cut(area, left, run)
 
 
-def _branch_and_cut(area: Area, left: Survivors, run: Run, nodes: int = -1) -> None:
+def _branch_and_cut(area: Area, left: Survivors, run: Run) -> None:
     model = mip.new_model()
+    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
+    model.setParams(_PARAMETERS)
     tour = TourModel(model, area, left.links)
     trips = TripModel(model, area, tour.stops, left.trips, own_rows=left.patterns)
     for site, stop in enumerate(tour.stops):
         model.addConss([stop <= float(left.may_stop[site]), stop >= float(left.must_stop[site])])
-        model.chgVarBranchPriority(stop, int(os.environ.get("PR", 1)))
-    for drone in range(-1, len(area.charge)) if os.environ.get("CT", "1") == "1" else ():
+        model.chgVarBranchPriority(stop, 1)
+    # The LP fills batteries with a part of a trip, so branching on the numbers of trips comes first.
+    by_drone = [
+        [flown for trip, flown in trips.flown.items() if area.cell_drone[trip.cell] == drone]
+        for drone in range(len(area.charge))
+    ]
+    for priority, counted in [(3, trips.flown.values()), *((2, each) for each in by_drone)]:
         count = model.addVar(vtype="I")
-        model.addCons(
-            count == quicksum(flown for trip, flown in trips.flown.items() if drone in (-1, area.cell_drone[trip.cell]))
-        )
-        model.chgVarBranchPriority(count, 3 if drone < 0 else 2)
+        model.addCons(count == quicksum(counted))
+        model.chgVarBranchPriority(count, priority)
         model.markDoNotMultaggrVar(count)
     for site, patterns in left.patterns.items():
         _add_patterns(model, patterns, tour.stops[site], trips, site)
     run.statistics.largest_pool = sum(map(len, left.patterns.values()))
-    if os.environ.get("V"):
-        print(run.budget.elapsed, len(left.links.origins), left.trips.sum(), left.may_stop.sum(), len(left.patterns))
-        model.hideOutput(False)
     connection = Connection(tour, trips)
     for row, upper in connection.rows(*left.cuts):
         model.addCons(quicksum(row[k] * connection.variables[k] for k in np.flatnonzero(row)) <= upper, removable=True)
-    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
-    model.setParam("propagating/probing/maxprerounds", 0)
-    model.setParam("limits/totalnodes", nodes)
-    model.setParams(eval(os.environ.get("SP", "{}")))
     lazy = LazyRows(connection.variables, connection.broken, partial(connection.broken, margin=0.05))
     solve_model(model, area, tour, trips, lazy, run)
 

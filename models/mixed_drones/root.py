@@ -46,7 +46,7 @@ class _Prices:
 
 @dataclass(frozen=True)
 class Survivors:
-    """All that a plan below some cost can use. `patterns` has only the stops at which all could be listed."""
+    """All that a better plan than the best can use. `patterns` has only the stops at which all could be listed."""
 
     links: Links
     may_stop: Flags
@@ -102,14 +102,14 @@ class Root:
                 break
         self._run.statistics.root_bound = max(self._run.bound, 0.0)
 
-    def survivors(self, cutoff: float, most_patterns: int) -> Survivors | None:
+    def survivors(self, most_patterns: int) -> Survivors | None:
         """A plan costs the bound plus what each of its links and stops is worse than the best choice there.
 
-        So no plan below `cutoff` has a choice that is worse by more than the gap.
+        So no better plan has a choice that is worse by more than the gap.
         """
         if self._best is None:
             return None
-        (prices, least), gap = self._best, cutoff - self._bound
+        (prices, least), gap = self._best, self._run.objective - self._bound
         self._search.set_prices(prices.trips)
         best_choice = self._best_choices(prices, least)
         limits = best_choice + gap - prices.stops

@@ -185,11 +185,18 @@ def _reverse_between(mission: Mission, search: PathSearch, one: int, other: int)
 
 
 @step
+def _blend(taste: _Taste, driving: float, flying: float) -> float:
+    return taste.slower * max(driving, flying) + taste.truck * driving + taste.drone * flying
+
+
+@step
 def _score(mission: Mission, taste: _Taste, driving: float, flying: float, drops: float) -> float:
     if not drops:
         return driving
     overtime = taste.penalty * max(0.0, flying - mission.endurance)
-    return taste.slower * max(driving, flying) + taste.truck * driving + taste.drone * flying + overtime
+    # Driving that no more flying could match counts in full.
+    matched = min(driving, flying if drops >= mission.max_drops else max(flying, mission.endurance))
+    return _blend(taste, matched, flying) + driving - matched + overtime
 
 
 @step
@@ -234,7 +241,7 @@ def _best_place(
         and load + mission.delivery[customer] <= mission.capacity
     ):
         longer = to_site[DRONE, flown] + mission.service[customer] + from_site[DRONE, flown]
-        by_drone = _score(mission, taste, driving, longer, 1.0)
+        by_drone = _score(mission, taste, driving, longer, drops + 1)
         if by_drone < least:
             least, places = by_drone, (-1, flown)
     # Where the drone rides, a meeting costs the same as passing, and offers more to later customers.
@@ -242,6 +249,13 @@ def _best_place(
     for option in range(driven_legs + flown_legs):
         one = option if option < driven_legs else driven
         other = flown if option < driven_legs else option - driven_legs
+        # Two halves seldom score less than their whole.
+        longer_drive, longer_flight = (
+            to_site[TRUCK, one] + from_site[TRUCK, one],
+            to_site[DRONE, other] + from_site[DRONE, other],
+        )
+        if drops > 2 and _blend(taste, longer_drive, longer_flight) > least:
+            continue
         score = _score(mission, taste, to_site[TRUCK, one], to_site[DRONE, other], float(other))
         score += _score(mission, taste, from_site[TRUCK, one], from_site[DRONE, other], drops - other)
         if score < least:

@@ -1,7 +1,7 @@
 """Plans without proof: ruin and recreate, and the paper's iterated greedy. Both begin with the paper's start."""
 
 from functools import partial
-import os
+
 import numpy as np
 
 from bnp.engine.budget import Budget
@@ -15,7 +15,7 @@ from bnp.pricing.operations.mission import Mission, columns_of
 
 KERNELS = ("bnp.models.tandem.annealing", "bnp.models.tandem.iterated_greedy")
 # Temperatures, as shares of a typical leg.
-_HOT, _COLD = float(os.environ.get("HOT", 0.3)), float(os.environ.get("COLD", 0.005))
+_HOT, _COLD = 0.6, 0.04
 _ITERATIONS_AT_ONCE = 500
 # The paper stops after this many iterations without a better plan.
 _PATIENCE = 50

@@ -1,6 +1,6 @@
 """The proofs. Column generation bounds the makespan, and the dynamic program searches the operations within the gap."""
 
-import math, os
+import math
 
 import numpy as np
 
@@ -42,8 +42,6 @@ def prove(mission: Mission, run: Run, generates_columns: bool) -> None:
     if operations is None or not operations.list_sorties():
         run.obstacle = "memory limit" if operations else "size limit"
         return
-    if os.environ.get("V"):
-        print(run.budget.elapsed, operations.sortie_count)
     request, lowest, bound = Request(Duals(np.zeros(sites - 2)), run.budget), 0.0, 0.0
     if generates_columns and sites > 2:
         certificate = solve_root(_master(operations, run), run)
@@ -57,8 +55,6 @@ def prove(mission: Mission, run: Run, generates_columns: bool) -> None:
         gap = share * (run.objective - bound)
         found, is_complete = operations.below(request, lowest + gap, keeps_all=True)
         run.statistics.largest_pool = max(run.statistics.largest_pool, sum(len(each.sets) for each in found))
-        if os.environ.get("V"):
-            print(run.budget.elapsed, share, run.statistics.largest_pool)
         chain = best_chain(found, lowest, gap, run.budget) if is_complete else None
         if chain is None:
             run.obstacle = "memory limit"

@@ -21,7 +21,7 @@ from bnp.pricing.operations.sorties import SORTIE_BYTES, Sorties, sorties_from
 KERNELS = ("bnp.pricing.operations.sorties", "bnp.pricing.operations.search", "bnp.pricing.min_cut")
 _NEIGHBOURS = 3
 _COLUMNS_PER_ROUND = 100
-_QUICK_LABELS = 1500
+_QUICK_LABELS, _FAVOURITES = 1500, 4000
 
 
 class Found(NamedTuple):
@@ -59,6 +59,7 @@ class OperationSearch:
         self._capacity = max(1, min(room, self._sites << self._sites - 2))
         self._desks: queue.SimpleQueue[_Desk] = queue.SimpleQueue()
         self._sorties: dict[int, Sorties] = {}
+        self._favourites: dict[int, Sorties] = {}
 
     def list_sorties(self) -> bool:
         """Says whether they all fit in memory. It gives up as soon as the launches so far show that they will not."""
@@ -83,10 +84,10 @@ class OperationSearch:
         return sum(len(each.sets) for each in self._sorties.values())
 
     def below(
-        self, request: Request, limit: float, keeps_all: bool, labels: int | None = None
+        self, request: Request, limit: float, keeps_all: bool, is_quick: bool = False
     ) -> tuple[list[Found], bool]:
         """The operations below `limit`, or the best between each two sites, and whether the search was complete."""
-        work = partial(self._search_from, keeps_all, min(labels or self._capacity, self._capacity))
+        work = partial(self._search_from, keeps_all, is_quick)
         found, are_complete = zip(*self._budget.map(work, self._prices(request, limit)), strict=True)
         return list(found), all(are_complete) and not self._budget.spent
 
@@ -126,37 +127,42 @@ class OperationSearch:
                 launch, drive, float(not duals.farkas), tick, prizes, prizes.max(axis=0), landings, limit
             )
 
-    def _search_from(self, keeps_all: bool, capacity: int, prices: search.Prices) -> tuple[Found, bool]:
-        sorties, flag = self._sorties[prices.launch], self._budget.flag
+    def _search_from(self, keeps_all: bool, is_quick: bool, prices: search.Prices) -> tuple[Found, bool]:
+        everything, flag = self._sorties[prices.launch], self._budget.flag
+        sorties = self._favourites.get(prices.launch, everything) if is_quick else everything
         prizes, kept = np.empty(len(sorties.sets)), np.empty(len(sorties.sets), dtype=np.int64)
         flights, drives = (search.Stairs(*np.full((2, self._sites, search.TICKS + 2), INF)) for _ in range(2))
-        with self._desk(capacity) as desk:
+        with self._desk(min(_QUICK_LABELS, self._capacity) if is_quick else self._capacity) as desk:
             desk.relaxed.to_go.fill(INF)
             search.bound_completions(prices, sorties, prizes, flights, desk.relaxed)
+            if len(prizes) > _FAVOURITES:
+                ticks = (sorties.times / prices.tick).astype(np.int64)
+                # Those whose prize is nearest to the best for their landing and time.
+                regrets = -prizes - flights.before[sorties.lands, ticks]
+                self._favourites[prices.launch] = sorties.take(np.argpartition(regrets, _FAVOURITES)[:_FAVOURITES])
             if not self._uses("completion-bounds"):
                 for table in (desk.relaxed.to_go, *flights):
                     table.fill(-INF)
             is_complete = search.label_truck(prices, flights, desk.relaxed, desk.steps, desk.landed, flag)
             kept = kept[: search.sift_sorties(prices, sorties, prizes, desk.landed, drives, kept)]
             kept = kept[np.lexsort((-prizes[kept], sorties.lands[kept]))]
-            chosen: Any = [part[kept] for part in sorties[:4]]
             firsts = np.searchsorted(sorties.lands[kept], np.arange(self._sites + 1))
             finds = search.Finds(desk.finds, desk.orders, np.empty(self._sites), keeps_all)
             is_complete &= search.join(
-                prices, Sorties(*chosen, *sorties[4:]), prizes[kept], firsts, desk.steps, desk.landed, finds, flag
+                prices, sorties.take(kept), prizes[kept], firsts, desk.steps, desk.landed, finds, flag
             )
             parts: Any = [part[: desk.finds.size[0]].copy() for part in (*desk.finds[:4], desk.orders)]
-        return Found(prices.launch, *parts), is_complete
+        return Found(prices.launch, *parts), is_complete and sorties is everything
 
 
 class OperationPricer:
-    """If it `is_quick`, it labels only the truck's paths with the fewest customers."""
+    """If it `is_quick`, it tries only the truck's paths with the fewest customers, and sorties that lately did well."""
 
     def __init__(self, operations: OperationSearch, is_quick: bool) -> None:
-        self._operations, self._labels = operations, _QUICK_LABELS if is_quick else None
+        self._operations, self._is_quick = operations, is_quick
 
     def price(self, request: Request) -> Response:
-        found, is_complete = self._operations.below(request, -request.tolerance, False, self._labels)
+        found, is_complete = self._operations.below(request, -request.tolerance, False, self._is_quick)
         ranked = sorted(
             (value, each.launch, k) for each in found for k, value in enumerate(each.reduced_costs.tolist())
         )

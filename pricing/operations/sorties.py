@@ -22,6 +22,11 @@ class Sorties(NamedTuple):
     step_sites: Shorts  # a tree of flights, whose root is step 0
     step_parents: Shorts
 
+    def take(self, positions: Ints) -> "Sorties":
+        return Sorties(
+            self.sets[positions], self.lands[positions], self.times[positions], self.last_steps[positions], *self[4:]
+        )
+
 
 def sorties_from(
     mission: Mission, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints
