@@ -6,7 +6,7 @@ from functools import cache
 from bnp import Drone, Instance, Site, Truck
 
 
-def _matrix(chance, size, longest):
+def one_way_times(chance, size, longest):
     """One-way, far from metric, and with some legs closed or of no length."""
     closed = chance.choice([0, 0.1, 0.3])
 
@@ -52,7 +52,7 @@ def mixed(seed, drones=True):
 
     def travel(speed):
         if chance.random() < 0.35:
-            return {"times": _matrix(chance, len(sites), 12 / speed)}
+            return {"times": one_way_times(chance, len(sites), 12 / speed)}
         return {"speed": speed, "metric": chance.choice(["euclidean", "euclidean", "manhattan", "rounded"])}
 
     truck = Truck(

@@ -1,8 +1,8 @@
 """Ruin and recreate under simulated annealing, for one tour and its trips.
 
-Batteries may be overdrawn at a price, which rises while they are and falls while they are not. A share of that price, the
-*ease*, is paid on all charge and not on the overdraft alone. Plans with one trip more or fewer then cost about the same,
-so the search moves freely among them until one fills the batteries well.
+Batteries may be overdrawn at a price, which rises while they are and falls while they are not. A share of that price,
+the *ease*, is paid on all charge and not on the overdraft alone. Plans with a trip more or fewer then cost about the
+same, so the search moves freely among them until one fills the batteries well.
 """
 
 from typing import NamedTuple

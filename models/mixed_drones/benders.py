@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from pyscipopt import quicksum
+from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
 from bnp.engine import mip
 from bnp.engine.columns import Column
@@ -31,6 +32,15 @@ def solve_by_benders(area: Area, run: Run) -> None:
     if run.uses("preprocessing"):
         decomposition.preprocess()
     decomposition.solve()
+
+
+def _new_model() -> Any:
+    """On these small knapsacks, SCIP's own cuts and searches take far longer than its tree."""
+    model = mip.new_model()
+    model.setSeparating(PY_SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(PY_SCIP_PARAMSETTING.FAST)
+    model.setPresolve(PY_SCIP_PARAMSETTING.FAST)
+    return model
 
 
 class _Decomposition:
@@ -60,7 +70,7 @@ class _Decomposition:
         )
 
     def _master(self) -> tuple[Any, TourModel, Any]:
-        model = mip.new_model()
+        model = _new_model()
         tour = TourModel(model, self._area, all_links(self._area, may_merge=False))
         guide, waiting = TripModel(model, self._area, tour.stops, self._allowed, "C"), model.addVar("waiting")
         guide.add_single_trip_rows(model)
@@ -70,7 +80,7 @@ class _Decomposition:
 
     def _subproblem(self, stops: tuple[bool, ...]) -> tuple[float, list[Trip]]:
         if stops not in self._answers:
-            model, is_stop = mip.new_model(), np.array(stops)
+            model, is_stop = _new_model(), np.array(stops)
             allowed = self._allowed & (is_stop[:, None] & ~is_stop)[:, :, None]
             trips = TripModel(model, self._area, [float(each) for each in stops], allowed)
             self._run.statistics.benders_iterations += 1
@@ -124,7 +134,7 @@ class _Decomposition:
 
     def _medians(self, kind: str) -> tuple[Any, list[Any], Any]:
         """Their (LW): stops and trips, with no tour."""
-        model = mip.new_model()
+        model = _new_model()
         stops = add_stops(model, self._sites)
         trips = TripModel(model, self._area, stops, self._allowed, kind)
         model.addCons(quicksum(stops) >= self._fewest)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.engine.jit import Ints
+from bnp.engine.jit import Floats, Ints
 from bnp.engine.run import Run
 from bnp.instances.errors import shown
 from bnp.instances.instance import Instance
@@ -53,11 +53,12 @@ def _solve(search: Callable[[Area, Run], None], task: Task, run: Run) -> Outcome
     return Outcome(Plan([Route([ids[stop] for stop in tour], sorties)]))
 
 
-def _least_times(area: Area) -> np.ndarray:
+def _least_times(area: Area) -> Floats:
     """A bound for each site: the truck enters it and serves it, or its trip is shared out among all the drones."""
     entries = np.where(np.eye(len(area.drive), dtype=np.bool_), math.inf, area.drive).min(axis=0) + area.service
     trips = area.trips.min(axis=(0, 2), initial=math.inf) / max(len(area.charge), 1)
-    return np.minimum(entries, trips)
+    least: Floats = np.minimum(entries, trips)
+    return least
 
 
 def _columns_of(area: Area, ids: list[str], route: Route) -> list[Column]:

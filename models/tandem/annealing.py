@@ -55,7 +55,8 @@ class _Taste(NamedTuple):
 def new_paths(sites: int) -> Paths:
     after, before = np.full((2, sites), sites - 1), np.zeros((2, sites), dtype=np.int64)
     roles = np.array([BOTH, *[OUT] * (sites - 2), BOTH])
-    return Paths(after, before, roles, *np.zeros((2, sites), dtype=np.int64), np.zeros((4, sites)), np.full(2, INF))
+    operations, landings = np.zeros((2, sites), dtype=np.int64)
+    return Paths(after, before, roles, operations, landings, np.zeros((4, sites)), np.full(2, INF))
 
 
 @subroutine

@@ -1,7 +1,7 @@
 """The dynamic program over operations: the quickest way to have served each set of customers and meet at each site."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,10 @@ class _Pool(NamedTuple):
 def best_chain(found: Sequence[Found], lowest: float, gap: float, budget: Budget) -> list[Operation] | None:
     """A chain no slower than any whose excesses add up to at most `gap`. Empty if there is none, None if unfinished."""
     orders = [np.argsort(each.reduced_costs, kind="stable") for each in found]
-    sets, lands, reduced, durations = (
-        np.concatenate([each[part][order] for each, order in zip(found, orders, strict=True)]) for part in range(1, 5)
-    )
+    parts: Any = zip(*(each[1:5] for each in found), strict=True)
+    sets, lands, reduced, durations = (np.concatenate(list(map(np.take, part, orders))) for part in parts)
     firsts = np.cumsum([0, *map(len, orders)])
-    pool = _Pool(firsts, sets | np.int64(1) << lands, lands, durations, reduced - lowest)
+    pool = _Pool(firsts, sets | 1 << lands.astype(np.int64), lands, durations, reduced - lowest)
     capacity = max(1, min(budget.memory // 3 // LABEL_BYTES, len(found) << len(found)))
     states, arrivals = new_labels(capacity), np.zeros(capacity, dtype=np.int32)
     state = _chain(pool, gap, states, arrivals, budget.flag)

@@ -68,7 +68,9 @@ class ReachSeparator:
         for customer, serves in enumerate(solution.batch.incidence(solution.item_count).T, start=1):
             capacities = np.zeros((sites, sites))
             np.add.at(capacities, (launches, lands), solution.values * (1 - serves))
-            flows, sets = min_cuts(capacities, np.bincount(launches, solution.values * serves, sites)[None])
+            flows, sets = min_cuts(
+                capacities, (solution.values * serves @ (launches[:, None] == np.arange(sites)))[None]
+            )
             if flows[0] < 1 - _LEAST_VIOLATION:
                 cuts.append(ReachCut(sum(1 << site for site in np.flatnonzero(sets[0]).tolist()), customer))
         return cuts

@@ -1,6 +1,6 @@
 """Every sortie from one launch: the quickest order for each set of customers and each landing. No duals enter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,9 @@ def sorties_from(
     """None if there are too many. `steps` and `landed` are scratch."""
     if not _fly(mission, launch, min(longest, mission.endurance), steps, landed, flag):
         return None
-    sorties = (np.array(part[: landed.size[0]]) for part in (landed.sets, landed.sites, landed.times, landed.parents))
+    sorties: Any = (
+        np.array(part[: landed.size[0]]) for part in (landed.sets, landed.sites, landed.times, landed.parents)
+    )
     return Sorties(*sorties, *(np.array(part[: steps.size[0]]) for part in (steps.sites, steps.parents)))
 
 

@@ -65,7 +65,8 @@ class PatternSearch:
         """`[customer, drone]`: a bound on the value of any pattern with that trip."""
         others = self._gains[:, stop].sum(axis=1)[:, None] - self._gains[:, stop]
         least: Floats2 = (others[:, :, None] + self._weights[:, None] * self._times[stop]).max(axis=0)
-        return least + self._prices[stop]
+        least += self._prices[stop]
+        return least
 
     def search(
         self, stop: int, limit: float, count: int, work: int, must_list_all: bool

@@ -1,0 +1,51 @@
+import pytest
+
+import bnp
+
+TABLE = {"id": ["depot", "a", "b"], "x": [0, 3, 3], "y": [0, 0, 4]}
+
+
+def test_speed_factors_make_kang_and_lees_drones():
+    instance = bnp.from_table(TABLE, fleet={"preset": "kang-lee-printed", "alpha": [1, 2]})
+    fast = instance.drones[1]
+    assert (fast.speed, fast.service, fast.battery, fast.flight_drain, fast.service_drain) == (5, 5, 100, 4, 2)
+    assert instance.customers[0].service == 10 and "alpha 1, 2" in instance.assumptions[-1]
+
+
+def test_overrides_reach_one_drone_or_all():
+    instance = bnp.from_table(TABLE, overrides={"preset": "davine-du", "drones.batteries": 2, "drones.1.battery": 7})
+    assert [(drone.batteries, drone.battery) for drone in instance.drones] == [(2, 100), (2, 7)]
+
+
+def test_the_last_site_is_the_end_and_the_endurance_twice_the_mean_flight():
+    instance = bnp.from_table(TABLE, fleet={"preset": "gonzalez-r", "alpha": 2})
+    assert (instance.end.id, instance.drone.endurance) == ("b", 2 * (3 + 4 + 5) / 3 / 2)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"preset": "kang"}, "--set preset: unknown preset"),
+        ({"alpha": 2}, "alpha needs a preset"),
+        ({"preset": "kang-lee", "alpha": [0]}, "alpha must be above 0"),
+        ({"preset": "kang-lee", "drones.2.speed": 1}, r"there is no drones\[2\]"),
+        ({"preset": "kang-lee", "drones.0.battery": -1}, "--set drones.0.battery: .*must not be negative"),
+    ],
+)
+def test_a_wrong_field_is_named(overrides, message):
+    with pytest.raises(bnp.InputError, match=message):
+        bnp.from_table(TABLE, overrides=overrides)
+
+
+@pytest.mark.parametrize(
+    ("problem", "name", "value"),
+    [("tandem", "truck.capacity", 5), ("tandem", "drones", [{}]), ("mixed-drones", "drone", {"speed": 2})],
+)
+def test_another_problems_field_gets_a_warning(problem, name, value):
+    with pytest.warns(bnp.InputWarning, match=f"'{name}' is ignored"):
+        bnp.from_table(TABLE, overrides={"problem": problem, name: value})
+
+
+def test_only_tandem_has_an_end():
+    with pytest.raises(bnp.InputError, match="no site may have the kind 'end'"):
+        bnp.from_table(TABLE | {"kind": ["depot", "customer", "end"]})

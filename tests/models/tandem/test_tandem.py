@@ -1,0 +1,185 @@
+import math
+from dataclasses import replace
+from functools import cache
+from itertools import combinations, pairwise, permutations, product
+
+import numpy as np
+import pytest
+
+import bnp
+from bnp import Drone, Instance, Plan, Route, Site, Sortie, Truck
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Batch
+from bnp.engine.protocol import Duals, Request
+from bnp.instances.travel import time_matrix
+from bnp.models.tandem.methods import SOLVERS
+from bnp.pricing.operations.mission import Operation, build_mission, column_of
+from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
+from bnp.pricing.operations.rows import ReachCut, flow_rows
+from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
+from tests.random_instances import mixed
+
+
+@cache
+def paired(seed):
+    """Its first station, if it has one, becomes the end."""
+    base = mixed(seed)
+    sites = [replace(site, kind="end") if site.id == "s0" else site for site in base.sites]
+    return Instance(sites, base.truck, base.drone if seed % 11 else None, problem="tandem")
+
+
+@cache
+def optimum(instance):
+    sites, drone = [instance.depot, *instance.customers, instance.end], instance.drone or Drone(max_drops=0)
+    drive, fly = (
+        time_matrix(instance, each, sites).tolist() for each in (instance.truck, instance.drone or instance.truck)
+    )
+
+    def flight(launch, flown, land):
+        time = sum(fly[a][b] for a, b in pairwise((launch, *flown, land))) + sum(sites[c].service for c in flown)
+        used = (
+            (time, drone.endurance),
+            (len(flown), drone.max_drops),
+            (sum(sites[c].delivery for c in flown), drone.capacity),
+        )
+        is_legal = all(limit is None or value <= limit + 1e-9 for value, limit in used)
+        return 0 if not flown else time if is_legal and not any(sites[c].truck_only for c in flown) else math.inf
+
+    @cache
+    def rest(launch, left):
+        best = math.inf
+        for order in (order for size in range(len(left) + 1) for order in permutations(left, size)):
+            later = left - set(order)
+            for cut, land in product(range(len(order) + 1), later or [len(sites) - 1]):
+                driving = sum(drive[a][b] + sites[b].service for a, b in pairwise((launch, *order[:cut], land)))
+                onward = rest(land, later - {land}) if later else 0
+                best = min(best, max(driving, flight(launch, order[cut:], land)) + onward)
+        return best
+
+    return rest(0, frozenset(range(1, len(sites) - 1)))
+
+
+@pytest.mark.parametrize("method", ["dp", "labelling", "milp"])
+@pytest.mark.parametrize("seed", range(40))
+def test_each_exact_method_agrees_with_brute_force(seed, method):
+    assert_proven(bnp.solve(paired(seed), method=method, disable=["first-plan"]), optimum(paired(seed)))
+
+
+@pytest.mark.parametrize("acceleration", [None, *SOLVERS.accelerations])
+def test_from_a_poor_plan_no_acceleration_changes_the_optimum(acceleration):
+    for instance in filter(lambda each: optimum(each) < math.inf, map(paired, range(40, 70))):
+        alone = bnp.solve(replace(instance, drone=None), threads=1).plan
+        result = bnp.solve(instance, method="labelling", initial=alone, disable={"first-plan", acceleration} - {None})
+        assert_proven(result, optimum(instance))
+
+
+@pytest.mark.parametrize(("area", "alpha"), [("uniform", 1), ("one-centre", 2), ("two-centre", 3)])
+def test_column_generation_agrees_with_the_plain_dp_on_ten_customers(area, alpha):
+    instance = bnp.generate(problem="tandem", customers=10, area=area, alpha=alpha)
+    start = bnp.solve(instance, method="iterated-greedy")
+    result = bnp.solve(instance, initial=start, disable=["first-plan"])
+    assert result.stats.root_bound <= result.objective <= start.objective
+    assert_proven(result, bnp.solve(instance, method="dp").objective)
+
+
+@pytest.mark.parametrize(("method", "hits"), [("heuristic", 36), ("iterated-greedy", 30)])
+def test_the_heuristics_are_honest_and_mostly_optimal(method, hits):
+    pairs = [(bnp.solve(each, method=method), optimum(each)) for each in map(paired, range(40))]
+    assert all((result.bound or 0) - 1e-9 <= best <= (result.objective or best) + 1e-9 for result, best in pairs)
+    assert sum(result.objective == pytest.approx(best) for result, best in pairs) >= hits
+
+
+def test_a_run_stopped_at_any_check_claims_only_what_is_true(monkeypatch):
+    instance = bnp.generate(problem="tandem", customers=6, seed=1)
+    assert_true_when_stopped_anywhere(instance, "labelling", optimum(instance), monkeypatch)
+
+
+@pytest.mark.parametrize("gigabytes", [1e-9, 1e-5, 1e-4, 1e-3])
+def test_the_memory_limit_may_lose_the_proof_but_not_the_plan(gigabytes):
+    instance = bnp.generate(problem="tandem", customers=6, seed=1)
+    result = bnp.solve(instance, method="labelling", memory_limit=gigabytes)
+    assert result.bound - 1e-9 <= optimum(instance) <= result.objective + 1e-9
+
+
+@pytest.mark.parametrize("uses_bounds", [True, False])
+@pytest.mark.parametrize("seed", range(30))
+def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_bounds):
+    mission, chance = build_mission(paired(seed)), np.random.default_rng(seed)
+    end = len(mission.drive) - 1
+    operations = (
+        Operation(launch, order[:cut], order[cut:], land)
+        for launch, land in product(range(end), range(1, end + 1))
+        for size in range(end * (launch != land))
+        for order in permutations(set(range(1, end)) - {launch, land}, size)
+        for cut in range(max(size, 1))
+    )
+    batch = Batch.of([column for each in operations if (column := column_of(mission, each)).cost < math.inf])
+    rows = {row: chance.uniform(-3, 3) for row in flow_rows(end + 1)}
+    rows |= {ReachCut(1 << a | 1 << b, int(chance.integers(1, end))): 2.0 for a, b in combinations(range(1, end), 2)}
+    request = Request(Duals(chance.uniform(-1, 7, end - 1), 1.0, rows, farkas=seed % 5 == 4))
+    reduced, search = (
+        request.duals.reduced_costs(batch),
+        OperationSearch(mission, math.inf, Budget(), lambda _: uses_bounds),
+    )
+    assert search.list_sorties()
+    assert OperationPricer(search, is_quick=False).price(request).bound == pytest.approx(
+        min(reduced.min(), 0), abs=1e-8
+    )
+    limit = reduced.min() + 6.001
+    listed = [
+        column_of(mission, each.operation(k))
+        for each in search.below(request, limit, True)[0]
+        for k in range(len(each.sets))
+    ]
+    keys = [
+        {(each.detail.launch, each.detail.land, frozenset(each.items)) for each in columns}
+        for columns in (listed, batch.take(np.flatnonzero(reduced < limit)).columns())
+    ]
+    assert keys[0] == keys[1]
+
+
+@pytest.fixture
+def road():
+    """The truck takes 4 + 1 + 4 by way of `a`, while the drone takes 5 + 5 at twice its speed, and 5 at `b`."""
+    sites = [
+        Site("depot", "depot", x=0, y=0),
+        Site("a", x=4, y=0, service=1, truck_only=True),
+        Site("b", x=4, y=3, service=5),
+        Site("end", "end", x=8, y=0),
+    ]
+    return Instance(sites, Truck(), Drone(speed=2, endurance=10), problem="tandem")
+
+
+def test_a_case_worked_by_hand_and_its_files(road, tmp_path):
+    result = bnp.solve(road)
+    assert (result.status, result.costs) == ("optimal", {"driving": 8, "standing": 2})
+    assert result.plan == Plan([Route(["depot", "a", "end"], [Sortie(0, "depot", ["b"], "end")])])
+    assert [(visit.site, visit.arrive, visit.wait) for visit in result.schedule()][2] == ("end", 9, 1)
+    for content, name in ((road, "instance.json"), (result, "result.json"), (result, "report.html")):
+        bnp.write(content, tmp_path / name)
+    assert bnp.check(bnp.read(tmp_path / "instance.json"), tmp_path / "result.json").objective == 10
+    assert_model_file_gives(road, 10, tmp_path)
+
+
+def test_the_truck_may_stay_at_the_depot(road):
+    closed = replace(road, sites=road.sites[::2])
+    assert bnp.solve(closed).plan.routes[0].stops == ("depot", "depot")
+    assert bnp.solve(replace(road, sites=road.sites[:1])).objective == 0
+
+
+@pytest.mark.parametrize(
+    ("stops", "sortie", "message"),
+    [
+        (["depot", "a", "depot"], Sortie(0, "depot", ["b"], "a"), "and end at 'end'"),
+        (["depot", "a", "end"], Sortie(0, "a", ["b"], "a"), "not after its launch"),
+        (["depot", "b", "end"], Sortie(0, "depot", ["a"], "end"), "truck-only"),
+        (["depot", "a", "end"], Sortie(1, "depot", ["b"], "end"), "uses drone 1"),
+    ],
+)
+def test_a_broken_rule_is_named(road, stops, sortie, message):
+    assert message in bnp.check(road, Plan([Route(stops, [sortie])])).summary()
+
+
+def test_past_its_reach_the_default_gives_a_plan_and_a_bound():
+    result = bnp.solve(bnp.generate(problem="tandem", customers=70), time_limit=1)
+    assert result.status == "feasible" and 0.5 * result.objective < result.bound < result.objective
