@@ -13,7 +13,7 @@ from bnp.engine import KERNELS
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Column
 from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator
-from bnp.engine.run import ACCELERATIONS, Round
+from bnp.engine.run import TREE_ACCELERATIONS, Round
 from bnp.engine.statistics import Statistics
 from bnp.engine.tree import solve_problem
 from bnp.instances import values
@@ -100,7 +100,7 @@ def solve_partition(
         columns=first,
         splits_count=False,
     )
-    run = start_run(KERNELS, ACCELERATIONS, time_limit=time_limit, gap=gap, disable=disable, on_round=on_round)
+    run = start_run(KERNELS, TREE_ACCELERATIONS, time_limit=time_limit, gap=gap, disable=disable, on_round=on_round)
     run.grain = float(whole_costs)
     supervise(lambda: solve_problem(problem, run), run, display)
     run.obstacle = "unfinished pricing"

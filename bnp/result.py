@@ -36,7 +36,7 @@ class Result:
         The time of the solve, without compiling.
     stopped_by
         What ended the run before its proof: "time limit", "gap reached", "interrupt", "callback", "memory limit",
-        "size limit" or "unfinished pricing".
+        "size limit", "unfinished pricing" or "numerical trouble".
     reasons
         Why there is no plan, if the status is "infeasible".
     """

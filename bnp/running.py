@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from bnp.engine.budget import Budget
-from bnp.engine.jit import ensure_compiled
+from bnp.engine.compiling import ensure_compiled
 from bnp.engine.run import OPTIMAL_GAP, Round, Run
 from bnp.instances import values
 from bnp.instances.errors import InputError, shown

@@ -13,8 +13,6 @@ from bnp.engine.jit import Floats2, Ints, Ints2
 from bnp.engine.primitives import random_state
 from bnp.engine.run import Run
 
-_IDLE_ATTEMPTS = 3
-
 
 def cooling(iterations: int, at_once: int, budget: Budget) -> Iterator[float]:
     """The progress from 0 to 1 before each `at_once` iterations. It follows the clock where that is ahead."""
@@ -41,10 +39,10 @@ def cool_on_threads(
     run.statistics.heuristic_seconds += time.monotonic() - started
 
 
-def attempts(run: Run) -> Iterator[int]:
-    """Numbers from 1, until several attempts in a row find nothing. With no time limit, one such is enough."""
+def attempts(run: Run, patience: int = 3) -> Iterator[int]:
+    """Numbers from 1, until `patience` attempts in a row find nothing. With no time limit, one such is enough."""
     attempt = idle = 0
-    while idle < (_IDLE_ATTEMPTS if run.budget.remaining < math.inf else 1) and not (run.proven or run.budget.spent):
+    while idle < (patience if run.budget.remaining < math.inf else 1) and not (run.proven or run.budget.spent):
         before, attempt = run.objective, attempt + 1
         yield attempt
         idle = 0 if run.objective < before * (1 - 1e-4) else idle + 1

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyscipopt import quicksum
-from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
 from bnp.engine import mip
 from bnp.engine.branching import PairDecision
@@ -22,11 +21,7 @@ class PricingModel:
 
     def __init__(self, net: Network, request: Request) -> None:
         self._net, self._request, duals = net, request, request.duals
-        self.model = mip.new_model()
-        # Many small models are solved, and SCIP's own cuts and heuristics cost more than they save.
-        self.model.setSeparating(PY_SCIP_PARAMSETTING.OFF)
-        self.model.setHeuristics(PY_SCIP_PARAMSETTING.FAST)
-        self.model.setPresolve(PY_SCIP_PARAMSETTING.FAST)
+        self.model = mip.light_model()
         self.group = GroupModel(self.model, without_costs(net) if duals.farkas else net)
         self.model.chgVarLb(self.group.used, 1)
         serves = self.group.serves

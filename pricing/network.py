@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.jit import Flags, Floats, Floats2, step
+from bnp.engine.scaling import SPAN, Scale, usual_leg
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.travel import time_matrix
 from bnp.pricing.paths import is_metric
@@ -102,7 +103,17 @@ def restricted(net: Network, customers: Sequence[int]) -> Network:
 
 def rough_cost(net: Network) -> float:
     """The order of magnitude of a plan's cost."""
-    return net.fixed_cost + net.drive_cost * net.customers * float(net.drive[net.drive < math.inf].mean())
+    legs = net.drive[net.drive <= SPAN * usual_leg(net.drive)]
+    return net.fixed_cost + net.drive_cost * net.customers * float(legs.mean())
+
+
+def costed_legs(net: Network) -> list[tuple[Floats2, float]]:
+    return [(net.drive, net.drive_cost), (net.fly[net.fly <= net.endurance], net.fly_cost)]
+
+
+def scaled(net: Network, scale: Scale) -> Network:
+    divided = {name: getattr(net, name) / scale.unit for name in ("service", "due", "endurance", "fixed_cost")}
+    return net._replace(drive=scale.times(net.drive), fly=scale.times(net.fly), **divided)
 
 
 def load_shares(net: Network) -> Floats2:

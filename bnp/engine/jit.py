@@ -1,4 +1,4 @@
-"""Numba kernels: how they are declared, cached and compiled.
+"""Numba kernels: how they are declared and cached.
 
 A `kernel` is called from Python, and a `step` only from other compiled code. A kernel's one signature is read from
 its annotations, so everything can be compiled before the clock starts and no input can set off a second compile.
@@ -12,14 +12,9 @@ import re
 import sys
 import tempfile
 import threading
-from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Callable
 from functools import cache, update_wrapper
-from itertools import cycle, islice
 from pathlib import Path
-from subprocess import DEVNULL, PIPE, Popen
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
@@ -67,10 +62,10 @@ def subroutine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, or load it from the cache. It runs without the GIL."""
-    return function if _numba_config.DISABLE_JIT else cast(Function, _Kernel(function))
+    return function if _numba_config.DISABLE_JIT else cast(Function, Kernel(function))
 
 
-class _Kernel:
+class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         self.function = function
@@ -84,7 +79,7 @@ class _Kernel:
             if self.compiled is None:
                 hints = get_type_hints(self.function, include_extras=True)
                 signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-                folder = _cache_folder(self.function.__module__)
+                folder = cache_folder(self.function.__module__)
                 # Numba fixes the cache's path when it decorates, so the host program's setting can be put back.
                 hosts_folder, _numba_config.CACHE_DIR = _numba_config.CACHE_DIR, str(folder)
                 try:
@@ -115,7 +110,7 @@ def _source(module: str) -> str:
 
 
 @cache
-def _cache_folder(module: str) -> Path | None:
+def cache_folder(module: str) -> Path | None:
     """A folder named for the module and all that it imports, since Numba's own cache misses edits in other files."""
     reached = [module.removeprefix("bnp.")]
     for name in reached:
@@ -138,57 +133,3 @@ def _cache_folder(module: str) -> Path | None:
 def _processor() -> str:
     """Machines that share a disk may differ, and Numba compiles for each."""
     return str(importlib.import_module("llvmlite.binding").get_host_cpu_name())
-
-
-def _is_compiled(module: str) -> bool:
-    folder = _cache_folder(module)
-    return all(each.compiled for each in _kernels(module)) or (folder is not None and (folder / "complete").exists())
-
-
-def _kernels(module: str) -> list[_Kernel]:
-    members = vars(importlib.import_module(module)).values()
-    return [each for each in members if isinstance(each, _Kernel) and each.function.__module__ == module]
-
-
-def compile_module(module: str) -> None:
-    for each in _kernels(module):
-        each.build()
-    if folder := _cache_folder(module):
-        (folder / "complete").touch()
-
-
-def ensure_compiled(modules: Sequence[str], announce: Callable[[], None], processes: int) -> None:
-    """Have every kernel of `modules` in the cache. `announce` is called first if that means compiling."""
-    missing = [module for module in modules if not _is_compiled(module)]
-    if not missing:
-        return
-    announce()
-    # Numba compiles on one core, so other processes share the work through the cache.
-    shared = deque(module for module in missing if _cache_folder(module))
-    if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
-        workers = ThreadPoolExecutor(processes)
-        try:
-            # Neighbours in the list share steps, which a process compiles only once.
-            list(workers.map(_compile_elsewhere, islice(cycle((shared.popleft, shared.pop)), processes)))
-        finally:
-            shared.clear()
-            workers.shutdown(wait=False)
-    for module in missing:
-        compile_module(module)
-
-
-def _compile_elsewhere(next_module: Callable[[], str]) -> None:
-    """A failure is left for `compile_module` to meet again in this process, where it can be raised."""
-    program = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as jit; jit.serve()"
-    command = [sys.executable, "-c", program, *map(str, sys.path)]
-    with suppress(IndexError, OSError), Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True) as helper:
-        while helper.stdout and helper.poll() is None:
-            print(next_module(), file=helper.stdin, flush=True)
-            helper.stdout.readline()
-
-
-def serve() -> None:
-    """Compile each module that is named on standard input, and answer with a line."""
-    for line in sys.stdin:
-        compile_module(line.strip())
-        print(flush=True)

@@ -9,6 +9,7 @@ from pyscipopt import Conshdlr, quicksum
 from pyscipopt.scip import PY_SCIP_RESULT
 
 from bnp.engine.jit import Floats
+from bnp.engine.statistics import Statistics
 
 # The coefficient of each variable, and the upper limit on their sum.
 Inequality = tuple[Floats, float]
@@ -30,6 +31,7 @@ class LazyRows:
 class _Handler(Conshdlr):
     rows: LazyRows
     errors: list[BaseException]
+    statistics: Statistics
 
     def _broken(self, find: Any, solution: Any = None, from_lp: bool = False) -> Sequence[Inequality] | None:
         """None after an exception, which SCIP would drop, and which is kept for the caller."""
@@ -50,6 +52,7 @@ class _Handler(Conshdlr):
         broken = self._broken(self.rows.enforce)
         if broken is None:
             return {"result": PY_SCIP_RESULT.CUTOFF}
+        self.statistics.cuts += len(broken)
         for coefficients, upper in broken:
             self.model.addCons(quicksum(value * variable for variable, value in self._terms(coefficients)) <= upper)
         return {"result": PY_SCIP_RESULT.CONSADDED if broken else PY_SCIP_RESULT.FEASIBLE}
@@ -57,8 +60,9 @@ class _Handler(Conshdlr):
     def consenfolp(self, *_: Any) -> dict[str, Any]:
         return self._enforce()
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self._enforce()
+    def consenfops(self, constraints: Any, useful: int, is_rejected: bool, *_: Any) -> dict[str, Any]:
+        # A pseudo solution that the visible rows reject need not be a tour at all.
+        return {"result": PY_SCIP_RESULT.INFEASIBLE} if is_rejected else self._enforce()
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
         is_legal = self._broken(self.rows.enforce, solution) == []
@@ -75,6 +79,7 @@ class _Handler(Conshdlr):
             is_infeasible = self.model.addCut(row)
             self.model.addPoolCut(row)
             self.model.releaseRow(row)
+            self.statistics.cuts += 1
             if is_infeasible:
                 return {"result": PY_SCIP_RESULT.CUTOFF}
             result = PY_SCIP_RESULT.SEPARATED
@@ -85,10 +90,10 @@ class _Handler(Conshdlr):
             self.model.addVarLocksType(variable, locktype, nlockspos + nlocksneg, nlockspos + nlocksneg)
 
 
-def include_lazy_rows(model: Any, rows: LazyRows, errors: list[BaseException]) -> None:
+def include_lazy_rows(model: Any, rows: LazyRows, errors: list[BaseException], statistics: Statistics) -> None:
     """Once `errors` has an entry, the model's bound is not to be trusted."""
     handler = _Handler()
-    handler.rows, handler.errors = rows, errors
+    handler.rows, handler.errors, handler.statistics = rows, errors, statistics
     # Reductions that argue from the visible constraints alone would be false.
     model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0})
     model.setParam("constraints/components/maxprerounds", 0)

@@ -1,6 +1,7 @@
 """The restricted master as a SCIP model. Everything that enters or leaves is in the problem's own units."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,27 +36,22 @@ _PARAMETERS: dict[str, bool | float | str] = {
 
 
 @dataclass
-class _Constraint:
+class Constraint:
     """A row held as a SCIP constraint, which has coefficients for the first `filled` columns."""
 
+    row: Row
     handle: Any
     filled: int = 0
 
 
 class Master:
-    """The columns, rows and cuts so far.
-
-    Attributes
-    ----------
-    branching_rows
-        The branching rows of the node in focus.
-    """
+    """The columns, rows and cuts so far."""
 
     def __init__(self, problem: Problem, columns: Iterable[Column], cuts: Iterable[Row], magnitude: float) -> None:
         self.item_count = problem.item_count
         self.scale = _SCALED_COST / magnitude if magnitude > 0 else 1.0
         self.columns: list[Column] = []
-        self.branching_rows: tuple[Row, ...] = ()
+        self._branching: tuple[Constraint, ...] = ()
         self._variables: list[Any] = []
         self._known: set[tuple[object, ...]] = set()
         self._own_row_count = len(problem.rows)
@@ -70,9 +66,9 @@ class Master:
         self.count = self.model.addVar("count", lb=problem.fewest, ub=problem.most)
         self._count_row = self.model.addCons(-self.count == 0, modifiable=True)
         self._item_rows = [self.model.addCons(quicksum([]) == 1, modifiable=True) for _ in range(self.item_count)]
-        self._first_cuts = tuple(dict.fromkeys([*problem.rows, *cuts]))
         self._constraints = {
-            cut: _Constraint(self.model.addCons(_empty(cut), modifiable=True)) for cut in self._first_cuts
+            row: Constraint(row, self.model.addCons(_empty(row), modifiable=True))
+            for row in dict.fromkeys([*problem.rows, *cuts])
         }
         self.add_columns(columns)
 
@@ -99,7 +95,7 @@ class Master:
 
     @property
     def cut_count(self) -> int:
-        return len(self._cuts) + len(self._first_cuts) - self._own_row_count
+        return len(self._cuts) + len(self._constraints) - self._own_row_count
 
     @property
     def is_solved(self) -> bool:
@@ -133,9 +129,9 @@ class Master:
         # Every cut is kept whole, since SCIP brings one back whenever it returns to the subtree that had it.
         for cut, handle in self._cuts.items():
             self._fill(self.model.addVarToRow, handle, cut.coefficients(added), first)
-        for row in self._first_cuts + self.branching_rows:
-            self._fill(self.model.addConsCoeff, self._constraints[row].handle, row.coefficients(added), first)
-            self._constraints[row].filled = len(self.columns)
+        for constraint in (*self._constraints.values(), *self._branching):
+            self._fill(self.model.addConsCoeff, constraint.handle, constraint.row.coefficients(added), first)
+            constraint.filled = len(self.columns)
         return len(added)
 
     def _fill(self, add: Any, handle: Any, coefficients: Floats, first: int) -> None:
@@ -160,18 +156,18 @@ class Master:
         self.model.addCut(self._cuts[cut], forcecut=True)
         return True
 
-    def add_branching_row(self, row: Row, node: Any) -> None:
+    def add_branching_row(self, row: Row, node: Any) -> Constraint:
+        """The node keeps what this returns, since other nodes may branch on an equal row."""
         handle = self.model.addConsNode(node, _empty(row), check=False, propagate=False, removable=False)
         self.model.setModifiable(handle, True)
-        self._constraints[row] = _Constraint(handle)
+        return Constraint(row, handle)
 
-    def focus(self, rows: tuple[Row, ...], decisions: Sequence[Decision]) -> None:
+    def focus(self, branching: tuple[Constraint, ...], decisions: Sequence[Decision]) -> None:
         """Make every column obey the node in focus, those priced elsewhere in the tree too."""
-        self.branching_rows = rows
+        self._branching = branching
         # Branching rows are filled only here, since SCIP frees those of finished subtrees.
-        for row in rows:
-            constraint = self._constraints[row]
-            missing = row.coefficients(self.batch)[constraint.filled :]
+        for constraint in branching:
+            missing = constraint.row.coefficients(self.batch)[constraint.filled :]
             self._fill(self.model.addConsCoeff, constraint.handle, missing, constraint.filled)
             constraint.filled = len(self.columns)
         for decision in decisions:
@@ -182,8 +178,11 @@ class Master:
         read = self.model.getDualfarkasLinear if farkas else self.model.getDualsolLinear
         items = np.array([read(row) for row in self._item_rows])
         count = read(self._count_row)
-        rows = {row: read(self._constraints[row].handle) for row in self._first_cuts + self.branching_rows}
-        rows |= {cut: handle.getDualfarkas() if farkas else handle.getDualsol() for cut, handle in self._cuts.items()}
+        rows: dict[Row, float] = defaultdict(float)
+        for constraint in (*self._constraints.values(), *self._branching):
+            rows[constraint.row] += read(constraint.handle)
+        for cut, handle in self._cuts.items():
+            rows[cut] += handle.getDualfarkas() if farkas else handle.getDualsol()
         # A ray has no scale of its own.
         scale = (max(np.abs(items).max(), abs(count), *map(abs, rows.values())) or 1.0) if farkas else self.scale
         # A dual of the wrong sign is rounding error, and would make the Lagrangian bound false.

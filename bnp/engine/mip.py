@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from pyscipopt import Model, quicksum
-from pyscipopt.scip import PY_SCIP_EVENTTYPE
+from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_PARAMSETTING
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
@@ -18,10 +18,19 @@ from bnp.engine.run import Run
 MOST_VARIABLES = 600_000
 
 
-def new_model(name: str = "bnp") -> Any:
-    model = Model(name)
+def new_model() -> Any:
+    model = Model("bnp")
     model.hideOutput()
     model.setParam("misc/catchctrlc", False)
+    return model
+
+
+def light_model() -> Any:
+    """For many small models, on which SCIP's own cuts and searches take far longer than its tree."""
+    model = new_model()
+    model.setSeparating(PY_SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(PY_SCIP_PARAMSETTING.FAST)
+    model.setPresolve(PY_SCIP_PARAMSETTING.FAST)
     return model
 
 
@@ -74,7 +83,7 @@ def solve_compact(
     model.setObjective(scale * cost)
     errors: list[BaseException] = []
     if lazy:
-        include_lazy_rows(model, lazy, errors)
+        include_lazy_rows(model, lazy, errors, run.statistics)
 
     def follow(_: Any, event: Any) -> None:
         try:
@@ -91,7 +100,14 @@ def solve_compact(
     while not run.budget.spent and not run.proven:
         if run.best is not None:
             model.setObjlimit(run.cutoff * scale)
-        is_finished = optimize(model, run.budget)
+        try:
+            is_finished = optimize(model, run.budget)
+        except Exception as error:
+            # PySCIPOpt has no class of its own for this.
+            if "error in LP solver" not in str(error):
+                raise
+            run.obstacle = "numerical trouble"
+            break
         if errors and isinstance(errors[0], UnfinishedError):
             # A node may have been dropped unproven, so SCIP's bound no longer holds.
             run.obstacle = "memory limit"

@@ -52,7 +52,7 @@ class _Pricer(Pricer):
     relay: _Relay
 
     def pricerinit(self) -> None:
-        self.relay.master.start_solving()
+        self.relay.call(self.relay.master.start_solving)
 
     def pricerredcost(self) -> dict[str, Any]:
         return self._answer(self.relay.call(self.relay.handler.price, False))
@@ -120,6 +120,10 @@ def optimize(master: Master, handler: Handler) -> None:
         model.includeBranchrule(brancher, "splits", "asks the problem's brancher", 10**7, -1, 1.0)
         model.includeEventhdlr(events, "events", "follows the focus and the best solution")
         model.optimizeNogil()
+    except Exception:
+        # SCIP's own error may only follow from the callback's.
+        if relay.error is None:
+            raise
     finally:
         model.freeProb()
         model.free()

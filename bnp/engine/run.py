@@ -16,17 +16,8 @@ OPTIMAL_GAP = 1e-6
 _LEAST_GAIN = 1e-7
 
 # What the engine can do without. Each only saves time.
-ACCELERATIONS = (
-    "smoothing",
-    "enumeration",
-    "partition-search",
-    "capacity-cuts",
-    "subset-row-cuts",
-    "strong-branching",
-    "diving",
-    "restricted-master",
-    "restarts",
-)
+TREE_ACCELERATIONS = ("smoothing", "strong-branching", "diving", "restricted-master", "restarts")
+ACCELERATIONS = (*TREE_ACCELERATIONS, "enumeration", "partition-search", "capacity-cuts", "subset-row-cuts")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,8 @@ class Statistics:
         The most columns that an enumeration listed.
     benders_iterations, benders_cuts
         The subproblems solved and the cuts added, in a Benders method.
+    pricing_seconds, heuristic_seconds
+        The time in pricing or in Benders subproblems, and in heuristics and preprocessing.
     history
         (seconds, best objective, bound) each time that either of the two moved.
     """

@@ -20,7 +20,7 @@ from bnp.engine.closing import Closer, search_known_columns
 from bnp.engine.columns import Batch, Column
 from bnp.engine.diving import dive
 from bnp.engine.generation import Certificate, Generation
-from bnp.engine.master import Master
+from bnp.engine.master import Constraint, Master
 from bnp.engine.plugins import Verdict
 from bnp.engine.pool import lowest_few, set_reduced_costs
 from bnp.engine.protocol import Decision, Duals, Problem, Request, Row, Solution
@@ -44,6 +44,7 @@ class _Node:
     bound: float = -math.inf
     decisions: tuple[Decision, ...] = ()
     rows: tuple[Row, ...] = ()
+    constraints: tuple[Constraint, ...] = ()  # those of `rows`
     centre: Duals | None = None
     depth: int = 0
     fixed_gap: float = math.inf  # the gap when columns were last fixed
@@ -110,7 +111,7 @@ class Tree:
             self._generation = Generation(self._problem, self._run, node.fewest, node.most, node.centre)
             self._cut_bounds = []
             self._count_node()
-            self._master.focus(node.rows, node.decisions)
+            self._master.focus(node.constraints, node.decisions)
             self._raise_bound(node.bound)
 
     def price(self, farkas: bool) -> Verdict:
@@ -195,7 +196,7 @@ class Tree:
         model.chgVarLbNode(scip_node, self._master.count, child.fewest)
         model.chgVarUbNode(scip_node, self._master.count, child.most)
         for row in child.rows[len(self._node.rows) :]:
-            self._master.add_branching_row(row, scip_node)
+            child.constraints += (self._master.add_branching_row(row, scip_node),)
         self._waiting[scip_node.getNumber()] = replace(child, centre=self._generation.centre, depth=child.depth + 1)
 
     def _raise_bound(self, bound: float) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bnp.instances.errors import InputError, shown
-from bnp.instances.files import MOST_BYTES, read_text
+from bnp.instances.files import MOST_BYTES
 
 Row = tuple[str, list[Any]]  # its place, and its cells, in which None is empty
 _ROWS_ABOVE_HEADER = 50
@@ -57,10 +57,6 @@ def text_grid(text: str, is_header: Callable[[Sequence[Any]], bool]) -> Grid | N
         except InputError:
             continue
     return None
-
-
-def read_grid(path: Path, is_header: Callable[[Sequence[Any]], bool], encoding: str | None) -> Grid | None:
-    return excel_grid(path, is_header) if is_excel(path) else text_grid(read_text(path, encoding), is_header)
 
 
 def _under_header(

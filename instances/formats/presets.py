@@ -48,7 +48,7 @@ def applied(draft: Draft, fields: Mapping[str, Any]) -> Data:
     draft.unmodelled.clear()
     if truck.get("metric") == "rounded":
         del truck["metric"]
-    replaced = (CLASSIC_TOUR, "distances are Euclidean", "the file sets no limit", "the file allows")
+    replaced = (CLASSIC_TOUR, "distances are Euclidean", "the file sets no limit", "the file allows", "a due date")
     draft.assumptions[:] = [each for each in draft.assumptions if not each.startswith(replaced)]
     draft.assumptions.append(_PRESETS[fields["preset"]](data, _alphas(fields)))
     return data

@@ -7,6 +7,7 @@ of them than it has customers.
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from itertools import pairwise, permutations
 from typing import Any
 
@@ -17,9 +18,11 @@ from bnp.engine import mip
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
+from bnp.engine.scaling import Scale, solve_to_scale
+from bnp.instances.instance import Instance
 from bnp.pricing.compact import Arcs
 from bnp.pricing.hubs.space import DRIVEN, FLOWN, RIDDEN, Space
-from bnp.pricing.network import rough_cost
+from bnp.pricing.network import costed_legs, rough_cost, scaled
 
 _MOST_HUBS = 6
 
@@ -123,7 +126,7 @@ class ArcModel:
         return columns
 
 
-def arc_model(space: Space, truck_count: int | None, budget: Budget) -> ArcModel | None:
+def _arc_model(space: Space, truck_count: int | None, budget: Budget) -> ArcModel | None:
     """None if it would be too large."""
     variables = (space.net.customers + 3 * len(space.flyable)) * space.sites**2
     if variables > mip.MOST_VARIABLES or (space.flyable and len(space.hubs) > _MOST_HUBS):
@@ -133,13 +136,26 @@ def arc_model(space: Space, truck_count: int | None, budget: Budget) -> ArcModel
 
 def solve_by_milp(space: Space, truck_count: int | None, is_valid: Callable[[list[Column]], bool], run: Run) -> None:
     """`is_valid` checks the columns of a solution exactly."""
-    compact = arc_model(space, truck_count, run.budget)
-    if compact is None:
-        run.obstacle = "size limit"
-        return
 
-    def read(solution: Any) -> list[Column]:
-        columns = compact.columns(solution)
-        return columns if is_valid(columns) else [Column(math.inf, ())]
+    def solve(scale: Scale, inner: Run) -> None:
+        small = copy(space)
+        small.net = scaled(space.net, scale)
+        compact = _arc_model(small, truck_count, inner.budget)
+        if compact is None:
+            inner.obstacle = "size limit"
+            return
 
-    mip.solve_compact(compact.model, compact.cost, compact.choices, read, run, rough_cost(space.net))
+        def read(solution: Any) -> list[Column]:
+            columns = compact.columns(solution)
+            return columns if is_valid(columns) else [Column(math.inf, ())]
+
+        mip.solve_compact(compact.model, compact.cost, compact.choices, read, inner, rough_cost(small.net))
+
+    solve_to_scale(solve, costed_legs(space.net), run)
+
+
+def standalone_model(instance: Instance) -> Any:
+    compact = _arc_model(Space(instance), instance.truck.count, Budget())
+    if compact:
+        compact.model.setObjective(compact.cost)
+    return compact and compact.model

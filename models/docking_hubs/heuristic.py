@@ -12,7 +12,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats2
 from bnp.engine.run import Run
-from bnp.models.cooling import cool_on_threads, cooling
+from bnp.models.cooling import cool_on_threads, cooling, nearest_sites
 from bnp.models.docking_hubs.annealing import HubSearch, anneal, new_rows
 from bnp.pricing.hubs.space import FLOWN, RIDDEN, Space
 from bnp.pricing.itinerary import DROP, LAND, STOP, role_of, site_of, token
@@ -98,12 +98,11 @@ def _cool(
     space: Space, start: list[Itinerary], most_trucks: int, iterations: int, budget: Budget, random: np.ndarray
 ) -> list[Column] | None:
     net, rows = space.net, 1 + min(most_trucks, len(start) + 3 + space.net.customers // 8)
-    apart = (net.drive + net.drive.T)[: net.customers, : net.customers] - np.diag(np.full(net.customers, 1.0))
     search = HubSearch(
         seats=space.seats,
         per_hub=space.per_hub,
         random=random,
-        neighbours=np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, :40]),
+        neighbours=nearest_sites(net.drive[: net.customers, : net.customers], 40),
         plan=new_rows(net, rows),
         saved=new_rows(net, rows),
         best=new_rows(net, rows),

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from bnp.engine import KERNELS
-from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
@@ -16,7 +15,7 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models.cooling import attempts
 from bnp.models.docking_hubs import heuristic, proving
-from bnp.models.docking_hubs.compact import arc_model, solve_by_milp
+from bnp.models.docking_hubs.compact import solve_by_milp, standalone_model
 from bnp.models.docking_hubs.rules import check_plan, path_column
 from bnp.models.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.pricing.hubs import pricer
@@ -101,13 +100,6 @@ def _by_milp(space: Space, task: Task, run: Run) -> None:
     solve_by_milp(space, task.instance.truck.count, partial(_is_valid, task.instance, space), run)
 
 
-def _compact_model(instance: Instance) -> Any:
-    compact = arc_model(Space(instance), instance.truck.count, Budget())
-    if compact:
-        compact.model.setObjective(compact.cost)
-    return compact and compact.model
-
-
 def _reader(instance: Instance) -> Callable[[Any], Column]:
     space = Space(instance)
 
@@ -149,6 +141,6 @@ SOLVERS = Solvers(
             "restarts",
         ]
     ),
-    compact_model=_compact_model,
+    compact_model=standalone_model,
     pricing=Pricing(_reader, _reference, (*pricer.KERNELS, *KERNELS), has_set_rows=False),
 )

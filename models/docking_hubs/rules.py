@@ -34,7 +34,7 @@ def check_plan(instance: Instance, plan: Plan) -> Report:
         "driving": instance.truck.cost_per_time * math.fsum(time for time, _ in trucks),
         "flying": drone.cost_per_time * math.fsum(time for time, _ in drones),
     }
-    return Report(tuple(violations), costs, () if violations else tuple(_deadlock(instance, plan)))
+    return Report(tuple(violations), costs, () if violations else tuple(_deadlock(plan)))
 
 
 def _drive(instance: Instance, route: Route) -> tuple[float, list[str]]:
@@ -87,7 +87,7 @@ def _support(instance: Instance, drone: Drone, plan: Plan) -> Iterator[str]:
             yield f"{drones} drones use the hub {shown(hub.id)}, too many for the {trucks} trucks that visit it"
 
 
-def _deadlock(instance: Instance, plan: Plan) -> Iterator[str]:
+def _deadlock(plan: Plan) -> Iterator[str]:
     """A site that one truck visits is one event for everyone who meets it there."""
     trucks_at = Counter(stop for route in plan.routes for stop in route.stops[1:-1])
     order: TopologicalSorter[str] = TopologicalSorter()

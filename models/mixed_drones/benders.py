@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from pyscipopt import quicksum
-from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
 from bnp.engine import mip
 from bnp.engine.columns import Column
@@ -31,16 +30,8 @@ def solve_by_benders(area: Area, run: Run) -> None:
     decomposition = _Decomposition(area, run)
     if run.uses("preprocessing"):
         decomposition.preprocess()
+        run.statistics.heuristic_seconds = run.budget.elapsed
     decomposition.solve()
-
-
-def _new_model() -> Any:
-    """On these small knapsacks, SCIP's own cuts and searches take far longer than its tree."""
-    model = mip.new_model()
-    model.setSeparating(PY_SCIP_PARAMSETTING.OFF)
-    model.setHeuristics(PY_SCIP_PARAMSETTING.FAST)
-    model.setPresolve(PY_SCIP_PARAMSETTING.FAST)
-    return model
 
 
 class _Decomposition:
@@ -70,7 +61,7 @@ class _Decomposition:
         )
 
     def _master(self) -> tuple[Any, TourModel, Any]:
-        model = _new_model()
+        model = mip.light_model()
         tour = TourModel(model, self._area, all_links(self._area, may_merge=False))
         guide, waiting = TripModel(model, self._area, tour.stops, self._allowed, "C"), model.addVar("waiting")
         guide.add_single_trip_rows(model)
@@ -80,7 +71,7 @@ class _Decomposition:
 
     def _subproblem(self, stops: tuple[bool, ...]) -> tuple[float, list[Trip]]:
         if stops not in self._answers:
-            model, is_stop = _new_model(), np.array(stops)
+            model, is_stop = mip.light_model(), np.array(stops)
             allowed = self._allowed & (is_stop[:, None] & ~is_stop)[:, :, None]
             trips = TripModel(model, self._area, [float(each) for each in stops], allowed)
             self._run.statistics.benders_iterations += 1
@@ -88,10 +79,11 @@ class _Decomposition:
             def read(solution: Any) -> list[Column]:
                 return [Column(waiting_time(self._area, chosen := trips.trips(solution)), (), chosen)]
 
-            aside = Run(self._run.budget)
+            aside, started = Run(self._run.budget), self._run.budget.elapsed
             mip.solve_compact(
                 model, quicksum(trips.waits), list(trips.flown.values()), read, aside, rough_time(self._area)
             )
+            self._run.statistics.pricing_seconds += self._run.budget.elapsed - started
             if not aside.proven:
                 raise UnfinishedError
             self._answers[stops] = aside.objective, aside.best[0].detail if aside.best else []
@@ -134,7 +126,7 @@ class _Decomposition:
 
     def _medians(self, kind: str) -> tuple[Any, list[Any], Any]:
         """Their (LW): stops and trips, with no tour."""
-        model = _new_model()
+        model = mip.light_model()
         stops = add_stops(model, self._sites)
         trips = TripModel(model, self._area, stops, self._allowed, kind)
         model.addCons(quicksum(stops) >= self._fewest)

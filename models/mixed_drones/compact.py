@@ -11,8 +11,9 @@ from bnp.engine import mip
 from bnp.engine.jit import Flags2, Flags3, Floats, Ints
 from bnp.engine.lazy import Inequality, LazyRows
 from bnp.engine.run import Run
+from bnp.instances.instance import Instance
 from bnp.models.mixed_drones.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
-from bnp.pricing.stops.area import Area, Trip, drains, whole_plan
+from bnp.pricing.stops.area import Area, Trip, build_area, drains, whole_plan
 
 
 def is_too_large(area: Area) -> bool:
@@ -149,8 +150,10 @@ def solve_by_milp(area: Area, run: Run) -> None:
     solve_model(model, area, tour, trips, LazyRows(connection.variables, connection.broken), run)
 
 
-def standalone_model(area: Area) -> Any:
+def standalone_model(instance: Instance) -> Any:
     """A file cannot hold lazy constraints, so it has the order of visits, their (5)."""
+    if is_too_large(area := build_area(instance)):
+        return None
     model, tour, trips = _whole_model(area)
     order = [model.addVar(f"order_{site}") for site in range(len(area.drive))]
     for (one, other), use in zip(tour.ends, tour.uses, strict=True):

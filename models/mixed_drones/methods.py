@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,15 @@ from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats, Ints
 from bnp.engine.run import Run
+from bnp.engine.scaling import solve_to_scale
 from bnp.instances.errors import shown
-from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models import cooling
 from bnp.models.mixed_drones import compact, proving, ring_star
 from bnp.models.mixed_drones.annealing import TourSearch, anneal, new_layout
 from bnp.models.mixed_drones.benders import solve_by_benders
 from bnp.models.model import Method, Outcome, Solvers, Task
-from bnp.pricing.stops.area import Area, Trip, build_area, whole_plan
+from bnp.pricing.stops.area import Area, Trip, build_area, scaled, whole_plan
 
 # Temperatures, as shares of a typical leg.
 _HOT, _COLD = 0.15, 0.01
@@ -119,7 +118,7 @@ def _by_patterns(area: Area, run: Run) -> None:
     if max(area.trips.size, area.drive.size) <= _MOST_TRIPS:
         for attempt in range(min(1 + len(area.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
             _improve(area, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
-        proving.prove(area, run)
+        _to_scale(proving.prove, area, run)
     else:
         run.obstacle = "size limit"
     if run.obstacle:
@@ -130,12 +129,11 @@ def _if_small(search: Callable[[Area, Run], None], area: Area, run: Run) -> None
     if compact.is_too_large(area):
         run.obstacle = "size limit"
     else:
-        search(area, run)
+        _to_scale(search, area, run)
 
 
-def _compact_model(instance: Instance) -> Any:
-    area = build_area(instance)
-    return None if compact.is_too_large(area) else compact.standalone_model(area)
+def _to_scale(search: Callable[[Area, Run], None], area: Area, run: Run) -> None:
+    solve_to_scale(lambda scale, inner: search(scaled(area, scale), inner), [(area.drive, 1.0), (area.trips, 1.0)], run)
 
 
 _ANNEALING = ("bnp.models.mixed_drones.annealing",)
@@ -151,5 +149,5 @@ SOLVERS = Solvers(
     default_kernels=_EXACT,
     choose=lambda _: "ring-star",
     accelerations=sorted([*proving.ACCELERATIONS, "first-plan", "preprocessing"]),
-    compact_model=_compact_model,
+    compact_model=compact.standalone_model,
 )

@@ -4,6 +4,7 @@ from functools import partial
 
 from bnp.engine import KERNELS
 from bnp.engine.run import ACCELERATIONS, Run
+from bnp.engine.scaling import solve_to_scale
 from bnp.instances.instance import Instance
 from bnp.models.model import Method, Pricing, Solvers
 from bnp.models.pickup_delivery import provers, proving
@@ -16,7 +17,7 @@ from bnp.pricing.benders import master as benders
 from bnp.pricing.groups import search as groups
 from bnp.pricing.labelling import groups as group_labelling
 from bnp.pricing.labelling import pricer as labelling
-from bnp.pricing.network import Network, build_network
+from bnp.pricing.network import Network, build_network, costed_legs, scaled
 from bnp.pricing.pulse import worker as pulse
 
 _MOST_FOR_THE_PULSE_ALONE = 40
@@ -50,9 +51,13 @@ def _published(make_pricer: selection.MakePricer, *kernels: str) -> Method:
     return _plain(partial(selection.select_columns, make_pricer), *kernels)
 
 
+def _to_scale(search: proving.Search, net: Network, most_trucks: int, run: Run) -> None:
+    solve_to_scale(lambda scale, inner: search(scaled(net, scale), most_trucks, inner), costed_legs(net), run)
+
+
 def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
     search_neighbourhoods(net, most_trucks, run)
-    raise_to_relaxation(net, most_trucks, run)
+    _to_scale(raise_to_relaxation, net, most_trucks, run)
 
 
 SOLVERS = Solvers(
@@ -60,7 +65,7 @@ SOLVERS = Solvers(
         "pulse": _exact(provers.PULSE, *pulse.KERNELS),
         "labelling": _exact(provers.LABELLING, *group_labelling.KERNELS),
         "lbbd": _exact(provers.BENDERS, *benders.KERNELS),
-        "milp": _plain(solve_by_milp),
+        "milp": _plain(partial(_to_scale, solve_by_milp)),
         "heuristic": Method(partial(proving.plan_then_prove, None), _COMMON),
         "custom": Method(proving.with_users_pricers_alone, _COMMON, takes_pricers=True),
         "gao": _published(selection.by_benders_with_dp, *groups.KERNELS, "bnp.pricing.benders.published"),

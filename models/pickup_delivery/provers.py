@@ -120,7 +120,8 @@ def _bound_by_stand_ins(start: Start, terrain: Terrain, run: Run) -> None:
         return
     side_run = run.aside(run.budget, on_bound=run.raise_bound)
     routes = labelling.Labelling(stand_ins, run.budget, run.uses)
-    solve_problem(_route_problem(start, routes, run, [EntrySeparator(load_shares(start.net))]), side_run, node_limit=1)
+    separators: list[Separator] = [EntrySeparator(load_shares(start.net))] if run.uses("capacity-cuts") else []
+    solve_problem(_route_problem(start, routes, run, separators), side_run, node_limit=1)
 
 
 def is_trucks_alone(net: Network) -> bool:

@@ -9,6 +9,7 @@ from bnp.engine.columns import Batch
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.models.cooling import attempts
 from bnp.models.model import Outcome, Task
 from bnp.models.pickup_delivery import reasons, relaxation
 from bnp.models.pickup_delivery.groups import groups_of, most_trucks, plan_of
@@ -100,12 +101,8 @@ def _first_iterations(customers: int) -> int:
 
 def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:
     """Ever longer rounds, until several in a row find nothing."""
-    patience = 5 if run.budget.remaining < math.inf else 1
-    idle_rounds = 0
-    while idle_rounds < patience and not run.proven and not run.budget.spent:
-        before = run.objective
+    for _ in attempts(run, patience=5):
         heuristic.improve(iterations, run.budget.remaining)
-        idle_rounds = 0 if run.objective < before * (1 - 1e-4) else idle_rounds + 1
         iterations = round(1.5 * iterations)
 
 

@@ -294,7 +294,7 @@ def _recreate(net: Network, editor: Editor, search: Search, most_trucks: int, al
 
 
 @step
-def _archive(net: Network, search: Search, group: int, plan_cost: float) -> None:
+def _archive(search: Search, group: int, plan_cost: float) -> None:
     archive, plan, key = search.archive, search.plan, 0
     if not 2 < plan.lengths[group] <= archive.tokens.shape[1]:
         return
@@ -325,7 +325,7 @@ def _accept(net: Network, search: Search, cooling: Cooling) -> None:
             _copy_group(search.plan, search.best, group)
     cost += search.counts[_ABSENT] * cooling.archive_margin / 4
     for k in range(search.counts[_CHANGED] if cost < search.best_cost[0] + cooling.archive_margin else 0):
-        _archive(net, search, search.changed[k], cost)
+        _archive(search, search.changed[k], cost)
 
 
 @step

@@ -5,6 +5,7 @@ or has a customer of its own at one end. An order of visits rules out circuits o
 battery constraints become one count of what a sortie has used, which also serves for its load and its drops.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +16,9 @@ from bnp.engine import mip
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats2
 from bnp.engine.run import Run
-from bnp.pricing.operations.mission import Mission, columns_of, possible_legs
+from bnp.engine.scaling import Scale, solve_to_scale
+from bnp.instances.instance import Instance
+from bnp.pricing.operations.mission import Mission, build_mission, columns_of, possible_legs
 
 Legs = Mapping[tuple[int, int], Any]
 
@@ -120,5 +123,21 @@ def solve_by_milp(mission: Mission, run: Run) -> None:
     if is_too_large(mission):
         run.obstacle = "size limit"
         return
-    compact = TandemModel(mission, run.objective)
-    mip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, run, compact.horizon / 4)
+
+    def solve(scale: Scale, inner: Run) -> None:
+        legs: dict[str, Any] = {"drive": scale.times(mission.drive), "fly": scale.times(mission.fly)}
+        scaled = mission._replace(
+            service=mission.service / scale.unit, endurance=mission.endurance / scale.unit, **legs
+        )
+        compact = TandemModel(scaled, inner.objective)
+        mip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, inner, compact.horizon / 4)
+
+    solve_to_scale(solve, [(mission.drive, 1.0), (mission.fly[mission.fly <= mission.endurance], 1.0)], run)
+
+
+def standalone_model(instance: Instance) -> Any:
+    if is_too_large(mission := build_mission(instance)):
+        return None
+    whole = TandemModel(mission, math.inf)
+    whole.model.setObjective(whole.makespan)
+    return whole.model

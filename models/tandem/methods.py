@@ -1,15 +1,12 @@
 """The methods by name."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from bnp.engine import KERNELS
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
-from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models import cooling
 from bnp.models.model import Method, Outcome, Solvers, Task
@@ -66,15 +63,6 @@ def _exactly(generates_columns: bool, mission: Mission, run: Run) -> None:
         _anneal(mission, run)
 
 
-def _compact_model(instance: Instance) -> Any:
-    mission = build_mission(instance)
-    if compact.is_too_large(mission):
-        return None
-    whole = compact.TandemModel(mission, math.inf)
-    whole.model.setObjective(whole.makespan)
-    return whole.model
-
-
 _EXACT = (*heuristics.KERNELS, "bnp.models.tandem.chaining", *pricer.KERNELS, *KERNELS)
 
 SOLVERS = Solvers(
@@ -88,5 +76,5 @@ SOLVERS = Solvers(
     default_kernels=_EXACT,
     choose=lambda instance: "dp" if len(instance.customers) <= _FEW_CUSTOMERS else "labelling",
     accelerations=sorted([*proving.ACCELERATIONS, "first-plan"]),
-    compact_model=_compact_model,
+    compact_model=compact.standalone_model,
 )

@@ -13,7 +13,7 @@ from bnp.pricing.operations.mission import Mission, chain_of, column_of, possibl
 from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
 from bnp.pricing.operations.rows import ReachSeparator, flow_rows
 
-ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "restarts")
+ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "diving", "restarts")
 # A part of the gap is much quicker to search. It raises the bound, and may hold a better plan.
 _GAP_SHARES = (0.3, 0.55, 0.8, 1.0)
 

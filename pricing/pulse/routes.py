@@ -96,7 +96,7 @@ def _is_dominated(net: Network, course: Course, path: Path, depth: int, site: in
 
 
 @step
-def _best_prizes(net: Network, prices: Prices, course: Course, site: int, stack: Stack, depth: int) -> float:
+def _best_prizes(net: Network, course: Course, site: int, stack: Stack, depth: int) -> float:
     """A bound on the rest of the route that, unlike the tables', serves nobody twice.
 
     Safe because each customer costs at least its approach, and the lateness of driving straight there.
@@ -126,7 +126,7 @@ def _list_children(
     left = weights[0] * (course.capacity - stack.loads[depth, 0]) + weights[1] * (
         course.capacity - stack.loads[depth, 1]
     )
-    if best_pack + _best_prizes(net, prices, course, stops[depth], stack, depth) - left > room_after(
+    if best_pack + _best_prizes(net, course, stops[depth], stack, depth) - left > room_after(
         prices, stack, depth, store.limit[0]
     ):
         return

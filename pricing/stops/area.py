@@ -9,6 +9,7 @@ import numpy as np
 
 from bnp.engine.columns import Column
 from bnp.engine.jit import Floats, Floats2, Floats3, Ints
+from bnp.engine.scaling import Scale
 from bnp.instances.instance import Instance
 from bnp.instances.travel import time_matrix
 from bnp.pricing.network import widened
@@ -61,6 +62,11 @@ def build_area(instance: Instance) -> Area:
         first_cell=np.cumsum([0, *cells], dtype=np.int64),
         cell_drone=np.repeat(np.arange(len(drones), dtype=np.int64), cells),
     )
+
+
+def scaled(area: Area, scale: Scale) -> Area:
+    divided = {name: getattr(area, name) / scale.unit for name in ("service", "drain_base", "charge")}
+    return area._replace(drive=scale.times(area.drive), trips=scale.times(area.trips), **divided)
 
 
 def drains(area: Area) -> Floats3:

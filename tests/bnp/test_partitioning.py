@@ -73,6 +73,35 @@ def test_own_rows_and_branching_agree_with_brute_force(seed, row):
     assert (result.status, result.objective) == (("optimal", best) if best < math.inf else ("infeasible", None))
 
 
+@dataclass(frozen=True)
+class Uses(bnp.Row):
+    column: bnp.Column
+    lower: float
+    upper: float
+
+    def coefficient(self, column):
+        return (column.items, column.detail) == (self.column.items, self.column.detail)
+
+
+class OnOneColumn:
+    """Its subtrees branch on equal rows."""
+
+    def splits(self, solution):
+        pairs = zip(solution.columns, solution.values, strict=True)
+        split = sorted((column for column, value in pairs if 1e-6 < value < 1 - 1e-6), key=lambda column: column.items)
+        return [(Uses(column, 1, math.inf), Uses(column, -math.inf, 0)) for column in split[:1]]
+
+
+def test_nodes_may_branch_on_equal_rows():
+    # Two odd cycles, whose pairs cost less than single items: the optimum has one single item in each.
+    pairs = [(first + k, first + (k + 1) % 5) for first in (0, 5) for k in range(5)]
+    columns = [bnp.Column(2, tuple(sorted(pair))) for pair in pairs] + [bnp.Column(3, (item,)) for item in range(10)]
+    disable = ["diving", "restricted-master"]
+    result = bnp.solve_partition(10, [Listed(columns)], brancher=OnOneColumn(), disable=disable)
+    assert (result.status, result.objective) == ("optimal", 14)
+    assert result.stats.nodes > 5
+
+
 @pytest.mark.parametrize(
     "column", [bnp.Column(-1, (0,)), bnp.Column(1, (ITEMS,)), bnp.Column(1, ()), bnp.Column(0.5, (0,))]
 )
