@@ -1,8 +1,12 @@
 import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+
+from bnp.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 
@@ -18,10 +22,31 @@ def test_the_custom_pricer(capsys):
     assert all(line in printed for line in ("faults: []", "round 1:", "alone: feasible", "pricers: optimal"))
 
 
-@pytest.mark.parametrize("page", ["usage.md", "custom-pricing.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/custom-pricing.md"])
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     """Its own assertions hold the figures that the page gives."""
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/files.md"])
+def test_the_commands_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    commands = re.findall(r"^(?:\./run )?bnp (.*)", (ROOT / page).read_text(), re.MULTILINE)
+    commands = [words for each in commands if (words := shlex.split(each, comments=True))[0] in ("generate", "solve")]
+    assert commands
+    assert [main(words) for words in commands] == [0] * len(commands)
+
+
+def test_the_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], page

@@ -70,9 +70,14 @@ def plot_map(result: Result, ax: Axes | None = None) -> Axes:
             *(Path(np.array(r.coords), closed=True) for r in (polygon.exterior, *polygon.interiors))
         )
         ax.add_patch(PathPatch(outline, facecolor=_ZONE, edgecolor=_ZONE, alpha=0.18))
+    drawn = set()
     for one, other in legs(result.schedule()):
         line, is_flown = leg_points(instance, one, other), one.drone is not None
-        ax.plot(*line.T, color=_colour(one), linestyle="--" if is_flown else "-", linewidth=1.1 if is_flown else 1.9)
+        # The dashes of a way back would fill the gaps of the way out, and look like a truck's leg.
+        if (is_flown, _colour(one), line[::-1].tobytes()) not in drawn:
+            drawn.add((is_flown, _colour(one), line.tobytes()))
+            style, width = ("--", 1.1) if is_flown else ("-", 1.9)
+            ax.plot(*line.T, color=_colour(one), linestyle=style, linewidth=width)
         if is_small and (line[-2] != line[-1]).any():
             tail, head = (line[-2] + share * (line[-1] - line[-2]) for share in (0.5, 0.56))
             arrow = {"arrowstyle": "-|>", "color": _colour(one), "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
@@ -107,7 +112,7 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     ax.add_collection(
         LineCollection(list(lines), colors=[_colour(one) for one, _ in travel], linestyles=styles or "-", lw=1.2)
     )
-    stays = [visit for visit in visits if visit.action != "start"]
+    stays = [visit for visit in visits if visit.action != "start" or visit.wait]
     ys, arrivals = (
         [rows[visit.vehicle] for visit in stays],
         np.array([visit.arrive for visit in stays], dtype=np.float64),

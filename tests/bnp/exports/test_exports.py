@@ -113,3 +113,11 @@ def test_from_the_example_spreadsheet_to_every_output(tmp_path, monkeypatch, cap
         "flight",
     }
     assert features[1]["geometry"]["coordinates"] == [-3.2, 55.95]
+
+
+def test_a_round_trip_is_one_dashed_line_and_the_wait_at_the_depot_shows():
+    sites = [bnp.Site("d", "depot", x=0, y=0), bnp.Site("far", x=9, y=0, truck_only=True), bnp.Site("near", x=-2, y=0)]
+    result = bnp.solve(bnp.Instance(sites, drones=[bnp.MixedDrone(speed=2)], problem="mixed-drones"))
+    assert [line.get_linestyle() for line in bnp.plot_map(result, Figure().subplots()).lines] == ["-", "--"]
+    bars = bnp.plot_timeline(result, Figure().subplots()).patches
+    assert [(bar.get_x(), bar.get_width()) for bar in bars if bar.get_width()] == [(0, 2)]
