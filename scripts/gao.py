@@ -35,7 +35,7 @@ def reproduce(study: Study, size: Size) -> None:
             {group: instances for group, instances in groups.items() if group <= last},
             None if method == "best" else method,
             # Their own method is the one to be judged, so it gets time to finish.
-            patience=3 if method == "gao" else 1,
+            patience=8 if method == "gao" else 1,
         )
         for method, last in LAST_GROUP.items()
     }

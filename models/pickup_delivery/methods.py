@@ -37,6 +37,7 @@ def _choose(instance: Instance) -> str:
 # Every method may call the heuristic, if only to explain why there is no plan.
 _COMMON = ("bnp.models.pickup_delivery.ruin_recreate", "bnp.pricing.itinerary", "bnp.pricing.paths", *KERNELS)
 _GROUPS = (*_COMMON, "bnp.pricing.local_search", *labelling.KERNELS, *groups.KERNELS)
+_TRUCK_ROUTE = "bnp.pricing.benders.truck_route"
 
 
 def _exact(prover: provers.Prover, *kernels: str) -> Method:
@@ -68,8 +69,8 @@ SOLVERS = Solvers(
         "milp": _plain(partial(_to_scale, solve_by_milp)),
         "heuristic": Method(partial(proving.plan_then_prove, None), _COMMON),
         "custom": Method(proving.with_users_pricers_alone, _COMMON, takes_pricers=True),
-        "gao": _published(selection.by_benders_with_dp, *groups.KERNELS, "bnp.pricing.benders.published"),
-        "gao-benders-milp": _published(selection.by_benders_with_milp),
+        "gao": _published(selection.by_benders_with_dp, *groups.KERNELS, "bnp.pricing.benders.published", _TRUCK_ROUTE),
+        "gao-benders-milp": _published(selection.by_benders_with_milp, _TRUCK_ROUTE),
         "gao-milp": _published(selection.by_milp),
         "gao-search": _plain(search_neighbourhoods),
         "gao-bound": _plain(_search_and_bound),

@@ -1,17 +1,15 @@
 """The Benders loop of Gao, Zhen and Wang as published (section 5.3). It finds good columns, and proves nothing.
 
-Its master is a MILP of the truck alone, which must be on time. The cuts (112) and (113) give the truck fewer customers
+Its master routes the truck alone, which must be on time. The cuts (112) and (113) give the truck fewer customers
 and more stations at each iteration, and can cut off the best column. Cut (111) is a constant, so it only ends the
 loop: when the drones gain no less than they did in some earlier iteration.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from pyscipopt import quicksum
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.jit import kernel
@@ -19,6 +17,7 @@ from bnp.engine.protocol import Request, Response
 from bnp.engine.statistics import Statistics
 from bnp.pricing.benders.master import BendersWorker
 from bnp.pricing.benders.subproblem import Subproblem, fix_route, fly_in_turn
+from bnp.pricing.benders.truck_route import TruckRouter
 from bnp.pricing.groups.docks import DockSearch
 from bnp.pricing.groups.prices import Prices, build_prices
 from bnp.pricing.groups.schedule import Route
@@ -37,12 +36,12 @@ SolveSubproblem = Callable[[Request, Column], Column | None]
 class PublishedPricer:
     def __init__(self, net: Network, solve_subproblem: SolveSubproblem, statistics: Statistics) -> None:
         self._net, self._solve_subproblem, self._statistics = net, solve_subproblem, statistics
-        self._truck_alone = net._replace(drones=0, fly=np.zeros((0, 0)), late_cost=math.inf)
+        self._master = TruckRouter(net)
 
     def price(self, request: Request) -> Response:
         groups: list[Column] = []
         most_customers, fewest_stations, drones_bound = self._net.customers, 0, -math.inf
-        while not request.budget.spent and (route := self._best_route(request, most_customers, fewest_stations)):
+        while not request.budget.spent and (route := self._master.best_route(request, most_customers, fewest_stations)):
             self._statistics.benders_iterations += 1
             group = self._solve_subproblem(request, route) or route
             groups += [group] if group.items else []
@@ -53,13 +52,6 @@ class PublishedPricer:
             most_customers = min(most_customers, max(len(group.items) - fewest_stations, 0))
             self._statistics.benders_cuts += 3
         return Response([groups[request.duals.reduced_costs(Batch.of(groups)).argmin()]] if groups else [])
-
-    def _best_route(self, request: Request, most_customers: int, fewest_stations: int) -> Column | None:
-        master = PricingModel(self._truck_alone, replace(request, decisions=()))
-        stations = range(self._net.customers, self._net.depot)
-        master.model.addCons(quicksum(master.group.serves) <= most_customers)
-        master.model.addCons(quicksum(map(master.group.drives.into, stations)) >= fewest_stations)
-        return next(iter(master.solve()[0]), None)
 
 
 def _value(request: Request, group: Column) -> float:

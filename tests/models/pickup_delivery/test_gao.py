@@ -1,5 +1,7 @@
 import math
+from itertools import permutations
 
+import numpy as np
 import pytest
 
 import bnp
@@ -7,7 +9,9 @@ from bnp import Drone, Instance, Site, Truck
 from bnp.engine.budget import Budget
 from bnp.models.pickup_delivery.gao.start import first_groups
 from bnp.models.pickup_delivery.groups import plan_of
-from bnp.pricing.network import build_network
+from bnp.pricing.benders.truck_route import TruckRouter
+from bnp.pricing.itinerary import STOP, group_column, token
+from bnp.pricing.network import build_network, rough_cost
 from tests.brute_force import optimum
 from tests.random_instances import mixed
 
@@ -44,3 +48,18 @@ def test_column_generation_and_the_search_improve_on_the_start():
     start = sum(group.cost for group in first_groups(build_network(instance), 1, Budget()))
     for method in ("gao", "gao-search"):
         assert optimum(instance) <= bnp.solve(instance, method=method).objective + 1e-9 < start
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_benders_master_finds_the_best_route(seed):
+    net, chance = build_network(mixed(seed)), np.random.default_rng(seed)
+    prizes = chance.uniform(-0.2, 1, net.customers) * rough_cost(net)
+    request = bnp.Request(bnp.Duals(prizes, farkas=seed % 5 == 0))
+    orders = (order for size in range(1, net.depot + 1) for order in permutations(range(net.depot), size))
+    on_time = net._replace(late_cost=math.inf)
+    routes = [group_column(on_time, [token(site, STOP) for site in (net.depot, *each, net.depot)]) for each in orders]
+    for most, fewest in ((net.customers, 0), (2, 1), (0, 2)):
+        allowed = (each for each in routes if len(each.items) <= min(most, len(each.detail) - 2 - fewest))
+        least = min((request.reduced_cost(each) for each in allowed if each.cost < math.inf), default=math.inf)
+        route = TruckRouter(net).best_route(request, most, fewest)
+        assert (request.reduced_cost(route) if route else math.inf) == pytest.approx(least, abs=1e-6)
