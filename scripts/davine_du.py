@@ -39,5 +39,5 @@ def reproduce(study: Study, size: Size) -> None:
 
 
 if __name__ == "__main__":
-    modes = {"quick": Size(21, 19, 10), "usual": Size(50, 25, 40), "full": Size(50, 50, 3600)}
+    modes = {"quick": Size(21, 19, 10), "usual": Size(50, 25, 30), "full": Size(50, 50, 3600)}
     main("davine_du", "Davine and Du", modes, reproduce, has_data=True)

@@ -54,7 +54,8 @@ def _beside_paper(results: Results, group: int, *methods: str) -> dict[str, Cell
 
 def _gaps(results: Results, group: int) -> dict[str, Cell]:
     theirs, best, paper = results["gao"][group], results["best"][group], PAPER[str(group),]
-    bounds = [result.bound for result in results["gao-bound"][group]]
+    # A bound of 0 is that of an LP which was not solved in time.
+    bounds = [result.bound or None for result in results["gao-bound"][group]]
     plans, optima = [result.objective for result in theirs], [_optimum(result) for result in best]
     return {
         "bound": mean(bounds),

@@ -20,7 +20,7 @@ _LEVELS = 50
 
 
 class HubPricer:
-    """It searches at most `work` partial paths of each kind."""
+    """It searches at most `work` partial paths of each kind. Below `EXACT` it also cuts corners, and gives no bound."""
 
     def __init__(self, space: Space, work: int, uses: Callable[[str], bool]) -> None:
         net, sites = space.net, space.sites
@@ -35,7 +35,7 @@ class HubPricer:
     def price(self, request: Request) -> Response:
         """The bound is the lower of both kinds', and the engine counts it for every truck and every drone path."""
         space, columns, lowest = self._space, [], -request.tolerance
-        is_complete = True
+        is_complete = self._work == EXACT
         for graph in self._graphs(request):
             paths = np.full((_PATHS_PER_ROUND, space.sites + 2), -1, dtype=np.int64)
             values = np.full(_PATHS_PER_ROUND, -request.tolerance)
@@ -81,6 +81,7 @@ class HubPricer:
                     prefix_duals=np.array([dual for _, dual in beginnings], dtype=np.float64),
                     bounds=self._uses("completion-bounds"),
                     dominance=self._uses("dominance"),
+                    is_rough=self._work < EXACT,
                 )
             )
         return graphs[:1] + [self._with_drone_bounds(graph, request) for graph in graphs[1:]]

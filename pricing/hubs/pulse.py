@@ -27,6 +27,7 @@ class PathGraph(NamedTuple):
     prefix_duals: Floats
     bounds: bool
     dominance: bool
+    is_rough: bool  # whether a drone's dominance ignores the sites that it only passed, which may lose the best path
 
 
 class Walk(NamedTuple):
@@ -37,6 +38,7 @@ class Walk(NamedTuple):
     used: Floats2
     left: Ints  # weight
     visited: Ints  # with bit 62 set until the path may end
+    served: Ints  # by a drone
     children: Ints2  # the best last
     counts: Ints
     seen_keys: Ints2  # a hash table of node and visited sites
@@ -47,7 +49,7 @@ class Walk(NamedTuple):
 
 
 def new_walk(sites: int) -> Walk:
-    nodes, left, visited, counts = np.zeros((4, sites + 2), dtype=np.int64)
+    nodes, left, visited, served, counts = np.zeros((5, sites + 2), dtype=np.int64)
     slots = min(_SLOTS, 16 << sites)
     return Walk(
         nodes=nodes,
@@ -55,6 +57,7 @@ def new_walk(sites: int) -> Walk:
         used=np.zeros((sites + 2, 3)),
         left=left,
         visited=visited,
+        served=served,
         children=np.zeros((sites + 2, 3 * sites), dtype=np.int64),
         counts=counts,
         seen_keys=np.zeros((slots, 2), dtype=np.int64),
@@ -84,6 +87,7 @@ def _extend(graph: PathGraph, walk: Walk, depth: int, node: int) -> bool:
     cost += graph.links[site, walk.nodes[launch] % graph.sites] if kind == _FLOWN else 0.0
     walk.nodes[depth + 1], walk.left[depth + 1] = node, walk.left[depth] - graph.weights[node]
     walk.visited[depth + 1] = (walk.visited[depth] | 1 << site) & ~((kind != _RIDDEN) << 62)
+    walk.served[depth + 1] = walk.served[depth] | (kind == _FLOWN) << site
     for row in range(len(graph.prefixes)):
         if graph.prefixes[row, depth + 2] < 0 and _begins_alike(graph, walk, depth + 1, row):
             cost -= graph.prefix_duals[row]
@@ -100,14 +104,14 @@ def _begins_alike(graph: PathGraph, walk: Walk, depth: int, row: int) -> bool:
 
 
 @step
-def _is_dominated(walk: Walk, depth: int, is_ridden: bool) -> bool:
+def _is_dominated(walk: Walk, depth: int, is_ridden: bool, is_rough: bool) -> bool:
     """Whether a path to this node, which is or will be searched, costs no more and has visited no other sites.
 
     Safe because a truck's load depends only on its sites, and a drone on the ground has used nothing. It is not asked
     in the air, where the links still to pay depend on the sortie.
     """
-    node, visited, cost = walk.nodes[depth], walk.visited[depth], walk.costs[depth]
-    spare = -1
+    node, cost, spare = walk.nodes[depth], walk.costs[depth], -1
+    visited = walk.served[depth] if is_ridden and is_rough else walk.visited[depth]
     # A truck's cost falls as it visits more, so only a drone is compared with smaller sets.
     for label in range(walk.label_costs.shape[1] if is_ridden else 0):
         known, known_cost = walk.label_sets[node, label], walk.label_costs[node, label]
@@ -135,7 +139,7 @@ def _is_pruned(graph: PathGraph, walk: Walk, depth: int, limit: float, unvisited
     if graph.bounds and walk.costs[depth] + max(unvisited, graph.to_go[max(walk.left[depth], 0), node]) > limit:
         return True
     kind = node // graph.sites
-    return graph.dominance and kind != _FLOWN and _is_dominated(walk, depth, kind == _RIDDEN)
+    return graph.dominance and kind != _FLOWN and _is_dominated(walk, depth, kind == _RIDDEN, graph.is_rough)
 
 
 @step
