@@ -8,7 +8,7 @@ import pytest
 
 import bnp
 from bnp.engine.budget import Budget
-from bnp.engine.jit import _Kernel
+from bnp.engine.jit import Kernel
 from bnp.models.pickup_delivery.methods import SOLVERS
 from tests.brute_force import optimum
 from tests.random_instances import crowded, mixed
@@ -104,7 +104,7 @@ def test_a_run_stopped_at_any_check_claims_only_what_is_true(drones, disabled, m
 @pytest.mark.parametrize(("method", "drones"), EXACT)
 def test_a_run_stopped_as_any_kernel_starts_claims_only_what_is_true(method, drones, monkeypatch):
     """The kernel then gives up at once, and its empty answer must not pass for a proof."""
-    call, running, budgets, lock = _Kernel.__call__, Budget.running, [], threading.Lock()
+    call, running, budgets, lock = Kernel.__call__, Budget.running, [], threading.Lock()
     monkeypatch.setattr(Budget, "running", lambda budget: budgets.append(budget) or running(budget))
     statuses = set()
     for seed, last in itertools.product(range(2), [round(1.4**power) for power in range(26)]):
@@ -117,7 +117,7 @@ def test_a_run_stopped_as_any_kernel_starts_claims_only_what_is_true(method, dro
                     budgets[0].stop("interrupt")
             return call(kernel, *arguments)
 
-        monkeypatch.setattr(_Kernel, "__call__", counted)
+        monkeypatch.setattr(Kernel, "__call__", counted)
         result = solve_cold(crowded(seed, drones), method=method, disable=["cheap-pricing"])
         assert_honest(result.instance, result)
         statuses.add(result.status)
