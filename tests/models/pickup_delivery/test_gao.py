@@ -46,8 +46,10 @@ def test_the_start_by_hand():
 def test_column_generation_and_the_search_improve_on_the_start():
     instance = bnp.generate(group=1, area="district", stations=3, seed=2)
     start = sum(group.cost for group in first_groups(build_network(instance), 1, Budget()))
+    best = bnp.solve(instance)
+    assert best.status == "optimal"
     for method in ("gao", "gao-search"):
-        assert optimum(instance) <= bnp.solve(instance, method=method).objective + 1e-9 < start
+        assert best.bound <= bnp.solve(instance, method=method).objective + 1e-9 < start
 
 
 @pytest.mark.parametrize("seed", range(40))
