@@ -54,7 +54,8 @@ class Report:
         for number, column in enumerate(drawn):
             heights, width = np.array([row.get(column) for row in rows], dtype=float), 0.8 / len(drawn)
             if isinstance(rows[0][across], str):
-                axes.bar(places - 0.4 + (number + 0.5) * width, heights, width, label=column)
+                bars = axes.bar(places - 0.4 + (number + 0.5) * width, heights, width, label=column)
+                axes.bar_label(bars, fmt=lambda height: f"{round(height, 2) + 0:.4g}", size=7)
             else:
                 axes.plot(places, heights, marker="os^vD<>"[number % 7], label=column)
         axes.set_xticks(places, [str(row[across]) for row in rows])
