@@ -92,6 +92,9 @@ def solve_compact(
             elif not errors:
                 run.statistics.nodes += 1
                 run.raise_bound(min(dual_bound(model), model.getPrimalbound()) / scale)
+                # Among plans that all but tie, SCIP could search on for minutes to close the last millionth.
+                if run.proven:
+                    model.interruptSolve()
         except BaseException as error:
             errors.append(error)
             model.interruptSolve()
@@ -118,7 +121,7 @@ def solve_compact(
         if solution is not None:
             run.offer(read(solution))
         run.raise_bound(dual_bound(model) / scale)
-        if not is_finished and not run.budget.spent:
+        if not is_finished and not run.budget.spent and not run.proven:
             run.obstacle = "memory limit"
         if not is_finished or solution is None:
             break

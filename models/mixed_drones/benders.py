@@ -86,7 +86,8 @@ class _Decomposition:
             self._run.statistics.pricing_seconds += self._run.budget.elapsed - started
             if not aside.proven:
                 raise UnfinishedError
-            self._answers[stops] = aside.objective, aside.best[0].detail if aside.best else []
+            # The cuts need the bound, which may be a millionth below these trips' wait.
+            self._answers[stops] = aside.bound, aside.best[0].detail if aside.best else []
         return self._answers[stops]
 
     def _benders_cuts(self, values: Floats) -> list[Inequality]:
