@@ -6,22 +6,23 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import bnp
+from study import without_due_times
 
 TRUCKS_ALONE = "trucks alone"
 
 
-def case(kind: str, customers: int, seed: int = 0) -> bnp.Instance:
+def case(kind: str, customers: int) -> bnp.Instance:
     """`kind` is an area of pickup and delivery, another problem, or trucks alone."""
     if kind == TRUCKS_ALONE:
-        return _trucks_alone(customers, seed)
+        return _trucks_alone(customers)
     if kind in ("city", "district"):
-        return bnp.generate(customers=customers, area=kind, seed=seed)
-    return bnp.generate(problem=kind, customers=customers, seed=seed)
+        return bnp.generate(customers=customers, area=kind)
+    return bnp.generate(problem=kind, customers=customers)
 
 
-def _trucks_alone(customers: int, seed: int) -> bnp.Instance:
+def _trucks_alone(customers: int) -> bnp.Instance:
     """Like Augerat's set A: a square of side 100, and about seven customers on a truck."""
-    chance = random.Random(f"{customers} {seed}")
+    chance = random.Random(f"{customers} 0")
 
     def whole(most: int) -> int:
         return 1 + int(most * chance.random())
@@ -56,7 +57,7 @@ VARIANTS: dict[str, Callable[[bnp.Instance], bnp.Instance]] = {
     "recipe": lambda instance: instance,
     "20-stations": _more_stations,
     "light-parcels": _light_parcels,
-    "no-due-times": lambda instance: replace(instance, sites=[replace(site, due=None) for site in instance.sites]),
+    "no-due-times": without_due_times,
     "hard-due-times": lambda instance: replace(instance, late_cost=None),
     "one-way-roads": _one_way_roads,
     "no-drones": lambda instance: replace(instance, drone=None),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import bnp
-from study import Study, cost, main, proven, published, seconds, stopped, with_drone
+from study import Study, beside_paper, cost, main, proven, published, seconds, stopped, with_drone, without_due_times
 from tables import Cell, Row, mean, percent_over
 
 Groups = Mapping[int, Sequence[bnp.Instance]]
@@ -40,15 +40,15 @@ def reproduce(study: Study, size: Size) -> None:
         for method, last in LAST_GROUP.items()
     }
     _tables(study, results)
-    _sensitivities(study, groups)
+    _sensitivities(study, groups, results["best"])
 
 
-def _beside_paper(results: Results, group: int, *methods: str) -> dict[str, Cell]:
+def _methods_row(results: Results, group: int, *methods: str) -> dict[str, Cell]:
     row: dict[str, Cell] = {"group": group}
     for method in methods:
         runs, paper = results[method][group], PAPER[str(group),]
-        row |= {method: cost(runs), f"paper {method}": paper[method], f"{method} s": seconds(runs)}
-        row |= {f"paper {method} s": paper[f"{method} s"], f"{method} cut short": stopped(runs)}
+        row |= beside_paper({method: cost(runs), f"{method} s": seconds(runs)}, paper)
+        row[f"{method} cut short"] = stopped(runs)
     return row
 
 
@@ -83,26 +83,26 @@ def _tables(study: Study, results: Results) -> None:
         "Pricing by a MILP, by Benders with a MILP, and by Benders with the DP. In the paper, Benders saves 66.30% of "
         "the time, and the DP saves 94.27% of the rest for 2.97% more cost.",
         range(1, 3),
-        lambda group: _beside_paper(results, group, "gao-milp", "gao-benders-milp", "gao"),
+        lambda group: _methods_row(results, group, "gao-milp", "gao-benders-milp", "gao"),
     )
     table(
         "table-4",
         "Benders with a MILP and with the DP. In the paper, the DP saves 96.79% of the time for 1.27% more cost.",
         range(3, 5),
-        lambda group: _beside_paper(results, group, "gao-benders-milp", "gao"),
+        lambda group: _methods_row(results, group, "gao-benders-milp", "gao"),
     )
     table(
         "table-5",
         "Their method, the compact model and their bound. In the paper, the method is 3.32% over the optimum where "
         "that is known, and 3.96% over the bound. The true gap is to our proven optimum.",
         range(1, 4),
-        lambda group: _beside_paper(results, group, "milp", "gao") | _gaps(results, group),
+        lambda group: _methods_row(results, group, "milp", "gao") | _gaps(results, group),
     )
     table(
         "table-6",
         "The large groups. In the paper, the method is 3.93% over the bound, and no optimum is known.",
         range(4, 7),
-        lambda group: _beside_paper(results, group, "gao") | _gaps(results, group),
+        lambda group: _methods_row(results, group, "gao") | _gaps(results, group),
     )
     rows = [
         {"group": f"ISG{group}"}
@@ -113,11 +113,10 @@ def _tables(study: Study, results: Results) -> None:
     study.report.figure("figure-6", caption, rows, "cost over the best plan, %")
 
 
-def _sensitivities(study: Study, groups: Groups) -> None:
+def _sensitivities(study: Study, groups: Groups, usual: Mapping[int, Sequence[bnp.Result]]) -> None:
     def figure(
         name: str, finding: str, across: str, changes: Mapping[Cell, Callable[[bnp.Instance], bnp.Instance]]
     ) -> None:
-        usual = study.solve(groups)
         solved = study.solve(
             {(value, group): list(map(change, groups[group])) for value, change in changes.items() for group in groups}
         )
@@ -138,11 +137,7 @@ def _sensitivities(study: Study, groups: Groups) -> None:
         load: partial(with_drone, capacity=load, endurance=15 / load) for load in range(25, 46, 5)
     }
     figure("figure-9", "the cost falls and then rises in large groups", "capacity in kg, for 15/capacity hours", trades)
-    figure("figure-10", "due times may raise the cost", "due times", {"with": replace, "without": _without_due_times})
-
-
-def _without_due_times(instance: bnp.Instance) -> bnp.Instance:
-    return replace(instance, sites=[replace(site, due=None) for site in instance.sites])
+    figure("figure-10", "due times may raise the cost", "due times", {"with": replace, "without": without_due_times})
 
 
 if __name__ == "__main__":

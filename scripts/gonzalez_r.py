@@ -8,8 +8,8 @@ from itertools import product
 from typing import NamedTuple
 
 import bnp
-from study import Study, cost, gap_percent, main, proven, published, seconds, stopped
-from tables import Cell, Row, mean, percent_over
+from study import Study, beside_paper, cost, gap_percent, main, proven, published, seconds, stopped
+from tables import Cell, Row, mean, percent_over, percent_under
 
 # Each layout, with the name of Bouman's files.
 LAYOUTS = {"uniform": "uniform", "one-centre": "singlecenter", "two-centre": "doublecenter"}
@@ -108,9 +108,7 @@ def _row(case: Case, best: Sequence[bnp.Result], milp: Sequence[bnp.Result], gre
         "greedy s": seconds(greedy),
         "greedy RPD %": _deviation(greedy, milp),
     }
-    row: dict[str, Cell] = {"alpha": case.alpha, "sites": case.sites}
-    for name, value in ours.items():
-        row |= {name: value, f"paper {name}": paper.get(name)}
+    row: dict[str, Cell] = {"alpha": case.alpha, "sites": case.sites, **beside_paper(ours, paper)}
     row |= {"greedy over best %": _excess(greedy, best), "greedy cut short": stopped(greedy)}
     return row | {"best": cost(best), "proven": proven(best), "gap %": gap_percent(best), "s": seconds(best)}
 
@@ -122,8 +120,7 @@ def _savings(study: Study, groups: Mapping[Case, Sequence[bnp.Instance]], best: 
     for case, runs in alone.items():
         row: dict[str, Cell] = {"sites": case.sites, "truck alone": cost(runs)}
         for name, results in (("greedy", greedy), ("best", best)):
-            change = percent_over(cost(results[case]), cost(runs))
-            row |= {name: cost(results[case]), f"{name} saves %": change and -change}
+            row |= {name: cost(results[case]), f"{name} saves %": percent_under(cost(results[case]), cost(runs))}
         rows.append(row | {"paper saves %": PAPER_SAVINGS.get(case.sites)})
     study.report.table("table-4", "The saving over the truck alone, in the uniform layout with alpha 2.", rows)
 

@@ -12,8 +12,8 @@ from pyscipopt import Model, quicksum
 
 import bnp
 from mixed_cases import ALPHAS, case, comparison, flown_percent
-from study import Study, cost, main, proven, published, seconds
-from tables import Cell, Row, mean, percent_over
+from study import Study, beside_paper, cost, main, proven, published, seconds
+from tables import Row, mean, percent_over
 
 Groups = Mapping[str, Sequence[bnp.Instance]]
 Results = Mapping[str, Sequence[bnp.Result]]
@@ -77,10 +77,8 @@ def _benders_details(study: Study, solved: Results) -> None:
             "Benders cuts": mean(run.stats.benders_cuts for run in runs),
             "first plan over %": mean(map(percent_over, first_plans, [run.objective for run in runs])),
         }
-        row: dict[str, Cell] = {"set": name, "proven": proven(runs)}
-        for column, value in ours.items():
-            row |= {column: value, f"paper {column}": PAPER_DETAILS[name,][column]}
-        rows += [row] if runs else []
+        if runs:
+            rows.append({"set": name, "proven": proven(runs), **beside_paper(ours, PAPER_DETAILS[name,])})
     study.report.table("table-5", "Where Benders spends its time.", rows)
 
 

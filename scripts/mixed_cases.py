@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import bnp
-from study import Study, gap_percent
+from study import Study, beside_paper, gap_percent, seconds
 from tables import Cell
 
 ALPHAS = (1.0, 1.5)
@@ -41,6 +41,5 @@ def comparison(
     row: dict[str, Cell] = {"instance": best.instance.name, "best": best.objective}
     row |= {"paper best": min(objectives, default=None), "gap %": gap_percent([best]), "s": best.seconds}
     for method, runs in others.items():
-        row |= {f"{method} gap %": gap_percent(runs), f"paper {method} gap %": paper.get(f"{method} gap %")}
-        row |= {f"{method} s": runs[0].seconds if runs else None, f"paper {method} s": paper.get(f"{method} s")}
+        row |= beside_paper({f"{method} gap %": gap_percent(runs), f"{method} s": seconds(runs)}, paper)
     return row

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import bnp
-from tables import Cell, Report, mean
+from tables import Cell, Report, Row, mean
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -109,6 +109,18 @@ def proven(results: Sequence[bnp.Result]) -> Cell:
 
 def stopped(results: Sequence[bnp.Result]) -> Cell:
     return f"{sum(result.stopped_by == 'time limit' for result in results)}/{len(results)}" if results else None
+
+
+def beside_paper(ours: Row, paper: Row) -> dict[str, Cell]:
+    """Each of our columns, followed by the paper's."""
+    row: dict[str, Cell] = {}
+    for name, value in ours.items():
+        row |= {name: value, f"paper {name}": paper.get(name)}
+    return row
+
+
+def without_due_times(instance: bnp.Instance) -> bnp.Instance:
+    return replace(instance, sites=[replace(site, due=None) for site in instance.sites])
 
 
 def with_drone(instance: bnp.Instance, **fields: Any) -> bnp.Instance:

@@ -22,6 +22,11 @@ def percent_over(value: float | None, base: float | None) -> float | None:
     return None if value is None or not base else 100 * (value - base) / base
 
 
+def percent_under(value: float | None, base: float | None) -> float | None:
+    change = percent_over(value, base)
+    return change and -change
+
+
 def _text(cell: Cell) -> str:
     if isinstance(cell, float):
         # Adding 0 turns -0.0 into 0.0.

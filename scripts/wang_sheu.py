@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import bnp
-from study import Study, cost, gap_percent, main, proven, published, seconds, with_drone
-from tables import Cell, mean, percent_over
+from study import Study, beside_paper, cost, gap_percent, main, proven, published, seconds, with_drone
+from tables import Cell, mean, percent_over, percent_under
 
 Groups = Mapping[tuple[str, int], Sequence[bnp.Instance]]
 Results = Mapping[tuple[str, int], Sequence[bnp.Result]]
@@ -82,9 +82,7 @@ def _savings(study: Study, groups: Groups, best: Results) -> None:
             "trucks": mean(len(plan.routes) for plan in plans),
             "saving %": percent_over(cost(as_paper[area, customers]), cost(runs)),
         }
-        row: dict[str, Cell] = {"area": area, "customers": customers}
-        for name, value in ours.items():
-            row |= {name: value, f"paper {name}": paper.get(name)}
+        row: dict[str, Cell] = {"area": area, "customers": customers, **beside_paper(ours, paper)}
         rows.append(row | {"saving, same customers %": percent_over(cost(same_customers[area, customers]), cost(runs))})
     caption = (
         "What trucks alone cost more, which in the paper is 20.11%. There they must also serve the hubs, as "
@@ -104,8 +102,7 @@ def _durations(study: Study, groups: Groups) -> None:
     )
 
     def saving(area: str, minutes: int) -> float | None:
-        change = percent_over(cost(solved[area, minutes]), cost(solved[area, MINUTES[0]]))
-        return change and -change
+        return percent_under(cost(solved[area, minutes]), cost(solved[area, MINUTES[0]]))
 
     rows: list[Mapping[str, Cell]] = [
         {"minutes": minutes}
