@@ -35,11 +35,12 @@ class HubPricer:
     def price(self, request: Request) -> Response:
         """The bound is the lower of both kinds', and the engine counts it for every truck and every drone path."""
         space, columns, lowest = self._space, [], -request.tolerance
-        is_complete = self._work == EXACT
+        is_complete = True
         for graph in self._graphs(request):
             paths = np.full((_PATHS_PER_ROUND, space.sites + 2), -1, dtype=np.int64)
             values = np.full(_PATHS_PER_ROUND, -request.tolerance)
-            is_complete &= search_paths(graph, self._walk, paths, values, self._work, request.budget.flag)
+            is_finished = search_paths(graph, self._walk, paths, values, self._work, request.budget.flag)
+            is_complete &= is_finished and not graph.is_rough
             columns += [space.column(path[path >= 0].tolist()) for path in paths if path[0] >= 0]
             lowest = min(lowest, float(values.min()))
         return Response(columns, lowest if is_complete and not request.budget.spent else None)
