@@ -46,10 +46,11 @@ def test_the_start_by_hand():
 def test_column_generation_and_the_search_improve_on_the_start():
     instance = bnp.generate(group=1, area="district", stations=3, seed=2)
     start = sum(group.cost for group in first_groups(build_network(instance), 1, Budget()))
+    least = 102.99806154764227  # `optimum(instance)`, which takes over a minute
     best = bnp.solve(instance)
-    assert best.status == "optimal"
+    assert best.status == "optimal" and best.objective == pytest.approx(least)
     for method in ("gao", "gao-search"):
-        assert best.bound <= bnp.solve(instance, method=method).objective + 1e-9 < start
+        assert least <= bnp.solve(instance, method=method).objective + 1e-9 < start
 
 
 @pytest.mark.parametrize("seed", range(40))
