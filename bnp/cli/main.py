@@ -1,6 +1,7 @@
 """The `bnp` command. It exits 0 with a plan, 1 with none or a broken one, and 2 on bad input."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -14,6 +15,16 @@ from bnp.instances.errors import InputError, printable
 
 _COMMANDS = {"solve": solve, "check": check, "batch": batch, "generate": generate, "convert": convert, "plot": plot}
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+
+def command() -> int:
+    """`main` in a process of its own, which need not search Numba's many objects for garbage, above all at its exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
@@ -20,6 +21,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numba
 import numpy as np
 from numba.core import config, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -48,16 +50,20 @@ _PACKAGE = Path(__file__).parent.parent
 # No kernel uses anything from `instances`.
 _IMPORT = re.compile(r"^from bnp\.(?!instances)([\w.]+) import", re.MULTILINE)
 _building = threading.RLock()
+# Steps, and whether to inline each. Telling Numba of them takes time that only compiling needs.
+_unregistered: list[tuple[Callable[..., Any], bool]] = []
 
 
 def step(function: Function) -> Function:
     """Let compiled code call `function`, which is inlined there."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    _unregistered.append((function, True))
+    return function
 
 
 def subroutine(function: Function) -> Function:
     """Like `step`, but not inlined: for a long function with many callers, which would be slow to compile."""
-    return register_jitable(**_OPTIONS)(function)
+    _unregistered.append((function, False))
+    return function
 
 
 def kernel(function: Function) -> Function:
@@ -86,10 +92,29 @@ class Kernel:
                     dispatcher: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(self.function)
                 finally:
                     _numba_config.CACHE_DIR = hosts_folder
-                dispatcher.compile(signature)
+                if not _load_cached(dispatcher, signature):
+                    _register_steps()
+                    dispatcher.compile(signature)
                 dispatcher.disable_compile()
                 self.compiled = dispatcher
         return self.compiled
+
+
+def _load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Numba's own loading first imports all that it can compile, which takes longer than a small solve.
+
+    This way is private to Numba. Where it fails, `compile` still finds the cached code.
+    """
+    with suppress(AttributeError, TypeError, OSError), global_compiler_lock:
+        if cached := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+            dispatcher.add_overload(cached)
+    return bool(dispatcher.signatures)
+
+
+def _register_steps() -> None:
+    while _unregistered:
+        function, is_inlined = _unregistered.pop()
+        register_jitable(forceinline=is_inlined, **_OPTIONS)(function)
 
 
 def _numba_type(hint: Any) -> Any:
