@@ -26,8 +26,9 @@ from bnp.pricing.groups.course import (
 )
 from bnp.pricing.groups.outlook import Outlook, Position, completion_bound, survey_outlook, unserved_shares
 from bnp.pricing.groups.packs import Knapsack, new_growth, new_packs, tail_bound
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.schedule import new_timetable
+from bnp.pricing.groups.tables import CLOCK
 from bnp.pricing.groups.terrain import Terrain
 from bnp.pricing.network import Network
 from bnp.pricing.store import Store
@@ -89,7 +90,7 @@ def _list_children(
             continue
         at, room = _position(course, stack, depth + 1, site), room_after(prices, stack, depth + 1, limit)
         if site == net.depot:
-            bound = shares - prices.weights[0] * at.deliveries_left - prices.weights[1] * at.pickups_left
+            bound = shares - load_worth(prices.weights, CLOCK, at.deliveries_left, at.pickups_left)
             bound = max(bound, tail_bound(course.tables, prices.weights, gains, at.deliveries_left, at.pickups_left))
         else:
             others = shares - (outlook.shares[site] if site < net.customers else 0.0)

@@ -85,7 +85,7 @@ def dp_subproblem(terrain: Terrain) -> SolveSubproblem:
         net = without_costs(terrain.net) if request.duals.farkas else terrain.net
         stops = np.array([*map(site_of, route.detail)])
         dock_stops = np.flatnonzero(stops >= net.customers)
-        prices = build_prices(net, request, np.inf, 0.0, 0.0, np.zeros(2))
+        prices = build_prices(net, request, np.inf, 0.0, 0.0, np.zeros((3, 2)))
         no_bounds = TruckBounds(net, terrain.shortest_drive, prices, values, active=False)
         search = DockSearch(terrain, net, prices, no_bounds, 0.0, dominance=False)
         sub = worker.subproblem(search.prepare(tuple(stops[dock_stops[1:-1]].tolist()))[0], work=0)

@@ -52,7 +52,7 @@ class DockSearch:
         firsts = np.unique(offers.ranks[paying], return_index=True)[1]
 
         def flown() -> float:
-            return float(np.minimum.reduceat(reduced + loads @ self._prices.weights, firsts).clip(max=0.0).sum())
+            return float(np.minimum.reduceat(reduced + loads @ self._prices.weights[CLOCK], firsts).clip(max=0.0).sum())
 
         self._bounds.tune_multipliers(flown)
 
@@ -173,7 +173,7 @@ class DockSearch:
 
     def _approaches(self) -> Floats:
         net, prices = self._net, self._prices
-        priced = prices.weights[0] * net.delivery + prices.weights[1] * net.pickup - prices.duals
+        priced = prices.weights[CLOCK] @ (net.delivery, net.pickup) - prices.duals
         approaches = times_cost(net.drive_cost, self._terrain.shortest_approaches) + priced
         return approaches if self._bounds.active else np.full(len(priced), -1e100)
 
@@ -208,10 +208,9 @@ class DockSearch:
         room = self.limit + prices.margin - prices.base
 
         def passes(resource: int) -> bool:
-            if resource == CLOCK:
-                return bool(gains[CLOCK, 0] + truck[CLOCK, 0] - prices.weights.sum() * self._terrain.capacity <= room)
-            least = (gains[resource, : levels[resource]] + truck[resource, levels[resource] - 1 :: -1]).min()
-            return bool(least - prices.weights[1 - resource] * self._terrain.capacity <= room)
+            count = 1 if resource == CLOCK else levels[resource]
+            least = (gains[resource, :count] + truck[resource, count - 1 :: -1]).min()
+            return bool(least - prices.weights[resource].sum() * self._terrain.capacity <= room)
 
         if not all(map(passes, (CLOCK, DELIVERIES, PICKUPS))):
             return False

@@ -8,7 +8,7 @@ from bnp.engine.jit import Floats, Floats2, Floats3, Ints, step, subroutine
 from bnp.engine.primitives import INF, contains
 from bnp.pricing.groups.course import Course, memory_at, table_for
 from bnp.pricing.groups.packs import Knapsack, fill_tails
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.sorties import Sorties
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
 from bnp.pricing.network import Network
@@ -35,7 +35,7 @@ def survey_outlook(net: Network, sorties: Sorties, prices: Prices, knapsack: Kna
     flights = np.full(net.depot + 1, np.inf)
     each = (offers.reduced + offers.prizes) / sorties.sizes[offers.sorties]
     np.minimum.at(flights, sorties.members[offers.sorties], each[:, None])
-    priced = flights - prices.duals + prices.weights[0] * net.delivery + prices.weights[1] * net.pickup
+    priced = flights - prices.duals + prices.weights[CLOCK] @ (net.delivery, net.pickup)
     return Outlook(gains, np.minimum(priced[: net.customers], 0.0))
 
 
@@ -53,9 +53,9 @@ def completion_bound(
 ) -> float:
     """A bound on the rest of the route and on the sorties that `gains` and `shares` bound. It stops past `enough`."""
     tables, state = course.tables, memory_at(course.memory, at.site, served)
-    worths = (prices.weights[0] * at.deliveries_left, prices.weights[1] * at.pickups_left)
     here = cell(tables, table_for(course, CLOCK, at.to_visit), clock_level(tables, at.clock), at.site)
-    bound = tables.values[here + state] + max(gains[CLOCK, 0], shares) - worths[0] - worths[1]
+    bound = tables.values[here + state] + max(gains[CLOCK, 0], shares)
+    bound -= load_worth(prices.weights, CLOCK, at.deliveries_left, at.pickups_left)
     for resource in (DELIVERIES, PICKUPS):
         if bound > enough:
             break
@@ -66,5 +66,5 @@ def completion_bound(
             least = min(
                 least, gains[resource, flown] + tables.values[cell(tables, table, top - flown, at.site) + state]
             )
-        bound = max(bound, least - worths[1 - resource])
+        bound = max(bound, least - load_worth(prices.weights, resource, at.deliveries_left, at.pickups_left))
     return float(bound)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnp.engine.jit import Flags, Floats, Floats2, Floats3, Ints, Ints2, Shorts2, Singles2, kernel, step
 from bnp.engine.primitives import INF, copy_into, fill, is_raised, overlap, unite
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, Tables, load_level
 
 
@@ -103,12 +103,14 @@ def price_docks(costs: Singles2, dock_count: int, docks: Ints, excess: float, of
 
 
 @step
-def _add_offer(tables: Tables, weights: Floats, offers: Offers, offer: int, without: Floats2, tail: Floats2) -> None:
-    reduced = offers.reduced[offer]
-    priced = reduced + weights[0] * offers.loads[offer, 0] + weights[1] * offers.loads[offer, 1]
+def _add_offer(tables: Tables, weights: Floats2, offers: Offers, offer: int, without: Floats2, tail: Floats2) -> None:
+    reduced, deliveries, pickups = offers.reduced[offer], offers.loads[offer, 0], offers.loads[offer, 1]
+    priced = reduced + load_worth(weights, CLOCK, deliveries, pickups)
     tail[CLOCK, 0] = min(tail[CLOCK, 0], without[CLOCK, 0] + priced)
     for resource in (DELIVERIES, PICKUPS):
-        priced = reduced + weights[1 - resource] * offers.loads[offer, 1 - resource]
+        priced = reduced + load_worth(weights, resource, deliveries, pickups)
+        if priced >= 0:
+            continue
         use = int(offers.loads[offer, resource] * tables.per_unit[resource])
         source, target = without[resource], tail[resource, use : tables.levels[resource]]
         for level in range(len(target)):
@@ -117,7 +119,7 @@ def _add_offer(tables: Tables, weights: Floats, offers: Offers, offer: int, with
 
 
 @kernel
-def fill_tails(tables: Tables, weights: Floats, offers: Offers, truck: Floats2, layers: int, tails: Floats3) -> None:
+def fill_tails(tables: Tables, weights: Floats2, offers: Offers, truck: Floats2, layers: int, tails: Floats3) -> None:
     """Bound the sorties from each rank on, and then the `truck`, by the load left.
 
     `tails[rank * layers + free]` is like `truck`: a row by level for each load, and the priced bound in `[CLOCK, 0]`.
@@ -140,11 +142,17 @@ def fill_tails(tables: Tables, weights: Floats, offers: Offers, truck: Floats2, 
 
 
 @step
-def tail_bound(tables: Tables, weights: Floats, tail: Floats2, deliveries_left: float, pickups_left: float) -> float:
-    deliveries_worth, pickups_worth = weights[0] * deliveries_left, weights[1] * pickups_left
-    by_delivery = tail[DELIVERIES, load_level(tables, DELIVERIES, deliveries_left)] - pickups_worth
-    by_pickup = tail[PICKUPS, load_level(tables, PICKUPS, pickups_left)] - deliveries_worth
-    return float(max(by_delivery, by_pickup, tail[CLOCK, 0] - deliveries_worth - pickups_worth))
+def tail_bound(tables: Tables, weights: Floats2, tail: Floats2, deliveries: float, pickups: float) -> float:
+    """The best of the three bounds, with room for these loads."""
+    by_delivery = tail[DELIVERIES, load_level(tables, DELIVERIES, deliveries)]
+    by_pickup = tail[PICKUPS, load_level(tables, PICKUPS, pickups)]
+    return float(
+        max(
+            by_delivery - load_worth(weights, DELIVERIES, deliveries, pickups),
+            by_pickup - load_worth(weights, PICKUPS, deliveries, pickups),
+            tail[CLOCK, 0] - load_worth(weights, CLOCK, deliveries, pickups),
+        )
+    )
 
 
 @step

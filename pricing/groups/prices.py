@@ -28,12 +28,12 @@ class Prices(NamedTuple):
     margin: float  # covers rounding error in every comparison with a bound
     clause_sets: Ints2  # cuts and decisions
     clause_values: Floats2  # [clause, members covered up to 2]: the dual earned, or minus infinity if forbidden
-    weights: Floats  # two multipliers, which price deliveries and pickups in each table that does not count them
+    weights: Floats2  # [table, load]: the multipliers by which each table prices deliveries and pickups
     flag: Ints
 
 
 def build_prices(
-    net: Network, request: Request, lowest: float, threshold: float, idle_trip: float, weights: Floats
+    net: Network, request: Request, lowest: float, threshold: float, idle_trip: float, weights: Floats2
 ) -> Prices:
     """`idle_trip` is the least cost of visiting stations alone. A `lowest` of minus infinity drops nothing."""
     duals = np.zeros(net.depot + 1)
@@ -74,6 +74,11 @@ def build_prices(
         weights=weights,
         flag=request.budget.flag,
     )
+
+
+@step
+def load_worth(weights: Floats2, table: int, deliveries: float, pickups: float) -> float:
+    return float(weights[table, 0] * deliveries + weights[table, 1] * pickups)
 
 
 @step

@@ -78,7 +78,7 @@ class GroupSearch:
         self._values = np.empty(budget.memory // 16, dtype=np.float32)
         self._workers = workers
         self._fruitful: dict[DockList, None] = {(): None}
-        self._weights = np.zeros(2)
+        self._weights = np.zeros((3, 2))
         self._last_bounds: tuple[Duals, TruckBounds] | None = None
 
     def price(self, request: Request, effort: Effort) -> Response:

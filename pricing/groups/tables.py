@@ -6,17 +6,21 @@ the level of one resource, the site, and a memory: which of the site's few neigh
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bnp.engine.jit import Bytes3, Flags2, Floats, Floats2, Ints, Ints2, Singles, kernel, step
-from bnp.engine.primitives import INF, fill
+from bnp.engine.primitives import INF
 from bnp.pricing.groups.sorties import rounded_down
 
 DELIVERIES, PICKUPS, CLOCK = 0, 1, 2
-BARRED = 255
+NEIGHBOURS = 4
+MEMORIES = 1 << NEIGHBOURS
 
 
 class Memory(NamedTuple):
     neighbours: Ints2  # [site, bit]: a customer, or -1
-    after: Bytes3  # [site, next site, memory]: the memory there, or BARRED
+    after: Bytes3  # [site, next site, memory]: the memory there
+    barring: Ints2  # [site, next site]: the bit of the memory that forbids the move, or 0
     is_far: Flags2  # [site, next site]: whether the memory there does not depend on the memory here
 
 
@@ -24,11 +28,14 @@ class Moves(NamedTuple):
     """The moves under one resource. Its level falls along a route, by at least 1 at each customer."""
 
     levels: int
-    costs: Floats2  # [site, next site]: with the dual taken off
+    legs: Floats2  # [site, next site]: the cost of driving
     uses: Ints2  # [site, next site]
-    targets: Ints2  # [site, k]: customers, by the level that the move needs
+    targets: Ints2  # [site, k]: the far customers and then the near ones, each by the level that the move needs
+    far_counts: Ints  # [site]
     needs: Ints2  # [site, k]: that level
-    late: Floats2  # [level on arrival, customer]
+    costs: Floats2  # [site, k]: with the prize taken off
+    offsets: Ints2  # [site, k]: from the start of a level in a table to where the empty memory arrives
+    late: Floats  # by level on arrival, and then by site
     home: Floats  # [site]: the cost of going to the depot
 
 
@@ -37,7 +44,6 @@ class Tables(NamedTuple):
 
     values: Singles
     sites: int
-    memories: int
     per_unit: Floats  # [resource]: levels for each unit of load or time
     spare: Ints  # [resource]: levels given on top, for customers who count 1 but use less
     levels: Ints  # [resource]
@@ -57,55 +63,60 @@ def clock_level(tables: Tables, time: float) -> int:
 @step
 def cell(tables: Tables, table: int, level: int, site: int) -> int:
     """The position in `values` of the empty memory. `table` is where the table starts."""
-    return table + (level * tables.sites + site) * tables.memories
+    return table + (level * tables.sites + site) * MEMORIES
+
+
+@step
+def _read(tables: Tables, position: int) -> float:
+    # An unsigned index spares Numba's test for a negative one.
+    return float(tables.values[np.uint64(position)])
 
 
 @step
 def _relax(tables: Tables, memory: Memory, site: int, target: int, there: int, cost: float, row: Floats) -> None:
     """Lower `row`, by memory, with one move."""
-    for state in range(tables.memories):
-        if memory.after[site, target, state] != BARRED:
-            row[state] = min(row[state], cost + tables.values[there + int(memory.after[site, target, state])])
+    after, barring = memory.after[site, target], memory.barring[site, target]
+    for state in range(MEMORIES):
+        value = cost + _read(tables, there + int(after[state])) + (INF if state & barring else 0.0)
+        row[state] = value if value < row[state] else row[state]
+
+
+@step
+def _move(tables: Tables, moves: Moves, table: int, level: int, site: int, k: int) -> tuple[float, int]:
+    """The cost of a move to a customer, and the position in `values` that it leads to from the empty memory."""
+    arrival = level * tables.sites * MEMORIES + moves.offsets[site, k]
+    return moves.costs[site, k] + moves.late[np.uint64(arrival >> NEIGHBOURS)], table + arrival
 
 
 @kernel
-def fill_table(
-    tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats, near: Floats2
-) -> None:
-    """Fill the table for visiting all of `docks`.
-
-    `later[k]` is the table without `docks[k]`, and the rest is scratch.
-    """
+def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: Ints, later: Ints, row: Floats) -> None:
+    """Fill the table for visiting all of `docks`. `later[k]` is the table without `docks[k]`, and `row` is scratch."""
     for level in range(moves.levels):
         for site in range(tables.sites):
-            # The best move that every memory allows. No memory does better with a move than the empty one does.
-            plain, count = moves.home[site] if not len(docks) else INF, 0
-            for k in range(moves.targets.shape[1]):
+            plain = moves.home[site] if not len(docks) else INF
+            for k in range(moves.far_counts[site]):
                 if moves.needs[site, k] > level:
                     break
-                target = moves.targets[site, k]
-                arrival = level - moves.uses[site, target]
-                cost = moves.costs[site, target] + moves.late[arrival, target]
-                there = cell(tables, table, arrival, target)
-                least = cost + tables.values[there + int(memory.after[site, target, 0])]
-                if least < plain:
-                    if memory.is_far[site, target]:
-                        plain = least
-                    else:
-                        near[count, 0], near[count, 1], near[count, 2], near[count, 3] = least, cost, target, there
-                        count += 1
-            fill(row, plain)
+                cost, there = _move(tables, moves, table, level, site, k)
+                least = cost + _read(tables, there)
+                plain = least if least < plain else plain
+            for state in range(MEMORIES):
+                row[state] = plain
+            # No memory does better with a move than the empty one does, and the full one does worst.
             for k in range(len(docks)):
                 there = cell(tables, later[k], max(0, level - moves.uses[site, docks[k]]), docks[k])
-                cost = moves.costs[site, docks[k]]
-                if cost + tables.values[there] < row[tables.memories - 1]:
+                cost = moves.legs[site, docks[k]]
+                if cost + _read(tables, there + int(memory.after[site, docks[k], 0])) < row[MEMORIES - 1]:
                     _relax(tables, memory, site, docks[k], there, cost, row)
-            for k in range(count):
-                if near[k, 0] < row[tables.memories - 1]:
-                    _relax(tables, memory, site, int(near[k, 2]), int(near[k, 3]), near[k, 1], row)
+            for k in range(moves.far_counts[site], moves.targets.shape[1]):
+                if moves.needs[site, k] > level:
+                    break
+                cost, there = _move(tables, moves, table, level, site, k)
+                if cost + _read(tables, there) < row[MEMORIES - 1]:
+                    _relax(tables, memory, site, moves.targets[site, k], there & -MEMORIES, cost, row)
             here = cell(tables, table, level, site)
-            for state in range(tables.memories):
-                tables.values[here + state] = rounded_down(row[state])
+            for state in range(MEMORIES):
+                tables.values[np.uint64(here + state)] = rounded_down(row[state])
 
 
 @step
@@ -118,7 +129,7 @@ def _holds(memory: Memory, site: int, state: int, customer: int) -> bool:
 
 @kernel
 def fill_memory(memory: Memory) -> None:
-    """Fill `after` and `is_far` from `neighbours`."""
+    """Fill `after`, `barring` and `is_far` from `neighbours`."""
     for site in range(len(memory.after)):
         for target in range(len(memory.after)):
             memory.is_far[site, target] = True
@@ -127,6 +138,8 @@ def fill_memory(memory: Memory) -> None:
                 for bit in range(memory.neighbours.shape[1]):
                     if memory.neighbours[target, bit] >= 0:
                         carried |= _holds(memory, site, state, memory.neighbours[target, bit]) << bit
-                memory.after[site, target, state] = BARRED if _holds(memory, site, state, target) else carried
-                if memory.after[site, target, state] != memory.after[site, target, 0] or site == target:
+                memory.after[site, target, state] = carried
+                if not memory.barring[site, target] and _holds(memory, site, state, target):
+                    memory.barring[site, target] = state
+                if carried != memory.after[site, target, 0] or memory.barring[site, target]:
                     memory.is_far[site, target] = False

@@ -13,10 +13,20 @@ import numpy as np
 
 from bnp.engine.jit import Floats, Floats2, Ints2
 from bnp.pricing.groups.prices import Prices
-from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, Memory, Moves, Tables, fill_memory, fill_table
+from bnp.pricing.groups.tables import (
+    CLOCK,
+    DELIVERIES,
+    MEMORIES,
+    NEIGHBOURS,
+    PICKUPS,
+    Memory,
+    Moves,
+    Tables,
+    fill_memory,
+    fill_table,
+)
 from bnp.pricing.network import Network, late_charges, times_cost
 
-_NEIGHBOURS = 4
 _LOAD_LEVELS = 100
 _CLOCK_LEVELS = (128, 256)
 _NEVER = 1 << 40
@@ -39,16 +49,15 @@ class TruckBounds:
         self._uses = [self._load_uses(resource, per_unit, spare) for resource in (DELIVERIES, PICKUPS)]
         levels = np.array([_LOAD_LEVELS + spare[load] + 1 if per_unit[load] else 1 for load in (0, 1)] + [0])
         self._uses.append(self._clock_uses(per_unit, spare, levels))
-        self.tables = Tables(values, net.depot + 1, 1 << _NEIGHBOURS, per_unit, spare, levels)
+        self.tables = Tables(values, net.depot + 1, per_unit, spare, levels)
         self.memory = self._choose_memory()
-        self._row = np.zeros(self.tables.memories)
-        self._near = np.zeros((net.depot + 1, 4))
+        self._row = np.zeros(MEMORIES)
         self._moves = [self._list_moves(resource) for resource in (DELIVERIES, PICKUPS, CLOCK)]
 
     @property
     def room(self) -> int:
         """For how many sets of docks there is memory."""
-        return len(self.tables.values) // int(self.tables.levels.sum() * self.tables.sites * self.tables.memories)
+        return len(self.tables.values) // int(self.tables.levels.sum() * self.tables.sites * MEMORIES)
 
     def make_room(self) -> None:
         """Have at least half the memory free."""
@@ -66,19 +75,19 @@ class TruckBounds:
         if key not in self._starts:
             later = np.array([self.table(resource, docks - {dock}) for dock in key[1]], dtype=np.int64)
             start = self._filled
-            self._filled += int(self.tables.levels[resource]) * self.tables.sites * self.tables.memories
+            self._filled += int(self.tables.levels[resource]) * self.tables.sites * MEMORIES
             if is_void:
                 self.tables.values[start : self._filled] = -np.inf
             else:
                 sites = np.array(list(docks), dtype=np.int64)
-                fill_table(self.tables, self.memory, self._moves[resource], start, sites, later, self._row, self._near)
+                fill_table(self.tables, self.memory, self._moves[resource], start, sites, later, self._row)
             self._starts[key] = start
         return self._starts[key]
 
     def from_depot(self, resource: int, docks: Docks) -> Floats:
         """The bound on a whole route, by level."""
-        layer = self.tables.sites * self.tables.memories
-        first = self.table(resource, docks) + self._net.depot * self.tables.memories
+        layer = self.tables.sites * MEMORIES
+        first = self.table(resource, docks) + self._net.depot * MEMORIES
         return self.tables.values[first::layer][: self.tables.levels[resource]].astype(np.float64)
 
     def tune_multipliers(self, flown: Callable[[], float]) -> None:
@@ -86,7 +95,7 @@ class TruckBounds:
 
         `flown` bounds what sorties can gain under the multipliers of the moment.
         """
-        net, weights = self._net, self._prices.weights
+        net, weights = self._net, self._prices.weights[CLOCK]
         is_limited = self.tables.per_unit[:CLOCK] > 0
         if not self.active or not is_limited.any():
             return
@@ -107,6 +116,8 @@ class TruckBounds:
                     best, bound = trial, value
             stride /= 2
         root_bound(best)
+        # A table by one load prices only the other.
+        self._prices.weights[:CLOCK] = best * (1 - np.eye(2))
         self._moves = [self._list_moves(resource) for resource in (DELIVERIES, PICKUPS, CLOCK)]
 
     def _load_uses(self, resource: int, per_unit: Floats, spare: np.ndarray) -> Ints2:
@@ -149,20 +160,20 @@ class TruckBounds:
         net, sites = self._net, self._net.depot + 1
         regret = (self._legs + self._legs.T - self._prices.duals)[:, : net.customers]
         np.fill_diagonal(regret, np.inf)
-        nearest = np.argsort(regret, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        neighbours = np.full((sites, _NEIGHBOURS), -1, dtype=np.int64)
+        nearest = np.argsort(regret, axis=1, kind="stable")[:, :NEIGHBOURS]
+        neighbours = np.full((sites, NEIGHBOURS), -1, dtype=np.int64)
         neighbours[:, : nearest.shape[1]] = np.where(nearest == np.arange(sites)[:, None], -1, nearest)
-        after = np.zeros((sites, sites, self.tables.memories), dtype=np.uint8)
-        memory = Memory(neighbours, after, np.zeros((sites, sites), dtype=np.bool_))
+        after = np.zeros((sites, sites, MEMORIES), dtype=np.uint8)
+        memory = Memory(
+            neighbours, after, np.zeros((sites, sites), dtype=np.int64), np.zeros((sites, sites), dtype=np.bool_)
+        )
         fill_memory(memory)
         return memory
 
     def _list_moves(self, resource: int) -> Moves:
         net, tables, count = self._net, self.tables, self._net.customers
         prizes, levels = self._prices.duals, int(tables.levels[resource])
-        for kind, load in ((DELIVERIES, net.delivery), (PICKUPS, net.pickup)):
-            if kind != resource:
-                prizes = prizes - self._prices.weights[kind] * load
+        prizes = prizes - self._prices.weights[resource] @ (net.delivery, net.pickup)
         pays = (prizes > self._first_late) & (np.arange(net.depot + 1) < count)
         late = np.tile(self._first_late, (levels, 1))
         floors = np.zeros(net.depot + 1, dtype=np.int64)
@@ -173,11 +184,23 @@ class TruckBounds:
             floors = (late >= prizes).sum(axis=0)
         needs = np.where(pays & np.isfinite(self._legs), self._uses[resource] + floors, _NEVER)
         np.fill_diagonal(needs, _NEVER)
-        targets = np.argsort(needs, axis=1, kind="stable")[:, : int(pays.sum())]
+        is_far = self.memory.is_far & (needs < _NEVER)
+        targets = np.argsort(needs - _NEVER * is_far, axis=1, kind="stable")[:, : int(pays.sum())].copy()
+        chosen = (np.arange(net.depot + 1)[:, None], targets)
+        arrivals = targets - self._uses[resource][chosen] * self.tables.sites
         # A truck must visit something. If that is no paying customer, it is a station or a customer at a loss.
         home = self._legs[:, net.depot].copy()
         round_trips = self._legs[net.depot] + home + self._first_late - prizes
         home[net.depot] = round_trips[:-1][~pays[:-1]].min(initial=np.inf)
-        costs = self._legs - prizes
-        needs = np.take_along_axis(needs, targets, axis=1)
-        return Moves(levels, costs, self._uses[resource], np.ascontiguousarray(targets), needs, late, home)
+        return Moves(
+            levels=levels,
+            legs=self._legs,
+            uses=self._uses[resource],
+            targets=targets,
+            far_counts=is_far.sum(axis=1),
+            needs=needs[chosen],
+            costs=self._legs[chosen] - prizes[targets],
+            offsets=(arrivals * MEMORIES + self.memory.after[:, :, 0][chosen]).astype(np.int64),
+            late=late.ravel(),
+            home=home,
+        )

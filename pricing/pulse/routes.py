@@ -20,7 +20,7 @@ from bnp.pricing.groups.course import (
     table_for,
 )
 from bnp.pricing.groups.packs import Packs
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.sorties import Sorties
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
@@ -110,6 +110,13 @@ def _best_prizes(net: Network, course: Course, site: int, stack: Stack, depth: i
 
 
 @step
+def _room_by_clock(prices: Prices, course: Course, stack: Stack, depth: int, limit: float) -> float:
+    """What the rest of the route and the sorties may cost, with their loads priced as in the clock table."""
+    deliveries, pickups = course.capacity - stack.loads[depth, 0], course.capacity - stack.loads[depth, 1]
+    return room_after(prices, stack, depth, limit) + load_worth(prices.weights, CLOCK, deliveries, pickups)
+
+
+@step
 def _list_children(
     net: Network, prices: Prices, course: Course, packs: Packs, stops: Ints, path: Path, depth: int, store: Store
 ) -> None:
@@ -119,16 +126,11 @@ def _list_children(
     best_pack = INF
     for position in range(path.pack_ends[depth - 1] if depth else 0, path.pack_ends[depth]):
         pack = path.fitting[position]
-        best_pack = min(
-            best_pack, packs.reduced[pack] + weights[0] * packs.loads[pack, 0] + weights[1] * packs.loads[pack, 1]
-        )
+        worth = load_worth(weights, CLOCK, packs.loads[pack, 0], packs.loads[pack, 1])
+        best_pack = min(best_pack, packs.reduced[pack] + worth)
     stack.child_counts[depth] = 0
-    left = weights[0] * (course.capacity - stack.loads[depth, 0]) + weights[1] * (
-        course.capacity - stack.loads[depth, 1]
-    )
-    if best_pack + _best_prizes(net, course, stops[depth], stack, depth) - left > room_after(
-        prices, stack, depth, store.limit[0]
-    ):
+    room = _room_by_clock(prices, course, stack, depth, store.limit[0])
+    if best_pack + _best_prizes(net, course, stops[depth], stack, depth) > room:
         return
     for site in range(net.depot):
         if contains(stack.visited, site) or not is_worth_a_stop(net, course, site, not depth):
@@ -141,10 +143,7 @@ def _list_children(
             clock_level(tables, stack.clock[depth + 1]),
             site,
         )
-        bound = best_pack - room_after(prices, stack, depth + 1, store.limit[0])
-        bound -= weights[0] * (course.capacity - stack.loads[depth + 1, 0]) + weights[1] * (
-            course.capacity - stack.loads[depth + 1, 1]
-        )
+        bound = best_pack - _room_by_clock(prices, course, stack, depth + 1, store.limit[0])
         bound += tables.values[here + memory_at(course.memory, site, stack.visited)]
         if bound > 0 or is_needless(
             net, prices, course, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]
@@ -206,14 +205,13 @@ def _filter_packs(
             or (any_banned and overlap(packs.sets[pack], path.banned))
         ):
             continue
-        deliveries_worth, pickups_worth = weights[0] * deliveries, weights[1] * pickups
-        if tables.values[by_clock + state] > left + deliveries_worth + pickups_worth:
+        if tables.values[by_clock + state] > left + load_worth(weights, CLOCK, deliveries, pickups):
             continue
         here = cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site)
-        if tables.values[here + state] > left + pickups_worth:
+        if tables.values[here + state] > left + load_worth(weights, DELIVERIES, deliveries, pickups):
             continue
         here = cell(tables, by_pickup, load_level(tables, PICKUPS, pickups), site)
-        if tables.values[here + state] > left + deliveries_worth:
+        if tables.values[here + state] > left + load_worth(weights, PICKUPS, deliveries, pickups):
             continue
         path.fitting[end] = pack
         end += 1
