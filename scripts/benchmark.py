@@ -48,8 +48,8 @@ _TREE = "first-plan cheap-pricing smoothing diving restarts"
 _SETS = f"{_TREE} strong-branching capacity-cuts subset-row-cuts enumeration partition-search restricted-master"
 # By kind of instance, customers and method: the accelerations that bear on it.
 ACCELERATIONS = {
-    ("district", 25, "pulse"): f"{_SETS} recombination completion-bounds drop-rules",
-    ("city", 25, "pulse"): f"{_SETS} recombination completion-bounds drop-rules",
+    ("district", 25, "pulse"): f"{_SETS} central-duals recombination completion-bounds drop-rules",
+    ("city", 25, "pulse"): f"{_SETS} central-duals recombination completion-bounds drop-rules",
     ("district", 10, "lbbd"): "benders-cuts",
     ("city", 50, "pulse"): "stand-in-bound",
     (TRUCKS_ALONE, 40, "labelling"): f"{_SETS} dominance ng-memory bidirectional arc-fixing",

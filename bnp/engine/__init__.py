@@ -8,4 +8,4 @@
 `protocol` says what a problem supplies, and `tree.solve_problem` runs it.
 """
 
-KERNELS = ("bnp.engine.partition", "bnp.engine.set_kernels")
+KERNELS = ("bnp.engine.central", "bnp.engine.partition", "bnp.engine.set_kernels")

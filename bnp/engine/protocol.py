@@ -225,6 +225,8 @@ class Problem:
         Whether enumeration is worth trying before column generation has converged.
     splits_count
         Whether to branch on the number of columns before anything else.
+    centres_duals
+        Whether to price at duals from the middle of the LP's optimal face. It pays where exact pricing is dear.
     smoothing, centre
         The weights on the best duals so far, tried in turn until a column improves the LP, and those duals at first.
     """
@@ -246,6 +248,7 @@ class Problem:
     pool_sizes: Sequence[int] = (30_000, 300_000, 3_000_000)
     enumerate_early: bool = False
     splits_count: bool = True
+    centres_duals: bool = False
     smoothing: Sequence[float] = (0.8, 0.4, 0.0)
     centre: Duals | None = None
 

@@ -16,6 +16,7 @@ import numpy as np
 from bnp.engine import plugins
 from bnp.engine.branching import FRACTIONAL, strongest
 from bnp.engine.budget import Budget
+from bnp.engine.central import central_duals
 from bnp.engine.closing import Closer, search_known_columns
 from bnp.engine.columns import Batch, Column
 from bnp.engine.diving import dive
@@ -33,6 +34,8 @@ _SIDE_COLUMNS = 1000
 # The root starts again from its best columns and binding cuts when it holds this many times what it would keep.
 _BLOAT = 3
 _DIVE_EVERY = 25
+# Central duals are sought among this many columns, and may fall this share short of the LP's value.
+_CENTRAL_COLUMNS, _CENTRAL_SLACK = 3000, 2e-8
 # Columns are fixed again when the gap is this share of what it was.
 _REFIX_SHARE = 0.85
 
@@ -122,7 +125,7 @@ class Tree:
         self._run.statistics.pricing_rounds += 1
         # SCIP's own tolerance is 1e-7, after scaling.
         tolerance = 1e-9 if farkas else 1e-6 / self._master.scale
-        request = Request(self._master.duals(farkas), self._budget, self._node.decisions, tolerance)
+        request = Request(self._duals_to_price(farkas, tolerance), self._budget, self._node.decisions, tolerance)
         columns = self._generation.improving_columns(request, self._master.is_new, self._is_settled)
         self._run.end_round(request.duals, None if farkas else self._master.value, len(columns), self._node.depth)
         self._lower_cutoff()
@@ -185,6 +188,18 @@ class Tree:
 
     def take_solution(self) -> None:
         self._offer(Batch.of(self._master.best_solution()))
+
+    def _duals_to_price(self, farkas: bool, tolerance: float) -> Duals:
+        duals, node = self._master.duals(farkas), self._node
+        if farkas or not self._problem.centres_duals:
+            return duals
+        target = min(self._master.value * (1 - _CENTRAL_SLACK), self._run.objective)
+        batch, counts = self._best_columns(duals, _CENTRAL_COLUMNS), (node.fewest, node.most)
+        central = central_duals(batch, self._problem.item_count, counts, list(duals.rows), target)
+        # A column that the master holds must not seem to improve it, or pricing would end on a weak bound.
+        if central and central.reduced_costs(self._best_columns(central, 1)).min(initial=0.0) >= -tolerance:
+            return central
+        return duals
 
     def _count_node(self) -> None:
         self._node_count += 1

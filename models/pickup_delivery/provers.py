@@ -26,7 +26,7 @@ from bnp.pricing.network import Network, build_network, load_shares, rough_cost,
 from bnp.pricing.pulse.worker import PulseWorker
 from bnp.pricing.stand_ins import StandIns, relax
 
-ACCELERATIONS = ("cheap-pricing", "stand-in-bound")
+ACCELERATIONS = ("central-duals", "cheap-pricing", "stand-in-bound")
 _FIRST_COLUMNS = 300
 _MOST_PULSE_WORKERS = 8
 _MOST_SITES_FOR_ROUTES = 600
@@ -82,7 +82,8 @@ def _by_groups(new_workers: Callable[[Terrain, Run], Sequence[Worker]], start: S
         GroupPricer(search, QUICK),
     ]
     ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
-    solve_problem(replace(_set_problem(start, run, ours), enumerator=search, enumerate_early=True), run)
+    problem = replace(_set_problem(start, run, ours), enumerator=search, enumerate_early=True)
+    solve_problem(replace(problem, centres_duals=run.uses("central-duals")), run)
 
 
 def by_users_pricers(start: Start, run: Run) -> None:
