@@ -86,6 +86,7 @@ class Tree:
         self._finished_bound = math.inf
         self._closer = Closer(problem, run, budget, pool_size, partial(_search_pool, run, budget))
         self._restart: tuple[Sequence[Column], Sequence[Row]] | None = (problem.columns, problem.cuts)
+        self._may_restart = True
         self._cut_bounds: list[float] = []
         self._generation = Generation(problem, run, problem.fewest, problem.most, problem.centre)
         self._master: Master
@@ -161,6 +162,7 @@ class Tree:
         for source in () if self._has_stalled() else self._problem.separators:
             if added := sum(self._master.add_cut(cut, separator) for cut in source.separate(solution)):
                 self._run.statistics.cuts += added
+                self._may_restart = True
                 return Verdict.CHANGED
         return Verdict.NOTHING
 
@@ -277,12 +279,17 @@ class Tree:
         return batch.take(lowest_few(reduced, count, np.finfo(float).max))
 
     def _should_restart(self, duals: Duals) -> bool:
-        """SCIP never drops a column, so a root that has grown slow is built again."""
+        """SCIP never drops a column, so a root that has grown slow is built again.
+
+        A new cut must come between two restarts. A degenerate root can grow as large again on its way back to the
+        same bound, and would never get further.
+        """
         kept = _SIDE_COLUMNS + 5 * self._problem.item_count
         is_bloated = (
             len(self._master.columns) > _BLOAT * kept or self._master.cut_count > _BLOAT * len(duals.rows) + 100
         )
-        if is_bloated and not self._node.depth and self._run.uses("restarts"):
+        if is_bloated and self._may_restart and not self._node.depth and self._run.uses("restarts"):
+            self._may_restart = False
             self._restart = (self._best_columns(duals, kept).columns(), list(duals.rows))
         return self._restart is not None
 
