@@ -193,6 +193,8 @@ def _filter_packs(
     by_clock = cell(tables, table_for(course, CLOCK, to_visit), clock_level(tables, stack.clock[depth]), site)
     by_delivery, by_pickup = table_for(course, DELIVERIES, to_visit), table_for(course, PICKUPS, to_visit)
     deliveries_left, pickups_left = course.capacity - stack.loads[depth, 0], course.capacity - stack.loads[depth, 1]
+    # Safe because what the truck itself has yet to deliver was aboard at its fullest stop so far.
+    room_at_peak = max(0.0, deliveries_left - stack.peak[depth])
     end = path.pack_ends[depth - 1]
     for position in range(path.pack_ends[depth - 2] if depth > 1 else 0, path.pack_ends[depth - 1]):
         pack = path.fitting[position]
@@ -205,6 +207,7 @@ def _filter_packs(
             or (any_banned and overlap(packs.sets[pack], path.banned))
         ):
             continue
+        deliveries = min(deliveries, room_at_peak)
         if tables.values[by_clock + state] > left + load_worth(weights, CLOCK, deliveries, pickups):
             continue
         here = cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site)
