@@ -20,10 +20,14 @@ _PULL = 10.0
 
 
 def central_duals(
-    batch: Batch, item_count: int, counts: tuple[int, int], rows: Sequence[Row], target: float
+    batch: Batch, item_count: int, counts: tuple[int, int], rows: Sequence[Row], target: float, overhead: float
 ) -> Duals | None:
-    """Duals worth at least `target`, under which no column of `batch` improves. None if none were found."""
-    unit = target / item_count
+    """Duals worth at least `target`, under which no column of `batch` improves. None if none were found.
+
+    As far as the face allows, the count's dual pays for each column's `overhead`, and the items share the rest.
+    Items that paid for it would be worth far more than the travel to them, which loosens a pricer's bounds too.
+    """
+    unit = (target - counts[0] * overhead) / item_count
     if not unit > 0:
         return None
     # The count comes first, and then the rows. Each side of an inequality has a dual of its own, with a sign.
@@ -40,7 +44,8 @@ def central_duals(
     matrix = np.hstack([np.vstack([batch.incidence(item_count).T, others]), slacks])
     costs = np.append(batch.costs / unit, np.zeros(slacks.shape[1]))
     anchor = np.append(np.ones(item_count), np.zeros(len(sides)))
-    found = _follow_path(matrix, costs, np.append(np.ones(item_count), limits), anchor, item_count)
+    anchor[item_count] = overhead / unit
+    found = _follow_path(matrix, costs, np.append(np.ones(item_count), limits), anchor, target / unit)
     if found is None:
         return None
     signed = np.where(found[item_count:] * signs < 0, 0.0, found[item_count:])

@@ -225,8 +225,9 @@ class Problem:
         Whether enumeration is worth trying before column generation has converged.
     splits_count
         Whether to branch on the number of columns before anything else.
-    centres_duals
-        Whether to price at duals from the middle of the LP's optimal face. It pays where exact pricing is dear.
+    centres_duals, overhead
+        Whether to price at duals from the middle of the LP's optimal face, which pays where exact pricing is dear,
+        and the part of every column's cost that those duals put on the count if they can.
     smoothing, centre
         The weights on the best duals so far, tried in turn until a column improves the LP, and those duals at first.
     """
@@ -249,6 +250,7 @@ class Problem:
     enumerate_early: bool = False
     splits_count: bool = True
     centres_duals: bool = False
+    overhead: float = 0.0
     smoothing: Sequence[float] = (0.8, 0.4, 0.0)
     centre: Duals | None = None
 

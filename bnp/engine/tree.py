@@ -119,6 +119,8 @@ class Tree:
             self._raise_bound(node.bound)
 
     def price(self, farkas: bool) -> Verdict:
+        if not farkas:
+            self._take_whole_lp()
         if self._budget.spent or self._node_count > self._node_limit:
             return Verdict.ABORT
         if self._is_closed():
@@ -197,7 +199,9 @@ class Tree:
             return duals
         target = min(self._master.value * (1 - _CENTRAL_SLACK), self._run.objective)
         batch, counts = self._best_columns(duals, _CENTRAL_COLUMNS), (node.fewest, node.most)
-        central = central_duals(batch, self._problem.item_count, counts, list(duals.rows), target)
+        central = central_duals(
+            batch, self._problem.item_count, counts, list(duals.rows), target, self._problem.overhead
+        )
         # A column that the master holds must not seem to improve it, or pricing would end on a weak bound.
         if central and central.reduced_costs(self._best_columns(central, 1)).min(initial=0.0) >= -tolerance:
             return central
@@ -308,6 +312,12 @@ class Tree:
         if self._run.uses("diving"):
             dive(self._side_lp(), self._problem, self._run)
         self._lower_cutoff()
+
+    def _take_whole_lp(self) -> None:
+        """SCIP would report a whole solution only once pricing has ended, which may be after the time limit."""
+        if self._master.value < self._run.cutoff and (solution := self._master.solution()).values.min(initial=1) > 0.5:
+            self._offer(solution.batch)
+            self._lower_cutoff()
 
     def _take_whole_sets(self, solution: Solution) -> None:
         """The sets in use are a partition, and its cheapest columns cost no more than the LP."""

@@ -83,7 +83,7 @@ def _by_groups(new_workers: Callable[[Terrain, Run], Sequence[Worker]], start: S
     ]
     ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
     problem = replace(_set_problem(start, run, ours), enumerator=search, enumerate_early=True)
-    solve_problem(replace(problem, centres_duals=run.uses("central-duals")), run)
+    solve_problem(replace(problem, centres_duals=run.uses("central-duals"), overhead=net.fixed_cost), run)
 
 
 def by_users_pricers(start: Start, run: Run) -> None:

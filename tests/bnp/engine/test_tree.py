@@ -59,6 +59,24 @@ def test_a_node_limit_leaves_a_valid_bound():
     assert proofs == {True, False}
 
 
+def test_a_root_that_always_looks_bloated_still_ends(monkeypatch):
+    monkeypatch.setattr("bnp.engine.tree._BLOAT", 0)
+    for seed in range(15):
+        problem, run, best = toy(seed, PLAIN - {"restarts", "subset-row-cuts"})
+        run.on_round = lambda seen: seen.number > 5000
+        solve_problem(problem, run)
+        assert (run.objective, run.bound) == (best, pytest.approx(best))
+
+
+def test_a_whole_lp_is_kept_though_the_run_stops_during_pricing():
+    run = Run(Budget(), disabled=PLAIN)
+    singles = [Column(2.0, (item,)) for item in range(3)]
+    problem = pool_problem(Batch.of([*singles, Column(3.0, (0, 1))]), np.zeros((1, 3)), (1, 3), run)
+    run.on_round = lambda _: True
+    solve_problem(replace(problem, columns=singles), run)
+    assert (run.objective, run.proven) == (5.0, False)
+
+
 def test_a_pricer_that_gives_no_bound_proves_nothing():
     problem, run, _ = toy(4)
     exact = problem.pricers[0]

@@ -181,6 +181,15 @@ def test_more_customers_than_fit_a_word(drones):
     assert result.objective == pytest.approx(optimum(small) + 62 * (2 + small.truck.fixed_cost))
 
 
+def test_one_truck_with_many_stations_is_proven():
+    """Duals that spread the truck's fixed cost over so few customers leave the pulse no bound to prune with."""
+    instance = bnp.generate(customers=7, area="district", seed=66)
+    instance = replace(instance, truck=replace(instance.truck, capacity=80, count=None))
+    result = bnp.solve(instance)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(bnp.solve(instance, disable=["central-duals"]).objective)
+
+
 def test_a_case_worked_by_hand(corner):
     # The drone is 0.5 late at a, for 2, and flies 5 in all. The truck drives 3 to b and 3 back, for 12.
     # Its flight with service takes 6, which is just the endurance.
