@@ -137,11 +137,12 @@ def sizes(bench: Bench) -> None:
 
 
 def variants(bench: Bench) -> None:
+    cases = [(area, size) for area in ("city", "district") for size in bench.some((20, 25))]
     rows: list[dict[str, Cell | Future[Measure]]] = [
-        {"variant": name, **{area: bench.solve(VARIANTS[name](case(area, 25))) for area in ("city", "district")}}
+        {"variant": name, **{f"{area} {size}": bench.solve(VARIANTS[name](case(area, size))) for area, size in cases}}
         for name in bench.some(list(VARIANTS))
     ]
-    bench.table("variants", "Pickup and delivery with 25 customers, and one thing changed.", rows)
+    bench.table("variants", "Pickup and delivery with one thing changed.", rows)
 
 
 def peers(bench: Bench) -> None:
@@ -180,7 +181,7 @@ def accelerations(bench: Bench) -> None:
 
 
 def batches(bench: Bench) -> None:
-    runs = 100 if bench.count is None else 2
+    runs = 200 if bench.count is None else 2
     rows = [bench.pool.submit(_measure_batch, *each).result() for each in ((runs, 1), (runs, 2), (10 * runs, 2))]
     bench.table("batches", "Batches of 8 customers. The memory is the parent's peak.", rows)
 
