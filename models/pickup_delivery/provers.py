@@ -82,8 +82,14 @@ def _by_groups(new_workers: Callable[[Terrain, Run], Sequence[Worker]], start: S
         GroupPricer(search, QUICK),
     ]
     ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
-    problem = replace(_set_problem(start, run, ours), enumerator=search, enumerate_early=True)
-    solve_problem(replace(problem, centres_duals=run.uses("central-duals"), overhead=net.fixed_cost), run)
+    problem = replace(
+        _set_problem(start, run, ours),
+        enumerator=search,
+        enumerate_early=True,
+        centres_duals=run.uses("central-duals"),
+        overhead=net.fixed_cost,
+    )
+    solve_problem(problem, run)
 
 
 def by_users_pricers(start: Start, run: Run) -> None:
