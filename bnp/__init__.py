@@ -9,11 +9,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bnp.auditing import check_pricer
+    from bnp.api.auditing import check_pricer
     from bnp.batching.driver import batch
     from bnp.batching.summary import BatchResult, BatchRow
-    from bnp.checking import check
-    from bnp.custom import column_for
+    from bnp.api.checking import check
+    from bnp.api.custom import column_for
     from bnp.engine.branching import PairBrancher, PairDecision
     from bnp.engine.columns import Column
     from bnp.engine.cuts import SubsetRowCut
@@ -21,17 +21,17 @@ if TYPE_CHECKING:
     from bnp.engine.run import Round
     from bnp.engine.statistics import Statistics
     from bnp.exports.plots import plot_map, plot_progress, plot_timeline
-    from bnp.files import from_table, read, read_result, write
+    from bnp.api.files import from_table, read, read_result, write
     from bnp.instances.errors import InputError, InputWarning
     from bnp.instances.generators import generate
     from bnp.instances.instance import Drone, Instance, MixedDrone, Site, Truck
     from bnp.instances.plan import DronePath, Plan, Route, Sortie
     from bnp.instances.schedule import Visit
     from bnp.instances.weather import Wind, Zone
-    from bnp.models.model import Report
-    from bnp.partitioning import Partition, solve_partition
-    from bnp.result import Result
-    from bnp.solving import solve
+    from bnp.models.shared.model import Report
+    from bnp.api.partitioning import Partition, solve_partition
+    from bnp.api.result import Result
+    from bnp.api.solving import solve
 
 __version__ = "0.1.0"
 __all__ = [

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from bnp.instances.instance import Instance
 from bnp.models import docking_hubs, mixed_drones, pickup_delivery, tandem
-from bnp.models.model import Model, Solvers
+from bnp.models.shared.model import Model, Solvers
 
 MODELS: dict[str, Model] = {
     "pickup-delivery": pickup_delivery.MODEL,

@@ -1,1 +1,1 @@
-"""Pricers for groups of a truck and its drones, and their kernels."""
+"""A folder for each kind of column, with its pricers and their kernels."""

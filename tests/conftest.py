@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from bnp import Drone, Instance, Site, Truck
-from bnp.engine.compiling import ensure_compiled
+from bnp.kernels.compiling import ensure_compiled
 from bnp.models import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

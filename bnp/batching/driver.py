@@ -24,7 +24,7 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.files import StrPath, write_text
 from bnp.instances.formats.fleet import layers_of
 from bnp.instances.instance import Instance
-from bnp.running import core_count
+from bnp.api.running import core_count
 
 _GRACE_SECONDS = 30.0
 

@@ -19,7 +19,7 @@ import loky
 import psutil
 
 from bnp.batching.jobs import Job, describe
-from bnp.solving import compile_for, solve
+from bnp.api.solving import compile_for, solve
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_STOP = 10.0

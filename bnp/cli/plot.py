@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from bnp.files import write_picture
+    from bnp.api.files import write_picture
 
     check_writable(options.output, shared.inputs(options))
     write_picture(

@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from bnp.files import check_suffix, needs_plan
+    from bnp.api.files import check_suffix, needs_plan
 
     instance = shared.read_instance(options)
     for path in options.output:

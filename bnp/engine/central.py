@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.jit import Floats, Floats2, kernel
+from bnp.kernels.jit import Floats, Floats2, kernel
 from bnp.engine.protocol import Duals, Row
 
 _MOST_STEPS = 60

@@ -12,7 +12,7 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.generation import Certificate
-from bnp.engine.jit import Floats
+from bnp.kernels.jit import Floats
 from bnp.engine.partition import best_partition
 from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
 from bnp.engine.protocol import Duals, Listing, Problem, Request, Row

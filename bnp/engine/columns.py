@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bnp.engine.jit import Floats, Ints, Shorts
+from bnp.kernels.jit import Floats, Ints, Shorts
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.jit import Floats, Floats2, Ints
-from bnp.engine.primitives import bit_sets
+from bnp.kernels.jit import Floats, Floats2, Ints
+from bnp.kernels.primitives import bit_sets
 from bnp.engine.protocol import Row, Solution
 from bnp.engine.set_kernels import count_members, find_triples, grow_by_touch
 

@@ -11,8 +11,8 @@ from pyscipopt import ExprCons, quicksum
 from pyscipopt.scip import PY_SCIP_LPSOLSTAT, PY_SCIP_PARAMSETTING
 
 from bnp.engine.columns import Batch, Column
-from bnp.engine.jit import Floats
-from bnp.engine.mip import new_model
+from bnp.kernels.jit import Floats
+from bnp.mip.scip import new_model
 from bnp.engine.protocol import Decision, Duals, Problem, Row, Solution
 
 # SCIP's tolerances are absolute, so costs are scaled until a solution costs about this much.

@@ -13,7 +13,7 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
-from bnp.engine.jit import Flags, Floats, Floats2
+from bnp.kernels.jit import Flags, Floats, Floats2
 
 
 class Row:

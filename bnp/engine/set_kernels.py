@@ -1,7 +1,7 @@
 """Kernels on columns seen as sets of items."""
 
-from bnp.engine.jit import Flags, Floats, Floats2, Ints, Ints2, Shorts, kernel
-from bnp.engine.primitives import INF, fill, include, lowest_bit
+from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, Shorts, kernel
+from bnp.kernels.primitives import INF, fill, include, lowest_bit
 
 
 @kernel

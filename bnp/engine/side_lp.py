@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import LP
 
 from bnp.engine.columns import Batch
-from bnp.engine.jit import Floats, Ints
+from bnp.kernels.jit import Floats, Ints
 from bnp.engine.protocol import Row
 
 # Slack columns keep the LP feasible at this many times the cost of a solution.

@@ -9,7 +9,7 @@ from bnp.instances.errors import InputError
 from bnp.instances.formats.native import json_text
 from bnp.instances.schedule import legs
 from bnp.instances.travel import leg_points
-from bnp.result import Result
+from bnp.api.result import Result
 
 
 def plan_geojson(result: Result) -> bytes:

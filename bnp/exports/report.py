@@ -6,7 +6,7 @@ from html import escape
 
 from bnp.exports.plots import NO_MAP, picture
 from bnp.exports.tables import Cell, schedule_rows
-from bnp.result import Result
+from bnp.api.result import Result
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from bnp.instances import clock
 from bnp.instances.errors import InputError, inert, printable
-from bnp.result import Result
+from bnp.api.result import Result
 
 Cell = str | float | None
 _NUMBERS = ("arrive", "wait", "serve", "leave", "load", "lateness")

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.engine import mip
-from bnp.engine.jit import Flags2, Flags3, Floats, Ints
-from bnp.engine.lazy import Inequality, LazyRows
+from bnp.mip import scip
+from bnp.kernels.jit import Flags2, Flags3, Floats, Ints
+from bnp.mip.lazy import Inequality, LazyRows
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
-from bnp.models.mixed_drones.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
-from bnp.pricing.stops.area import Area, Trip, build_area, drains, whole_plan
+from bnp.pricing.patterns.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
+from bnp.pricing.patterns.network import Network, Trip, build_network, drains, whole_plan
 
 
-def is_too_large(area: Area) -> bool:
-    return area.drive.size * (1 + len(area.cell_drone)) > mip.MOST_VARIABLES
+def is_too_large(net: Network) -> bool:
+    return net.drive.size * (1 + len(net.cell_drone)) > scip.MOST_VARIABLES
 
 
-def rough_time(area: Area) -> float:
-    return len(area.drive) * float(area.drive[np.isfinite(area.drive)].mean()) + float(area.service.sum())
+def rough_time(net: Network) -> float:
+    return len(net.drive) * float(net.drive[np.isfinite(net.drive)].mean()) + float(net.service.sum())
 
 
 def add_stops(model: Any, sites: int) -> list[Any]:
@@ -31,8 +31,8 @@ def add_stops(model: Any, sites: int) -> list[Any]:
 class TourModel:
     """The truck's part, without the constraints against subtours."""
 
-    def __init__(self, model: Any, area: Area, links: Links) -> None:
-        self.links, self.stops = links, add_stops(model, len(area.drive))
+    def __init__(self, model: Any, net: Network, links: Links) -> None:
+        self.links, self.stops = links, add_stops(model, len(net.drive))
         self.ends = list(zip(links.origins.tolist(), links.targets.tolist(), strict=True))
         self.uses = [
             model.addVar(f"drive_{one}_{other}", "B" if most == 1 else "I", ub=most)
@@ -41,8 +41,8 @@ class TourModel:
         for site, stop in enumerate(self.stops):
             out, back = (quicksum(self.uses[k] for k in np.flatnonzero(ends == site)) for ends in links[:2])
             model.addConss([out + back == 2 * stop] if links.are_edges else [out == stop, back == stop])
-        self.cost = quicksum(area.drive[ends] * use for ends, use in zip(self.ends, self.uses, strict=True))
-        self.cost += quicksum(service * stop for service, stop in zip(area.service, self.stops, strict=True))
+        self.cost = quicksum(net.drive[ends] * use for ends, use in zip(self.ends, self.uses, strict=True))
+        self.cost += quicksum(service * stop for service, stop in zip(net.service, self.stops, strict=True))
         # The links at the depot follow from the others.
         self.choices = self.stops + [use for ends, use in zip(self.ends, self.uses, strict=True) if 0 not in ends]
 
@@ -59,7 +59,7 @@ class TripModel:
     def __init__(
         self,
         model: Any,
-        area: Area,
+        net: Network,
         stops: Sequence[Any],
         allowed: Flags3,
         kind: str = "B",
@@ -67,25 +67,25 @@ class TripModel:
     ) -> None:
         self.flown = {
             Trip(stop, customer, cell): model.addVar(f"fly_{stop}_{customer}_{cell}", kind, ub=1)
-            for stop, customer, cell in np.argwhere(allowed[:, :, area.cell_drone]).tolist()
+            for stop, customer, cell in np.argwhere(allowed[:, :, net.cell_drone]).tolist()
         }
         self.waits = [model.addVar(f"wait_{site}") for site in range(len(stops))]
-        drain, self._area = drains(area), area
+        drain, self._net = drains(net), net
         by_customer, by_cell, by_drone = (defaultdict[Any, list[Any]](list) for _ in range(3))
         self.by_pair: dict[tuple[int, int], list[tuple[int, Any]]] = defaultdict(list)
         for (stop, customer, cell), flown in self.flown.items():
-            drone = int(area.cell_drone[cell])
+            drone = int(net.cell_drone[cell])
             by_customer[customer].append(flown)
             by_cell[cell].append(drain[stop, customer, drone] * flown)
-            by_drone[stop, drone].append(area.trips[stop, customer, drone] * flown)
+            by_drone[stop, drone].append(net.trips[stop, customer, drone] * flown)
             self.by_pair[stop, customer].append((drone, flown))
         for customer in range(1, len(stops)):
             model.addCons(quicksum(by_customer[customer]) + stops[customer] == 1)
         for cell, terms in by_cell.items():
-            if np.isfinite(charge := area.charge[area.cell_drone[cell]]):
+            if np.isfinite(charge := net.charge[net.cell_drone[cell]]):
                 model.addCons(quicksum(terms) <= charge)
                 # A drone's batteries are alike, so they are taken from the most used down.
-                if cell > area.first_cell[area.cell_drone[cell]]:
+                if cell > net.first_cell[net.cell_drone[cell]]:
                     model.addCons(quicksum(terms) <= quicksum(by_cell[cell - 1]))
         for (stop, _), terms in by_drone.items():
             if stop not in own_rows:
@@ -97,7 +97,7 @@ class TripModel:
     def add_single_trip_rows(self, model: Any) -> None:
         """Their (30), with each drone's own time: a stop lasts as long as any one of its trips."""
         for (stop, customer), options in self.by_pair.items():
-            times = self._area.trips[stop, customer]
+            times = self._net.trips[stop, customer]
             model.addCons(quicksum(times[drone] * flown for drone, flown in options) <= self.waits[stop])
 
     def trips(self, solution: Any) -> list[Trip]:
@@ -125,37 +125,37 @@ class Connection:
         return [(row, 0.0) for row in np.hstack((stop_coefficients(sets, customers), inside, serves))]
 
 
-def solve_model(model: Any, area: Area, tour: TourModel, trips: TripModel, lazy: LazyRows, run: Run) -> None:
-    mip.solve_compact(
+def solve_model(model: Any, net: Network, tour: TourModel, trips: TripModel, lazy: LazyRows, run: Run) -> None:
+    scip.solve_compact(
         model,
         tour.cost + quicksum(trips.waits),
         [*tour.choices, *trips.flown.values()],
-        lambda solution: whole_plan(area, tour.tour(solution), trips.trips(solution)),
+        lambda solution: whole_plan(net, tour.tour(solution), trips.trips(solution)),
         run,
-        run.objective if run.best else rough_time(area),
+        run.objective if run.best else rough_time(net),
         lazy,
     )
 
 
-def _whole_model(area: Area) -> tuple[Any, TourModel, TripModel]:
-    model = mip.new_model()
-    tour = TourModel(model, area, all_links(area, may_merge=False))
-    return model, tour, TripModel(model, area, tour.stops, np.isfinite(area.trips))
+def _whole_model(net: Network) -> tuple[Any, TourModel, TripModel]:
+    model = scip.new_model()
+    tour = TourModel(model, net, all_links(net, may_merge=False))
+    return model, tour, TripModel(model, net, tour.stops, np.isfinite(net.trips))
 
 
-def solve_by_milp(area: Area, run: Run) -> None:
+def solve_by_milp(net: Network, run: Run) -> None:
     """As in Davine and Du, subtours are cut off only in whole solutions."""
-    model, tour, trips = _whole_model(area)
+    model, tour, trips = _whole_model(net)
     connection = Connection(tour)
-    solve_model(model, area, tour, trips, LazyRows(connection.variables, connection.broken), run)
+    solve_model(model, net, tour, trips, LazyRows(connection.variables, connection.broken), run)
 
 
 def standalone_model(instance: Instance) -> Any:
     """A file cannot hold lazy constraints, so it has the order of visits, their (5)."""
-    if is_too_large(area := build_area(instance)):
+    if is_too_large(net := build_network(instance)):
         return None
-    model, tour, trips = _whole_model(area)
-    order = [model.addVar(f"order_{site}") for site in range(len(area.drive))]
+    model, tour, trips = _whole_model(net)
+    order = [model.addVar(f"order_{site}") for site in range(len(net.drive))]
     for (one, other), use in zip(tour.ends, tour.uses, strict=True):
         if other:
             model.addCons(order[one] + 1 <= order[other] + len(order) * (1 - use))

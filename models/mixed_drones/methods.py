@@ -8,17 +8,19 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.engine.jit import Floats, Ints
+from bnp.kernels.jit import Floats, Ints
 from bnp.engine.run import Run
-from bnp.engine.scaling import solve_to_scale
+from bnp.mip.scaling import solve_to_scale
 from bnp.instances.errors import shown
 from bnp.instances.plan import Plan, Route, Sortie
-from bnp.models import cooling
-from bnp.models.mixed_drones import compact, proving, ring_star
-from bnp.models.mixed_drones.annealing import TourSearch, anneal, new_layout
-from bnp.models.mixed_drones.benders import solve_by_benders
-from bnp.models.model import Method, Outcome, Solvers, Task
-from bnp.pricing.stops.area import Area, Trip, build_area, scaled, whole_plan
+from bnp.models.shared import cooling
+from bnp.models.mixed_drones import compact
+from bnp.models.mixed_drones.exact import branch_and_cut
+from bnp.pricing.patterns import ring_star
+from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
+from bnp.models.mixed_drones.published import solve_by_benders
+from bnp.models.shared.model import Method, Outcome, Solvers, Task
+from bnp.pricing.patterns.network import Network, Trip, build_network, scaled, whole_plan
 
 # Temperatures, as shares of a typical leg.
 _HOT, _COLD = 0.15, 0.01
@@ -30,67 +32,67 @@ _FIRST_PLAN_SHARE, _SITES_PER_COOLING = 0.1, 12
 _MOST_TRIPS = 400_000
 
 
-def _solve(search: Callable[[Area, Run], None], task: Task, run: Run) -> Outcome:
+def _solve(search: Callable[[Network, Run], None], task: Task, run: Run) -> Outcome:
     instance = task.instance
-    ids, area = [site.id for site in (instance.depot, *instance.customers)], build_area(instance)
-    least = _least_times(area)
+    ids, net = [site.id for site in (instance.depot, *instance.customers)], build_network(instance)
+    least = _least_times(net)
     run.raise_bound(float(least.sum()))
     if len(ids) == 1:
         return Outcome(None, ["the truck must visit a customer, and there is none"])
     if run.bound == math.inf:
         return Outcome(None, [f"no vehicle can reach {shown(ids[site])}" for site in np.flatnonzero(least == math.inf)])
     if task.initial:
-        run.offer(_columns_of(area, ids, task.initial.routes[0]))
-    search(area, run)
+        run.offer(_columns_of(net, ids, task.initial.routes[0]))
+    search(net, run)
     if run.best is None:
         return Outcome(None, ["no tour over the open legs lets the drones serve the other customers"])
     tour, trips = run.best[0].detail
     order, sorties = {stop: position for position, stop in enumerate(tour[:-1])}, []
     for stop, customer, cell in sorted(trips, key=lambda trip: (order[trip.stop], trip.cell)):
-        drone = int(area.cell_drone[cell])
-        sorties.append(Sortie(drone, ids[stop], [ids[customer]], ids[stop], cell - int(area.first_cell[drone])))
+        drone = int(net.cell_drone[cell])
+        sorties.append(Sortie(drone, ids[stop], [ids[customer]], ids[stop], cell - int(net.first_cell[drone])))
     return Outcome(Plan([Route([ids[stop] for stop in tour], sorties)]))
 
 
-def _least_times(area: Area) -> Floats:
+def _least_times(net: Network) -> Floats:
     """A bound for each site: the truck enters it and serves it, or its trip is shared out among all the drones."""
-    entries = np.where(np.eye(len(area.drive), dtype=np.bool_), math.inf, area.drive).min(axis=0) + area.service
-    trips = area.trips.min(axis=(0, 2), initial=math.inf) / max(len(area.charge), 1)
+    entries = np.where(np.eye(len(net.drive), dtype=np.bool_), math.inf, net.drive).min(axis=0) + net.service
+    trips = net.trips.min(axis=(0, 2), initial=math.inf) / max(len(net.charge), 1)
     least: Floats = np.minimum(entries, trips)
     return least
 
 
-def _columns_of(area: Area, ids: list[str], route: Route) -> list[Column]:
+def _columns_of(net: Network, ids: list[str], route: Route) -> list[Column]:
     numbers, trips = {name: number for number, name in enumerate(ids)}, []
     batteries: dict[int, dict[int, int]] = {}
     for sortie in route.sorties:
-        # Batteries are numbered anew, since the area leaves out those that cannot be needed.
-        seen, (first, end) = batteries.setdefault(sortie.drone, {}), area.first_cell[sortie.drone :][:2].tolist()
+        # Batteries are numbered anew, since the network leaves out those that cannot be needed.
+        seen, (first, end) = batteries.setdefault(sortie.drone, {}), net.first_cell[sortie.drone :][:2].tolist()
         cell = min(first + seen.setdefault(sortie.battery or 0, len(seen)), end - 1)
         trips.append(Trip(numbers[sortie.launch], numbers[sortie.customers[0]], cell))
-    return whole_plan(area, [numbers[stop] for stop in route.stops], trips)
+    return whole_plan(net, [numbers[stop] for stop in route.stops], trips)
 
 
-def _cool(area: Area, iterations: int, budget: Budget, random: Ints) -> list[Column] | None:
-    sites, drones = len(area.drive), len(area.charge)
-    longest_trip = float(area.trips.max(initial=0.0, where=np.isfinite(area.trips)))
+def _cool(net: Network, iterations: int, budget: Budget, random: Ints) -> list[Column] | None:
+    sites, drones = len(net.drive), len(net.charge)
+    longest_trip = float(net.trips.max(initial=0.0, where=np.isfinite(net.trips)))
     search = TourSearch(
-        drive=cooling.with_closed_legs_priced(area.drive, area.service.sum() + sites * longest_trip),
-        neighbours=cooling.nearest_sites(area.drive, 16),
+        drive=cooling.with_closed_legs_priced(net.drive, net.service.sum() + sites * longest_trip),
+        neighbours=cooling.nearest_sites(net.drive, 16),
         random=random,
         current=new_layout(sites, drones),
         trial=new_layout(sites, drones),
         best=new_layout(sites, drones),
         busy=np.zeros((sites, drones)),
         waits=np.zeros(sites),
-        drawn=np.zeros(len(area.cell_drone)),
+        drawn=np.zeros(len(net.cell_drone)),
         charge_prices=np.ones(drones),
         absent=np.zeros(sites, dtype=np.int64),
     )
-    typical = cooling.typical_leg(area.drive) + float(area.service.mean())
+    typical = cooling.typical_leg(net.drive) + float(net.service.mean())
     for progress in cooling.cooling(iterations, _ITERATIONS_AT_ONCE, budget):
         anneal(
-            area,
+            net,
             search,
             _ITERATIONS_AT_ONCE,
             typical * _HOT * (_COLD / _HOT) ** progress,
@@ -100,44 +102,44 @@ def _cool(area: Area, iterations: int, budget: Budget, random: Ints) -> list[Col
     best = search.best
     flown = (site for site in range(sites) if best.stop_of[site] != site)
     trips = [Trip(int(best.stop_of[site]), site, int(best.cell_of[site])) for site in flown]
-    return whole_plan(area, best.tour[: best.length[0]].tolist(), trips) if best.cost[0] < math.inf else None
+    return whole_plan(net, best.tour[: best.length[0]].tolist(), trips) if best.cost[0] < math.inf else None
 
 
-def _improve(area: Area, run: Run, seconds: float, attempt: int, effort: int = 1) -> None:
-    sites = len(area.drive)
+def _improve(net: Network, run: Run, seconds: float, attempt: int, effort: int = 1) -> None:
+    sites = len(net.drive)
     iterations = (min(4 * sites**3, 10_000 * sites) + 1000) * effort
-    cooling.cool_on_threads(partial(_cool, area, iterations), run, seconds, attempt)
+    cooling.cool_on_threads(partial(_cool, net, iterations), run, seconds, attempt)
 
 
-def _anneal(area: Area, run: Run) -> None:
+def _anneal(net: Network, run: Run) -> None:
     for attempt in cooling.attempts(run):
-        _improve(area, run, run.budget.remaining, attempt, 2**attempt)
+        _improve(net, run, run.budget.remaining, attempt, 2**attempt)
 
 
-def _by_patterns(area: Area, run: Run) -> None:
-    if max(area.trips.size, area.drive.size) <= _MOST_TRIPS:
-        for attempt in range(min(1 + len(area.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
-            _improve(area, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
-        _to_scale(proving.prove, area, run)
+def _by_patterns(net: Network, run: Run) -> None:
+    if max(net.trips.size, net.drive.size) <= _MOST_TRIPS:
+        for attempt in range(min(1 + len(net.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
+            _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
+        _to_scale(branch_and_cut.prove, net, run)
     else:
         run.obstacle = "size limit"
     if run.obstacle:
-        _anneal(area, run)
+        _anneal(net, run)
 
 
-def _if_small(search: Callable[[Area, Run], None], area: Area, run: Run) -> None:
-    if compact.is_too_large(area):
+def _if_small(search: Callable[[Network, Run], None], net: Network, run: Run) -> None:
+    if compact.is_too_large(net):
         run.obstacle = "size limit"
     else:
-        _to_scale(search, area, run)
+        _to_scale(search, net, run)
 
 
-def _to_scale(search: Callable[[Area, Run], None], area: Area, run: Run) -> None:
-    solve_to_scale(lambda scale, inner: search(scaled(area, scale), inner), [(area.drive, 1.0), (area.trips, 1.0)], run)
+def _to_scale(search: Callable[[Network, Run], None], net: Network, run: Run) -> None:
+    solve_to_scale(lambda scale, inner: search(scaled(net, scale), inner), [(net.drive, 1.0), (net.trips, 1.0)], run)
 
 
-_ANNEALING = ("bnp.models.mixed_drones.annealing",)
-_EXACT = (*_ANNEALING, "bnp.pricing.stops.patterns", *ring_star.KERNELS)
+_ANNEALING = ("bnp.models.mixed_drones.heuristic",)
+_EXACT = (*_ANNEALING, "bnp.pricing.patterns.search", *ring_star.KERNELS)
 
 SOLVERS = Solvers(
     methods={
@@ -148,6 +150,6 @@ SOLVERS = Solvers(
     },
     default_kernels=_EXACT,
     choose=lambda _: "ring-star",
-    accelerations=sorted([*proving.ACCELERATIONS, "first-plan", "preprocessing"]),
+    accelerations=sorted([*branch_and_cut.ACCELERATIONS, "first-plan", "preprocessing"]),
     compact_model=compact.standalone_model,
 )

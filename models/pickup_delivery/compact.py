@@ -5,19 +5,19 @@ from typing import Any
 
 from pyscipopt import quicksum
 
-from bnp.engine import mip
+from bnp.mip import scip
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
-from bnp.models.pickup_delivery.groups import most_trucks
-from bnp.pricing.compact import GroupModel, variable_count
-from bnp.pricing.network import Network, build_network, rough_cost
+from bnp.models.pickup_delivery.methods.plans import most_trucks
+from bnp.pricing.groups.compact import GroupModel, variable_count
+from bnp.pricing.groups.network import Network, build_network, rough_cost
 
 
 def _add_fleet(model: Any, net: Network, trucks: int, budget: Budget) -> list[GroupModel] | None:
     """None if the model is too large, or the budget ends."""
-    if trucks * variable_count(net) > mip.MOST_VARIABLES:
+    if trucks * variable_count(net) > scip.MOST_VARIABLES:
         return None
     groups = [GroupModel(model, net, f"_{truck}") for truck in range(trucks) if not budget.spent]
     if budget.spent:
@@ -32,7 +32,7 @@ def _add_fleet(model: Any, net: Network, trucks: int, budget: Budget) -> list[Gr
 
 
 def solve_by_milp(net: Network, trucks: int, run: Run) -> None:
-    model = mip.new_model()
+    model = scip.new_model()
     groups = _add_fleet(model, net, trucks, run.budget)
     if groups is None:
         run.obstacle = "size limit"
@@ -43,11 +43,11 @@ def solve_by_milp(net: Network, trucks: int, run: Run) -> None:
         return [column for column in columns if column.items]
 
     choices = [choice for group in groups for choice in group.choices]
-    mip.solve_compact(model, quicksum(group.cost for group in groups), choices, read, run, rough_cost(net))
+    scip.solve_compact(model, quicksum(group.cost for group in groups), choices, read, run, rough_cost(net))
 
 
 def compact_model(instance: Instance) -> Any | None:
-    model = mip.new_model()
+    model = scip.new_model()
     groups = _add_fleet(model, build_network(instance), most_trucks(instance), Budget())
     if groups is None:
         return None

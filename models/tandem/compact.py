@@ -12,32 +12,32 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.engine import mip
+from bnp.mip import scip
 from bnp.engine.columns import Column
-from bnp.engine.jit import Floats2
+from bnp.kernels.jit import Floats2
 from bnp.engine.run import Run
-from bnp.engine.scaling import Scale, solve_to_scale
+from bnp.mip.scaling import Scale, solve_to_scale
 from bnp.instances.instance import Instance
-from bnp.pricing.operations.mission import Mission, build_mission, columns_of, possible_legs
+from bnp.pricing.operations.network import Network, build_network, columns_of, possible_legs
 
 Legs = Mapping[tuple[int, int], Any]
 
 
-def is_too_large(mission: Mission) -> bool:
-    return 10 * mission.drive.size > mip.MOST_VARIABLES
+def is_too_large(net: Network) -> bool:
+    return 10 * net.drive.size > scip.MOST_VARIABLES
 
 
 class TandemModel:
     """No plan that takes longer than `horizon` is wanted."""
 
-    def __init__(self, mission: Mission, horizon: float) -> None:
-        self.model, self._mission, self._sites = mip.new_model(), mission, len(mission.drive)
-        drive, fly = possible_legs(mission.drive), possible_legs(mission.fly)
-        may_fly = (mission.flyable[:, None] | mission.flyable) & (fly <= mission.endurance) & np.isfinite(fly)
+    def __init__(self, net: Network, horizon: float) -> None:
+        self.model, self._net, self._sites = scip.new_model(), net, len(net.drive)
+        drive, fly = possible_legs(net.drive), possible_legs(net.fly)
+        may_fly = (net.flyable[:, None] | net.flyable) & (fly <= net.endurance) & np.isfinite(fly)
         fly = np.where(may_fly, fly, np.inf)
         # Each site is entered at most once by each vehicle.
         longest = (
-            np.where(np.isfinite(times), times, 0.0).max(axis=0).sum() for times in (drive, fly + mission.service)
+            np.where(np.isfinite(times), times, 0.0).max(axis=0).sum() for times in (drive, fly + net.service)
         )
         self.horizon = min(horizon * (1 + 1e-6), float(sum(longest)))
         self._driven, self._ridden, self._flown = (
@@ -45,13 +45,13 @@ class TandemModel:
         )
         self.choices = [*self._driven.values(), *self._ridden.values(), *self._flown.values()]
         self._drops = [
-            self.model.addVar(f"drop_{site}", "B", ub=float(may)) for site, may in enumerate(mission.flyable)
+            self.model.addVar(f"drop_{site}", "B", ub=float(may)) for site, may in enumerate(net.flyable)
         ]
         self._add_paths()
         self.makespan = self._add_clock(drive, fly)
-        self._add_resource(fly, mission.service, mission.endurance)
-        self._add_resource(np.zeros(fly.shape), mission.delivery, mission.capacity)
-        self._add_resource(np.zeros(fly.shape), 1.0 * mission.flyable, mission.max_drops)
+        self._add_resource(fly, net.service, net.endurance)
+        self._add_resource(np.zeros(fly.shape), net.delivery, net.capacity)
+        self._add_resource(np.zeros(fly.shape), 1.0 * net.flyable, net.max_drops)
 
     def _add_legs(self, name: str, times: Floats2) -> Legs:
         return {(i, j): self.model.addVar(f"{name}_{i}_{j}", "B") for i, j in np.argwhere(np.isfinite(times)).tolist()}
@@ -80,7 +80,7 @@ class TandemModel:
                     model.addCons(used + legs[j, i] <= 1)
 
     def _add_clock(self, drive: Floats2, fly: Floats2) -> Any:
-        model, service = self.model, self._mission.service
+        model, service = self.model, self._net.service
         leaves = [model.addVar(f"leave_{site}", ub=self.horizon) for site in range(self._sites)]
         for (i, j), driven in self._driven.items():
             model.addCons(leaves[i] + drive[i, j] * driven <= leaves[j] + self.horizon * (1 - driven))
@@ -116,28 +116,28 @@ class TandemModel:
             while path[-1] in onward:
                 path.append(onward.pop(path[-1]))
             paths.append(path)
-        return columns_of(self._mission, *paths)
+        return columns_of(self._net, *paths)
 
 
-def solve_by_milp(mission: Mission, run: Run) -> None:
-    if is_too_large(mission):
+def solve_by_milp(net: Network, run: Run) -> None:
+    if is_too_large(net):
         run.obstacle = "size limit"
         return
 
     def solve(scale: Scale, inner: Run) -> None:
-        legs: dict[str, Any] = {"drive": scale.times(mission.drive), "fly": scale.times(mission.fly)}
-        scaled = mission._replace(
-            service=mission.service / scale.unit, endurance=mission.endurance / scale.unit, **legs
+        legs: dict[str, Any] = {"drive": scale.times(net.drive), "fly": scale.times(net.fly)}
+        scaled = net._replace(
+            service=net.service / scale.unit, endurance=net.endurance / scale.unit, **legs
         )
         compact = TandemModel(scaled, inner.objective)
-        mip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, inner, compact.horizon / 4)
+        scip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, inner, compact.horizon / 4)
 
-    solve_to_scale(solve, [(mission.drive, 1.0), (mission.fly[mission.fly <= mission.endurance], 1.0)], run)
+    solve_to_scale(solve, [(net.drive, 1.0), (net.fly[net.fly <= net.endurance], 1.0)], run)
 
 
 def standalone_model(instance: Instance) -> Any:
-    if is_too_large(mission := build_mission(instance)):
+    if is_too_large(net := build_network(instance)):
         return None
-    whole = TandemModel(mission, math.inf)
+    whole = TandemModel(net, math.inf)
     whole.model.setObjective(whole.makespan)
     return whole.model

@@ -3,9 +3,9 @@
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.instances.schedule import Visit
-from bnp.models.common_rules import route_coverage
-from bnp.models.group_rules import Group
-from bnp.models.model import Report
+from bnp.models.shared.rules import route_coverage
+from bnp.models.shared.group_rules import Group
+from bnp.models.shared.model import Report
 
 
 def check_plan(instance: Instance, plan: Plan) -> Report:

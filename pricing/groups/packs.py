@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Flags, Floats, Floats2, Floats3, Ints, Ints2, Shorts2, Singles2, kernel, step
-from bnp.engine.primitives import INF, copy_into, fill, is_raised, overlap, unite
+from bnp.kernels.jit import Flags, Floats, Floats2, Floats3, Ints, Ints2, Shorts2, Singles2, kernel, step
+from bnp.kernels.primitives import INF, copy_into, fill, is_raised, overlap, unite
 from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, Tables, load_level
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from bnp.engine.branching import PairDecision
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
-from bnp.engine.jit import Floats, Floats2, Ints, Ints2, step
-from bnp.engine.primitives import INF, include, lowest_bit, words_for
+from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, step
+from bnp.kernels.primitives import INF, include, lowest_bit, words_for
 from bnp.engine.protocol import Request
-from bnp.pricing.network import Network
+from bnp.pricing.groups.network import Network
 
 
 class Prices(NamedTuple):

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Floats, Floats2, Ints, Shorts, Shorts2, step, subroutine
-from bnp.engine.primitives import INF, is_raised
-from bnp.pricing.groups.orders import Orders, known_orders, make_room, new_orders, order_cost
+from bnp.kernels.jit import Floats, Floats2, Ints, Shorts, Shorts2, step, subroutine
+from bnp.kernels.primitives import INF, is_raised
+from bnp.pricing.sorties.orders import Orders, known_orders, make_room, new_orders, order_cost
 from bnp.pricing.groups.prices import Prices, worth_of
-from bnp.pricing.groups.sorties import Sorties, dock_pair
-from bnp.pricing.itinerary import DROP, LAND, STOP, group_cost, longest_itinerary, new_aloft, token
-from bnp.pricing.network import Network
-from bnp.pricing.store import Store, remember, slot_for
+from bnp.pricing.sorties.table import Sorties, dock_pair
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, longest_itinerary, new_aloft, token
+from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.store import Store, remember, slot_for
 
 _MOST_OPTIONS = 20_000
 

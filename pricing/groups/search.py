@@ -11,15 +11,15 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
-from bnp.pricing.groups.course import Course
-from bnp.pricing.groups.docks import DockList, DockSearch
+from bnp.pricing.groups.dock_set import DockSet
+from bnp.pricing.groups.dock_search import DockList, DockSearch
 from bnp.pricing.groups.packs import Knapsack
 from bnp.pricing.groups.prices import Prices, build_prices
-from bnp.pricing.groups.terrain import Terrain
+from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.truck_bounds import TruckBounds
-from bnp.pricing.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
-from bnp.pricing.network import Network, times_cost, without_costs
-from bnp.pricing.store import Store, cheapest_rows, new_store
+from bnp.pricing.groups.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
+from bnp.pricing.groups.network import Network, times_cost, without_costs
+from bnp.pricing.groups.store import Store, cheapest_rows, new_store
 
 KERNELS = tuple(f"bnp.pricing.groups.{name}" for name in ("tables", "packs", "sorties"))
 ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
@@ -63,7 +63,7 @@ class Worker(Protocol):
     store: Store
 
     def search(
-        self, net: Network, prices: Prices, knapsack: Knapsack, course: Course, work: int, is_exact: bool
+        self, net: Network, prices: Prices, knapsack: Knapsack, dock_set: DockSet, work: int, is_exact: bool
     ) -> tuple[int, bool]:
         """Returns the work done, and whether the search is complete. It may cut corners unless `is_exact`."""
 
@@ -72,9 +72,9 @@ class GroupSearch:
     """Keeps the bounds, and the sets of docks that have had columns. Several workers share each set's search."""
 
     def __init__(
-        self, terrain: Terrain, workers: Sequence[Worker], budget: Budget, uses: Callable[[str], bool]
+        self, prep: Preprocessed, workers: Sequence[Worker], budget: Budget, uses: Callable[[str], bool]
     ) -> None:
-        self._terrain, self._uses, self._memory = terrain, uses, budget.memory
+        self._prep, self._uses, self._memory = prep, uses, budget.memory
         self._values = np.empty(budget.memory // 16, dtype=np.float32)
         self._workers = workers
         self._fruitful: dict[DockList, None] = {(): None}
@@ -84,14 +84,14 @@ class GroupSearch:
     def price(self, request: Request, effort: Effort) -> Response:
         complete = self._search(request, np.inf, -request.tolerance, _PRICING_CAPACITY, effort)
         # The stores' costs are 0 in Farkas pricing.
-        columns = [group_column(self._terrain.net, group.detail) for group in self._found().columns()]
+        columns = [group_column(self._prep.net, group.detail) for group in self._found().columns()]
         self.note(columns)
         stores = (worker.store for worker in self._workers)
         lowest = min(store.reduced[: store.used[0]].min(initial=store.limit[0]) for store in stores)
         return Response(columns, float(lowest) if complete else None)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
-        affordable = self._memory // (8 * longest_itinerary(self._terrain.net) + 400) // len(self._workers)
+        affordable = self._memory // (8 * longest_itinerary(self._prep.net) + 400) // len(self._workers)
         # Twice the room, since a full store drops half.
         if not self._search(request, lowest, threshold, max(2, min(2 * capacity, affordable)), EXHAUSTIVE):
             return None
@@ -99,7 +99,7 @@ class GroupSearch:
 
     def note(self, columns: list[Column]) -> None:
         """Have the quick search try these groups' docks."""
-        net = self._terrain.net
+        net = self._prep.net
         for column in columns:
             sites = {site_of(entry) for entry in column.detail}
             has_sorties = any(role_of(entry) == LAND for entry in column.detail)
@@ -108,7 +108,7 @@ class GroupSearch:
             self._fruitful[docks] = None
 
     def _found(self) -> Batch:
-        return groups_batch(self._terrain.net, *cheapest_rows([worker.store for worker in self._workers]))
+        return groups_batch(self._prep.net, *cheapest_rows([worker.store for worker in self._workers]))
 
     def _share_limit(self) -> float:
         limit = float(min(worker.store.limit[0] for worker in self._workers))
@@ -118,11 +118,11 @@ class GroupSearch:
 
     def _search(self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort) -> bool:
         """Fill the workers' stores, and say whether the search is complete."""
-        terrain = self._terrain
-        net = without_costs(terrain.net) if request.duals.farkas else terrain.net
+        prep = self._prep
+        net = without_costs(prep.net) if request.duals.farkas else prep.net
         for worker in self._workers:
-            worker.store = new_store(capacity, terrain.sorties.sets.shape[1], longest_itinerary(net), limit)
-        legs = times_cost(net.drive_cost, terrain.shortest_drive)
+            worker.store = new_store(capacity, prep.sorties.sets.shape[1], longest_itinerary(net), limit)
+        legs = times_cost(net.drive_cost, prep.shortest_drive)
         idle_trip = (legs[net.depot] + legs[:, net.depot])[net.customers : net.depot].min(initial=np.inf)
         lowest = lowest if self._uses("drop-rules") else -np.inf
         prices = build_prices(net, request, lowest, limit, idle_trip, self._weights)
@@ -155,24 +155,24 @@ class GroupSearch:
 
     def _dock_search(self, net: Network, duals: Duals, prices: Prices, limit: float) -> DockSearch | None:
         """None if the tables do not fit. They depend on the duals alone, so the last ones may still hold."""
-        terrain, last = self._terrain, self._last_bounds
+        prep, last = self._prep, self._last_bounds
         if last and last[0] is duals:
-            return DockSearch(terrain, net, prices, last[1], limit, self._uses("dominance"))
-        bounds = TruckBounds(net, terrain.shortest_drive, prices, self._values, self._uses("completion-bounds"))
+            return DockSearch(prep, net, prices, last[1], limit, self._uses("dominance"))
+        bounds = TruckBounds(net, prep.shortest_drive, prices, self._values, self._uses("completion-bounds"))
         if bounds.room < 2:
             return None
-        search = DockSearch(terrain, net, prices, bounds, limit, self._uses("dominance"))
+        search = DockSearch(prep, net, prices, bounds, limit, self._uses("dominance"))
         search.tune_multipliers(next(reversed(self._fruitful)))
         self._last_bounds = (duals, bounds)
         return search
 
-    def _parts(self, knapsack: Knapsack, course: Course) -> Iterator[tuple[Worker, tuple[Knapsack, Course]]]:
+    def _parts(self, knapsack: Knapsack, dock_set: DockSet) -> Iterator[tuple[Worker, tuple[Knapsack, DockSet]]]:
         """Where sorties are many the work is in the packs, and otherwise it is in the routes."""
         for part, worker in enumerate(self._workers):
             if len(knapsack.offers.ranks) > _MANY_OFFERS:
-                yield worker, (knapsack._replace(part=part, parts=len(self._workers)), course)
+                yield worker, (knapsack._replace(part=part, parts=len(self._workers)), dock_set)
             else:
-                yield worker, (knapsack, course._replace(part=part, parts=len(self._workers)))
+                yield worker, (knapsack, dock_set._replace(part=part, parts=len(self._workers)))
 
     def _dock_sets(self, search: DockSearch, effort: Effort) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""

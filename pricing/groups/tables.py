@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Bytes3, Flags2, Floats, Floats2, Ints, Ints2, Singles, kernel, step
-from bnp.engine.primitives import INF
-from bnp.pricing.groups.sorties import rounded_down
+from bnp.kernels.jit import Bytes3, Flags2, Floats, Floats2, Ints, Ints2, Singles, kernel, step
+from bnp.kernels.primitives import INF
+from bnp.pricing.sorties.table import rounded_down
 
 DELIVERIES, PICKUPS, CLOCK = 0, 1, 2
 NEIGHBOURS = 4

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnp.engine.jit import Floats, Floats2, Ints2
+from bnp.kernels.jit import Floats, Floats2, Ints2
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.tables import (
     CLOCK,
@@ -25,7 +25,7 @@ from bnp.pricing.groups.tables import (
     fill_memory,
     fill_table,
 )
-from bnp.pricing.network import Network, late_charges, times_cost
+from bnp.pricing.groups.network import Network, late_charges, times_cost
 
 _LOAD_LEVELS = 100
 _CLOCK_LEVELS = (128, 256)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Floats, Ints, Shorts, step, subroutine
+from bnp.kernels.jit import Floats, Ints, Shorts, step, subroutine
 
 MOST_SITES = 62
 LABEL_BYTES = 48

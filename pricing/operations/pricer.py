@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.jit import Bytes2, Floats, Ints, Shorts
-from bnp.engine.primitives import INF
+from bnp.kernels.jit import Bytes2, Floats, Ints, Shorts
+from bnp.kernels.primitives import INF
 from bnp.engine.protocol import Request, Response
 from bnp.pricing.operations import search
 from bnp.pricing.operations.labels import LABEL_BYTES, Labels, new_labels
-from bnp.pricing.operations.mission import Mission, Operation, column_of, possible_legs
+from bnp.pricing.operations.network import Network, Operation, column_of, possible_legs
 from bnp.pricing.operations.rows import FlowRow, ReachCut
 from bnp.pricing.operations.sorties import SORTIE_BYTES, Sorties, sorties_from
 
-KERNELS = ("bnp.pricing.operations.sorties", "bnp.pricing.operations.search", "bnp.pricing.min_cut")
+KERNELS = ("bnp.pricing.operations.sorties", "bnp.pricing.operations.search", "bnp.kernels.min_cut")
 _NEIGHBOURS = 3
 _COLUMNS_PER_ROUND = 100
 _QUICK_LABELS, _FAVOURITES = 1500, 4000
@@ -52,9 +52,9 @@ class _Desk(NamedTuple):
 class OperationSearch:
     """It leaves out the sorties longer than `horizon`, which no better plan can have."""
 
-    def __init__(self, mission: Mission, horizon: float, budget: Budget, uses: Callable[[str], bool]) -> None:
-        self.mission, self._horizon, self._budget, self._uses = mission, horizon, budget, uses
-        self._drive, self._sites = possible_legs(mission.drive), len(mission.drive)
+    def __init__(self, net: Network, horizon: float, budget: Budget, uses: Callable[[str], bool]) -> None:
+        self.net, self._horizon, self._budget, self._uses = net, horizon, budget, uses
+        self._drive, self._sites = possible_legs(net.drive), len(net.drive)
         room = budget.memory // 3 // budget.threads // (3 * LABEL_BYTES + self._sites)
         self._capacity = max(1, min(room, self._sites << self._sites - 2))
         self._desks: queue.SimpleQueue[_Desk] = queue.SimpleQueue()
@@ -67,7 +67,7 @@ class OperationSearch:
         def add(launch: int) -> bool:
             with self._desk(self._capacity) as desk:
                 found = sorties_from(
-                    self.mission, launch, min(self._horizon, 1e300), desk.steps, desk.landed, self._budget.flag
+                    self.net, launch, min(self._horizon, 1e300), desk.steps, desk.landed, self._budget.flag
                 )
             if found:
                 self._sorties[launch] = found
@@ -168,4 +168,4 @@ class OperationPricer:
         )
         best = (found[launch].operation(position) for _, launch, position in ranked[:_COLUMNS_PER_ROUND])
         lowest = ranked[0][0] if ranked else -request.tolerance
-        return Response([column_of(self._operations.mission, each) for each in best], lowest if is_complete else None)
+        return Response([column_of(self._operations.net, each) for each in best], lowest if is_complete else None)

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.jit import Floats, Ints
+from bnp.kernels.jit import Floats, Ints
 from bnp.engine.protocol import Row, Solution
-from bnp.pricing.min_cut import min_cuts
+from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.operations.labels import MOST_SITES
 
 _LEAST_VIOLATION = 0.02

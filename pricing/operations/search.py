@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Bytes2, Floats, Floats2, Floats3, Ints, Ints2, Ints3, Shorts, kernel, step, subroutine
-from bnp.engine.primitives import INF, fill, is_raised, lowest_bit
+from bnp.kernels.jit import Bytes2, Floats, Floats2, Floats3, Ints, Ints2, Ints3, Shorts, kernel, step, subroutine
+from bnp.kernels.primitives import INF, fill, is_raised, lowest_bit
 from bnp.pricing.operations.labels import FULL, Labels, keep
 from bnp.pricing.operations.sorties import Sorties
 

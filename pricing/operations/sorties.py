@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.engine.jit import Floats, Ints, Shorts, kernel
-from bnp.engine.primitives import is_raised
+from bnp.kernels.jit import Floats, Ints, Shorts, kernel
+from bnp.kernels.primitives import is_raised
 from bnp.pricing.operations.labels import FULL, Labels, keep
-from bnp.pricing.operations.mission import Mission
+from bnp.pricing.operations.network import Network
 
 SORTIE_BYTES = 40
 
@@ -29,10 +29,10 @@ class Sorties(NamedTuple):
 
 
 def sorties_from(
-    mission: Mission, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints
+    net: Network, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints
 ) -> Sorties | None:
     """None if there are too many. `steps` and `landed` are scratch."""
-    if not _fly(mission, launch, min(longest, mission.endurance), steps, landed, flag):
+    if not _fly(net, launch, min(longest, net.endurance), steps, landed, flag):
         return None
     sorties: Any = (
         np.array(part[: landed.size[0]]) for part in (landed.sets, landed.sites, landed.times, landed.parents)
@@ -41,7 +41,7 @@ def sorties_from(
 
 
 @kernel
-def _fly(mission: Mission, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints) -> bool:
+def _fly(net: Network, launch: int, longest: float, steps: Labels, landed: Labels, flag: Ints) -> bool:
     """Breadth first, so that a label is final when its turn comes. Load and drops depend on its set alone."""
     steps.size[0] = landed.size[0] = label = drops = 0
     keep(steps, 0, launch, 0.0, 0.0, 0)
@@ -50,16 +50,16 @@ def _fly(mission: Mission, launch: int, longest: float, steps: Labels, landed: L
         if label == layer_end:
             drops, layer_end = drops + 1, steps.size[0]
         members = steps.sets[label]
-        for site in range(1, len(mission.fly)):
+        for site in range(1, len(net.fly)):
             if site == launch or members >> site & 1:
                 continue
-            arrival = steps.times[label] + mission.fly[steps.sites[label], site]
+            arrival = steps.times[label] + net.fly[steps.sites[label], site]
             if (not label or arrival <= longest) and keep(
                 landed, members, site, arrival if label else 0.0, 0.0, label
             ) == FULL:
                 return False
-            finish, load = arrival + mission.service[site], steps.amounts[label] + mission.delivery[site]
-            fits = mission.flyable[site] and drops < mission.max_drops and load <= mission.capacity
+            finish, load = arrival + net.service[site], steps.amounts[label] + net.delivery[site]
+            fits = net.flyable[site] and drops < net.max_drops and load <= net.capacity
             if fits and finish <= longest and keep(steps, members | 1 << site, site, finish, load, label) == FULL:
                 return False
         if is_raised(flag):

@@ -13,9 +13,9 @@ from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request, Solution
 from bnp.models.docking_hubs.methods import SOLVERS
-from bnp.pricing.hubs.pricer import EXACT, HubPricer
-from bnp.pricing.hubs.rows import FeatureRow, FlowBrancher, LoadSeparator, PrefixRow, master_rows, visits
-from bnp.pricing.hubs.space import DRIVEN, Space
+from bnp.pricing.hub_paths.pricer import EXACT, HubPricer
+from bnp.pricing.hub_paths.rows import FeatureRow, FlowBrancher, LoadSeparator, PrefixRow, master_rows, visits
+from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
 from tests.random_instances import mixed
 
 SEEDS = [seed for seed in range(90) if len(mixed(seed).sites) <= 5]
@@ -123,7 +123,7 @@ def test_the_plain_master_branches_to_the_same_optimum():
 @pytest.mark.parametrize("rule", [None, "completion-bounds", "dominance"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_pulse_finds_the_least_reduced_cost(seed, rule):
-    space, chance = Space(hubs(seed)), np.random.default_rng(seed)
+    graph, chance = HubGraph(hubs(seed)), np.random.default_rng(seed)
     rides = [
         (
             column,
@@ -134,20 +134,20 @@ def test_the_pulse_finds_the_least_reduced_cost(seed, rule):
     # A drone path that rides where no truck can carry it is no column.
     can_ride = {
         leg
-        for leg in permutations(space.ids, 2)
-        if space.seats and space.net.drive[tuple(map(space.ids.index, leg))] < math.inf
+        for leg in permutations(graph.ids, 2)
+        if graph.seats and graph.net.drive[tuple(map(graph.ids.index, leg))] < math.inf
     }
     batch = Batch.of([column for column, legs in rides if can_ride.issuperset(legs)])
-    rows = master_rows(space, 0, 3)[1:]
+    rows = master_rows(graph, 0, 3)[1:]
     rows += [
-        FeatureRow(space, {space.link(0, site): 1} | visits(space, DRIVEN, site, -1), upper=0)
-        for site in range(1, space.net.depot)
+        FeatureRow(graph, {graph.link(0, site): 1} | visits(graph, DRIVEN, site, -1), upper=0)
+        for site in range(1, graph.net.depot)
     ]
     signed = {row: -3 * chance.random() for row in rows if chance.random() < 0.4}
     for column in batch.take(chance.permutation(len(batch))[:3]).columns():
-        signed[PrefixRow(space, space.nodes_of(column.detail)[: chance.integers(2, 5)], 1, 1)] = chance.uniform(-9, 9)
-    duals = Duals(chance.uniform(0, 25, space.net.customers), chance.uniform(-3, 3), signed, farkas=seed % 7 == 0)
-    response = HubPricer(space, EXACT, lambda name: name != rule).price(Request(duals, Budget()))
+        signed[PrefixRow(graph, graph.nodes_of(column.detail)[: chance.integers(2, 5)], 1, 1)] = chance.uniform(-9, 9)
+    duals = Duals(chance.uniform(0, 25, graph.net.customers), chance.uniform(-3, 3), signed, farkas=seed % 7 == 0)
+    response = HubPricer(graph, EXACT, lambda name: name != rule).price(Request(duals, Budget()))
     assert response.bound == pytest.approx(duals.reduced_costs(batch).min(initial=0.0), abs=1e-6)
 
 
@@ -158,10 +158,10 @@ def test_whole_arcs_with_fractional_paths_are_still_split():
         Site("h", "station", x=1, y=1),
         *(Site(name, x=2, y=2) for name in "abcd"),
     ]
-    space = Space(Instance(sites, problem="docking-hubs"))
+    graph = HubGraph(Instance(sites, problem="docking-hubs"))
     routes = [Route(["depot", first, "h", last, "depot"]) for first in "ab" for last in "cd"]
-    solution = Solution(Batch.of(space.columns_of(Plan(routes))), np.full(4, 0.5), 4)
-    ((more, less),) = FlowBrancher(space).splits(solution)
+    solution = Solution(Batch.of(graph.columns_of(Plan(routes))), np.full(4, 0.5), 4)
+    ((more, less),) = FlowBrancher(graph).splits(solution)
     assert less.upper < more.coefficients(solution.batch) @ solution.values < more.lower
 
 
@@ -225,6 +225,6 @@ def test_a_users_pricer(square):
 
 def test_no_capacity_cut_removes_a_plan_that_flies_more_than_a_truck_holds():
     sites = [Site("depot", "depot", x=0, y=0), Site("anvil", x=1, y=0, delivery=25), Site("a", x=0, y=1, delivery=1)]
-    space = Space(Instance(sites, Truck(capacity=10), Drone(), problem="docking-hubs"))
+    graph = HubGraph(Instance(sites, Truck(capacity=10), Drone(), problem="docking-hubs"))
     plan = Plan([Route(["depot", "a", "depot"])], [DronePath(["depot", "anvil", "depot"], ["anvil"])])
-    assert LoadSeparator(space).separate(Solution(Batch.of(space.columns_of(plan)), np.ones(2), 2)) == []
+    assert LoadSeparator(graph).separate(Solution(Batch.of(graph.columns_of(plan)), np.ones(2), 2)) == []

@@ -12,9 +12,9 @@ import bnp
 from bnp import Instance, MixedDrone, Plan, Route, Site, Sortie, Truck
 from bnp.instances.travel import time_matrix
 from bnp.models.mixed_drones.methods import SOLVERS
-from bnp.pricing.min_cut import min_cuts
-from bnp.pricing.stops.area import build_area
-from bnp.pricing.stops.patterns import PatternSearch
+from bnp.kernels.min_cut import min_cuts
+from bnp.pricing.patterns.network import build_network
+from bnp.pricing.patterns.search import PatternSearch
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
 from tests.random_instances import mixed, one_way_times
 
@@ -109,14 +109,14 @@ def test_a_run_stopped_at_any_check_claims_only_what_is_true(method, monkeypatch
 @pytest.mark.parametrize("uses_bounds", [True, False])
 @pytest.mark.parametrize("seed", range(20))
 def test_the_pattern_search_finds_the_best_and_lists_all(seed, uses_bounds):
-    area = build_area(unlike(seed))
-    search = PatternSearch(area, np.zeros(1, dtype=np.int64), uses_bounds)
-    search.set_prices(prices := np.random.default_rng(seed).uniform(-8, 2, area.trips.shape))
+    net = build_network(unlike(seed))
+    search = PatternSearch(net, np.zeros(1, dtype=np.int64), uses_bounds)
+    search.set_prices(prices := np.random.default_rng(seed).uniform(-8, 2, net.trips.shape))
     values = []
-    for drones in product(range(-1, len(area.charge)), repeat=len(area.drive)):
-        flown = np.array(drones)[:, None] == np.arange(len(area.charge))
+    for drones in product(range(-1, len(net.charge)), repeat=len(net.drive)):
+        flown = np.array(drones)[:, None] == np.arange(len(net.charge))
         if ((flown * search.drains[1]).sum(axis=0) <= search.charges).all():
-            values.append(np.where(flown, area.trips[1], 0).sum(axis=0).max(initial=0) + (flown * prices[1]).sum())
+            values.append(np.where(flown, net.trips[1], 0).sum(axis=0).max(initial=0) + (flown * prices[1]).sum())
     assert search.bounds[1] - 1e-9 <= min(values) == pytest.approx(search.search(1, 0.0, 2, 10**6, False)[1])
     assert len(search.search(1, 1.5, 2000, 10**6, True)[0]) == sum(value < 1.5 for value in values)
 

@@ -8,7 +8,7 @@ import pytest
 
 import bnp
 from bnp.engine.budget import Budget
-from bnp.engine.jit import Kernel
+from bnp.kernels.jit import Kernel
 from bnp.models.pickup_delivery.methods import SOLVERS
 from tests.brute_force import optimum
 from tests.random_instances import crowded, mixed

@@ -13,7 +13,7 @@ from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request
 from bnp.instances.travel import time_matrix
 from bnp.models.tandem.methods import SOLVERS
-from bnp.pricing.operations.mission import Operation, build_mission, column_of
+from bnp.pricing.operations.network import Operation, build_network, column_of
 from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
 from bnp.pricing.operations.rows import ReachCut, flow_rows
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
@@ -104,8 +104,8 @@ def test_the_memory_limit_may_lose_the_proof_but_not_the_plan(gigabytes):
 @pytest.mark.parametrize("uses_bounds", [True, False])
 @pytest.mark.parametrize("seed", range(30))
 def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_bounds):
-    mission, chance = build_mission(paired(seed)), np.random.default_rng(seed)
-    end = len(mission.drive) - 1
+    net, chance = build_network(paired(seed)), np.random.default_rng(seed)
+    end = len(net.drive) - 1
     operations = (
         Operation(launch, order[:cut], order[cut:], land)
         for launch, land in product(range(end), range(1, end + 1))
@@ -113,13 +113,13 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
         for order in permutations(set(range(1, end)) - {launch, land}, size)
         for cut in range(max(size, 1))
     )
-    batch = Batch.of([column for each in operations if (column := column_of(mission, each)).cost < math.inf])
+    batch = Batch.of([column for each in operations if (column := column_of(net, each)).cost < math.inf])
     rows = {row: chance.uniform(-3, 3) for row in flow_rows(end + 1)}
     rows |= {ReachCut(1 << a | 1 << b, int(chance.integers(1, end))): 2.0 for a, b in combinations(range(1, end), 2)}
     request = Request(Duals(chance.uniform(-1, 7, end - 1), 1.0, rows, farkas=seed % 5 == 4))
     reduced, search = (
         request.duals.reduced_costs(batch),
-        OperationSearch(mission, math.inf, Budget(), lambda _: uses_bounds),
+        OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
     )
     assert search.list_sorties()
     assert OperationPricer(search, is_quick=False).price(request).bound == pytest.approx(
@@ -127,7 +127,7 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
     )
     limit = reduced.min() + 6.001
     listed = [
-        column_of(mission, each.operation(k))
+        column_of(net, each.operation(k))
         for each in search.below(request, limit, True)[0]
         for k in range(len(each.sets))
     ]

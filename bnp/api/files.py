@@ -1,0 +1,166 @@
+"""Instances and results from files and tables, and to files."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from bnp.engine.statistics import Statistics
+from bnp.instances import values
+from bnp.instances.errors import InputError, InputWarning, located, shown
+from bnp.instances.files import StrPath, read_text, write_bytes
+from bnp.instances.formats import native, read_instance, table_instance
+from bnp.instances.instance import Instance
+from bnp.models import model_for, solvers_for
+from bnp.api.result import STATUSES, Result
+
+PICTURES = (".png", ".svg", ".pdf")
+# By suffix: the module in `bnp.exports`, and its function. They are loaded on use, since their libraries are slow to.
+_EXPORTS = {
+    ".csv": ("tables", "schedule_csv"),
+    ".xlsx": ("tables", "schedule_xlsx"),
+    ".sol": ("tables", "vrplib_solution"),
+    ".geojson": ("geojson", "plan_geojson"),
+    ".html": ("report", "report_html"),
+}
+_MODELS = (".lp", ".mps")
+
+
+def read(
+    path: StrPath,
+    *,
+    fleet: StrPath | Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+) -> Instance:
+    """Read an instance: our JSON, a table of sites, or a public benchmark. The format is told from the content.
+
+    Parameters
+    ----------
+    fleet
+        A TOML or JSON file, or a mapping, of the fields other than the sites. They replace the file's own.
+    overrides
+        Single fields by their dotted names, such as `{"drone.per_truck": 4}`. They replace the fleet's.
+    encoding
+        The code page of any file that is not Unicode. By default it is Windows-1252, with a warning.
+
+    Raises
+    ------
+    InputError
+        With the file, the place and the cause.
+    """
+    return read_instance(path, fleet, overrides, encoding)
+
+
+def from_table(
+    table: Any, *, fleet: StrPath | Mapping[str, Any] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Instance:
+    """Like `read`, from a list of records, a mapping of columns, a structured array or a data frame."""
+    return table_instance(table, fleet, overrides)
+
+
+def read_result(instance: Instance, path: StrPath) -> Result:
+    """Read a result file of this instance. Its plan is checked, and costed anew."""
+    with located(path):
+        data = values.record(native.parse_json(read_text(path)))
+        plan, claimed = native.parse_plan(data)
+        report = None if plan is None else model_for(instance).check(instance, plan)
+        if report is not None and not report.valid:
+            raise InputError(f"the plan is not valid for this instance: {report.violations[0]}")
+        objective = None if report is None else report.objective
+        if objective is not None and claimed is not None and abs(objective - claimed) > 1e-6 * objective + 1e-9:
+            note = f"the plan costs {objective:.9g} in this instance and not {claimed:.9g}, so its bound is dropped"
+            warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
+            data = {"method": data.get("method", "unknown")}
+        status: Any = values.choice("status", data.get("status", "feasible"), STATUSES)
+        bound, stopped_by = data.get("bound"), data.get("stopped_by")
+        return Result(
+            instance=instance,
+            method=values.text("method", data.get("method", "unknown")),
+            status=status,
+            objective=objective,
+            bound=None if bound is None else values.number("bound", bound, -(values.LARGEST**2), values.LARGEST**2),
+            seconds=values.number("seconds", data.get("seconds", 0)),
+            plan=plan,
+            costs={} if report is None else report.costs,
+            stopped_by=None if stopped_by is None else values.text("stopped_by", stopped_by),
+            reasons=tuple(values.text("a reason", each) for each in values.listed("reasons", data.get("reasons", ()))),
+            stats=_statistics(values.record(data.get("stats", {}))),
+        )
+
+
+def _statistics(given: Mapping[str, Any]) -> Statistics:
+    def number(name: str, value: object) -> Any:
+        return None if value is None else values.number(name, value, -(values.LARGEST**2), values.LARGEST**2) and value
+
+    known = {name: number(name, given[name]) for name in vars(Statistics()) if name != "history" and name in given}
+    entries = [values.listed("history", entry) for entry in values.listed("history", given.get("history", ()))]
+    history: Any = [tuple(number("history", value) for value in entry) for entry in entries if len(entry) == 3]
+    return Statistics(**{name: value for name, value in known.items() if value is not None}, history=history)
+
+
+def write(content: Instance | Result, path: StrPath) -> None:
+    """Write an instance or a result, as JSON or as the name's suffix says. No file is ever left half written.
+
+    An instance can be ".lp" or ".mps", which is its compact MILP. A result can be ".csv" or ".xlsx" (the schedule),
+    ".png", ".svg" or ".pdf" (the plots), ".html" (a report), ".geojson", or ".sol" (VRPLIB).
+    """
+    suffix = Path(path).suffix.lower()
+    with located(path):
+        if isinstance(content, Instance):
+            encoded = _instance_bytes(content, suffix)
+        elif isinstance(content, Result):
+            encoded = _result_bytes(content, suffix)
+        else:
+            raise InputError(f"only an instance or a result can be written, not {shown(content)}")
+    write_bytes(path, encoded)
+
+
+def write_picture(result: Result, path: StrPath, panels: Sequence[str]) -> None:
+    from bnp.exports.plots import picture
+
+    with located(path):
+        suffix = values.choice("suffix", Path(path).suffix.lower(), PICTURES)
+    write_bytes(path, picture(result, suffix[1:], panels))
+
+
+def check_suffix(instance: Instance, path: StrPath) -> None:
+    """Refuse, before a solve, a file that its result could not become."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _MODELS:
+        raise InputError(f"{path}: a model is written by bnp convert")
+    if suffix == ".geojson" and not (instance.points and instance.points.on_globe):
+        raise InputError(f"{path}: GeoJSON needs an instance in latitude and longitude")
+
+
+def needs_plan(path: StrPath) -> bool:
+    return Path(path).suffix.lower() in (".csv", ".xlsx", ".sol")
+
+
+def _result_bytes(result: Result, suffix: str) -> bytes:
+    if suffix in _MODELS:
+        raise InputError("a model is made of an instance, and not of a result")
+    if result.plan is None and needs_plan("name" + suffix):
+        raise InputError("the result has no plan")
+    if suffix in PICTURES:
+        return bytes(import_module("bnp.exports.plots").picture(result, suffix[1:]))
+    if suffix in _EXPORTS:
+        module, function = _EXPORTS[suffix]
+        return bytes(getattr(import_module(f"bnp.exports.{module}"), function)(result))
+    return native.json_text(result.to_dict()).encode("utf-8", "backslashreplace")
+
+
+def _instance_bytes(instance: Instance, suffix: str) -> bytes:
+    if suffix in (*_EXPORTS, *PICTURES):
+        raise InputError(f"a {suffix} file is made of a result; an instance can be .json, .lp or .mps")
+    if suffix not in _MODELS:
+        return native.instance_text(instance).encode("utf-8", "backslashreplace")
+    model = solvers_for(instance).compact_model(instance)
+    if model is None:
+        raise InputError("the instance is too large for a compact model")
+    with TemporaryDirectory() as folder:
+        draft = Path(folder, "model" + suffix)
+        model.writeProblem(str(draft), verbose=False)
+        return draft.read_bytes()

@@ -1,0 +1,133 @@
+"""What a solve returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+from bnp import __version__
+from bnp.engine.statistics import Statistics
+from bnp.instances.errors import printable
+from bnp.instances.formats import native
+from bnp.instances.instance import Instance
+from bnp.instances.plan import Plan
+from bnp.instances.schedule import Visit
+from bnp.models import model_for
+from bnp.models.shared.model import cost_text
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+STATUSES = get_args(Status)
+_MOST_REASONS_SHOWN = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A checked plan, if one was found, and what is proven about it.
+
+    Attributes
+    ----------
+    status
+        "optimal" (proven), "feasible" (a plan without proof), "infeasible" (proven to have no plan) or "unknown".
+    objective, costs
+        The plan's cost, and its parts by name.
+    bound
+        No plan costs less than this.
+    seconds
+        The time of the solve, without compiling.
+    stopped_by
+        What ended the run before its proof: "time limit", "gap reached", "interrupt", "callback", "memory limit",
+        "size limit", "unfinished pricing" or "numerical trouble".
+    reasons
+        Why there is no plan, if the status is "infeasible".
+    """
+
+    instance: Instance = field(repr=False)
+    method: str
+    status: Status
+    objective: float | None
+    bound: float | None
+    seconds: float
+    plan: Plan | None = field(repr=False)
+    costs: Mapping[str, float] = field(repr=False)
+    stopped_by: str | None
+    reasons: tuple[str, ...]
+    stats: Statistics = field(repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / objective: the most, as a share, that a better plan could save."""
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the checker has to say of the plan."""
+        return model_for(self.instance).check(self.instance, self.plan).notes if self.plan else ()
+
+    def schedule(self) -> tuple[Visit, ...]:
+        """Each truck's visits and then its drones', with times and loads. It is empty if there is no plan."""
+        return self._visits
+
+    @cached_property
+    def _visits(self) -> tuple[Visit, ...]:
+        return tuple(model_for(self.instance).schedule(self.instance, self.plan)) if self.plan else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a result file."""
+        return {
+            "format": native.FORMAT,
+            "problem": self.instance.problem,
+            "instance": self.instance.name,
+            **{name: getattr(self, name) for name in ("method", "status", "objective", "bound", "gap", "seconds")},
+            **native.plan_fields(self.plan),
+            "costs": dict(self.costs),
+            "stopped_by": self.stopped_by,
+            "reasons": list(self.reasons),
+            "notes": list(self.notes),
+            "assumptions": list(self.instance.assumptions),
+            "stats": asdict(self.stats),
+            "version": __version__,
+        }
+
+    def summary(self) -> str:
+        """The status, the cost and its parts, the routes and the statistics, as text."""
+        return "\n".join(printable(f"{label:<11}{text}".rstrip()) for label, text in self._lines())
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _lines(self) -> Iterator[tuple[str, str]]:
+        yield "instance", f"{self.instance.name} ({self.instance.problem}, {len(self.instance.customers)} customers)"
+        yield from (("assumed", assumption) for assumption in self.instance.assumptions)
+        yield "status", self.status + (f" ({self.stopped_by})" if self.stopped_by else "")
+        yield from (("reason", reason) for reason in self.reasons[:_MOST_REASONS_SHOWN])
+        if len(self.reasons) > _MOST_REASONS_SHOWN:
+            yield "reason", f"and {len(self.reasons) - _MOST_REASONS_SHOWN} more"
+        if self.objective is not None:
+            yield "objective", cost_text(self.costs)
+        if self.bound is not None:
+            yield "bound", f"{self.bound:.9g}" + ("" if self.gap is None else f" (gap {self.gap:.2%})")
+        for number, route in enumerate(self.plan.routes if self.plan else ()):
+            yield f"truck {number}", " > ".join(route.stops)
+            for sortie in route.sorties:
+                yield f"  drone {sortie.drone}", " > ".join([sortie.launch, *sortie.customers, sortie.land])
+        for number, path in enumerate(self.plan.drone_paths or () if self.plan else ()):
+            yield (
+                f"drone {number}",
+                " > ".join(f"{stop} (served)" if stop in path.serves else stop for stop in path.stops),
+            )
+        yield from (("note", note) for note in self.notes)
+        stats = self.stats
+        parts = f"heuristic {stats.heuristic_seconds:.2f} s, pricing {stats.pricing_seconds:.2f} s"
+        yield "time", f"{self.seconds:.2f} s by {self.method} ({parts})"
+        if stats.nodes:
+            root = "none" if stats.root_bound is None else f"{stats.root_bound:.9g}"
+            counts = f"nodes {stats.nodes}, columns {stats.columns}, cuts {stats.cuts}"
+            yield "search", f"root bound {root}, {counts}, largest pool {stats.largest_pool}"
+        if stats.benders_iterations:
+            yield "benders", f"iterations {stats.benders_iterations}, cuts {stats.benders_cuts}"
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return max(0.0, objective - bound) / objective if objective else 0.0

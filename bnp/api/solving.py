@@ -1,0 +1,140 @@
+"""Solving an instance: the choice of method, and the check of what comes back."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+
+from bnp.api.checking import PlanSource, plan_and_objective
+from bnp.api.custom import guarded
+from bnp.engine.protocol import Pricer
+from bnp.engine.run import Round, Run
+from bnp.instances import values
+from bnp.instances.errors import InputError, shown
+from bnp.instances.instance import Instance
+from bnp.instances.plan import Plan
+from bnp.models import model_for, solvers_for
+from bnp.models.shared.model import Outcome, Report, Solvers, Task
+from bnp.api.result import Result
+from bnp.api.running import compile_kernels, start_run, supervise, verdict
+
+
+def solve(
+    instance: Instance,
+    *,
+    time_limit: float | None = None,
+    method: str | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+    initial: PlanSource | None = None,
+    pricers: Sequence[Pricer] = (),
+    on_round: Callable[[Round], object] | None = None,
+    threads: int | None = None,
+    memory_limit: float = 2.0,
+    disable: Iterable[str] = (),
+    display: bool = False,
+) -> Result:
+    """Find the best plan, and prove it if the limits allow. Ctrl-C ends the run, which returns what it has.
+
+    Parameters
+    ----------
+    time_limit
+        In seconds, without compiling. By default there is none.
+    method
+        By default, the best for the instance.
+    gap
+        Stop once the plan is proven to be within this share of the best, such as 0.01.
+    seed
+        The same seed and threads give the same plan, unless the clock cuts the run.
+    initial
+        A plan, a result or a result file to start from. It must be valid, and the answer is never worse.
+    pricers
+        Your own, which are asked ahead of the method's. With `method="custom"` they are the only ones.
+    on_round
+        It is called after each round of pricing, on the solver's thread, and stops the run by returning True.
+    threads
+        By default, one for each core, up to 4.
+    memory_limit
+        The gigabytes for pricing's labels, tables and columns. Past it the proof is lost, but never the plan.
+    disable
+        The names of accelerations to switch off. None of them changes the optimum.
+    display
+        Whether to show live progress on standard error.
+
+    Raises
+    ------
+    InputError
+        If a setting, the initial plan or a pricer's answer is wrong. A pricer's own exception is raised as it is.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
+    solvers = solvers_for(instance)
+    name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
+    task = Task(
+        instance,
+        None if initial is None else _checked_start(instance, initial),
+        _pricers(instance, solvers, name, pricers),
+    )
+    run = start_run(
+        solvers.kernels(method),
+        solvers.accelerations,
+        time_limit=time_limit,
+        gap=gap,
+        disable=disable,
+        on_round=on_round,
+        seed=seed,
+        threads=threads,
+        memory_limit=memory_limit,
+    )
+    outcome = supervise(lambda: solvers.methods[name].solve(task, run), run, display)
+    return _result(instance, name, run, outcome, task.initial)
+
+
+def compile_for(instance: Instance, method: str | None) -> None:
+    solvers = solvers_for(instance)
+    compile_kernels(solvers.kernels(None if method is None else values.choice("method", method, solvers.methods)))
+
+
+def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequence[Pricer]) -> Sequence[Pricer]:
+    if not pricers:
+        if method == "custom":
+            raise InputError("the method 'custom' needs pricers of your own, which bnp.solve takes in Python")
+        return ()
+    if solvers.pricing is None or not solvers.methods[method].takes_pricers:
+        raise InputError(f"the method {method!r} takes no pricers")
+    return guarded(pricers, solvers.pricing.reader(instance))
+
+
+def _checked_start(instance: Instance, initial: PlanSource) -> Plan:
+    """Only the plan is checked: the objective beside it may be from other costs."""
+    place = f"{initial}: " if isinstance(initial, str | os.PathLike) else ""
+    plan = plan_and_objective(initial)[0]
+    if plan is None:
+        raise InputError(f"{place}the initial result has no plan")
+    if violations := model_for(instance).check(instance, plan).violations:
+        more = f" (and {len(violations) - 1} more; bnp check lists them)" if len(violations) > 1 else ""
+        raise InputError(f"{place}the initial plan is not valid: {violations[0]}{more}")
+    return plan
+
+
+def _result(instance: Instance, method: str, run: Run, outcome: Outcome, start: Plan | None) -> Result:
+    check = model_for(instance).check
+    plan, report = outcome.plan, Report()
+    if plan is not None:
+        report = check(instance, plan)
+        if not report.valid:
+            raise RuntimeError(f"bnp made a plan that is not valid, which is a bug: {report.violations[0]}")
+    if start is not None and (plan is None or check(instance, start).objective < report.objective):
+        plan, report = start, check(instance, start)
+    status, bound, stopped_by = verdict(run, None if plan is None else report.objective)
+    return Result(
+        instance=instance,
+        method=method,
+        status=status,
+        objective=None if plan is None else report.objective,
+        bound=bound,
+        seconds=run.budget.elapsed,
+        plan=plan,
+        costs=report.costs,
+        stopped_by=stopped_by,
+        reasons=tuple(outcome.reasons) if status == "infeasible" else (),
+        stats=run.statistics,
+    )

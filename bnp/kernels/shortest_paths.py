@@ -1,0 +1,37 @@
+"""Shortest paths. Unlike the legs themselves, they obey the triangle inequality, so bounds are built on them."""
+
+import numpy as np
+
+from bnp.kernels.jit import Flags, Floats, Floats2, kernel
+from bnp.kernels.primitives import INF, fill
+
+
+@kernel
+def _dijkstra(times: Floats2, source: int, farthest: float, least: Floats, is_settled: Flags) -> None:
+    fill(least, INF)
+    fill(is_settled, False)
+    least[source], site = 0.0, source
+    while site >= 0 and least[site] <= farthest:
+        is_settled[site], legs, so_far = True, times[site], least[site]
+        for target in range(len(least)):
+            through = so_far + legs[target]
+            least[target] = through if through < least[target] else least[target]
+        site, nearest = -1, INF
+        for target in range(len(least)):
+            if least[target] < nearest and not is_settled[target]:
+                site, nearest = target, least[target]
+
+
+def shortest_from(times: Floats2, source: int, farthest: float = np.inf) -> Floats:
+    """The least time to each site. One that is beyond `farthest` may be too high."""
+    least = np.empty(len(times))
+    _dijkstra(times, source, farthest, least, np.empty(len(times), dtype=np.bool_))
+    return least
+
+
+def shortest_times(times: Floats2) -> Floats2:
+    return np.array([shortest_from(times, source) for source in range(len(times))]).reshape(times.shape)
+
+
+def is_metric(times: Floats2, shortest: Floats2) -> bool:
+    return bool((times <= shortest * (1 + 1e-13)).all())

@@ -1,0 +1,1 @@
+"""Plain SCIP models under a budget, with lazy constraints and scaling."""

@@ -1,0 +1,1 @@
+"""Plans without proof: `rounds` paces the kernel in `annealing`."""

@@ -1,0 +1,1 @@
+"""The default proof: the `root` LP, and then `branch_and_cut` on what its duals leave."""

@@ -1,0 +1,92 @@
+"""The default proof: the root LP over patterns, and then branch-and-cut on what its duals leave."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+from pyscipopt.scip import PY_SCIP_PARAMSETTING
+
+from bnp.mip import scip
+from bnp.mip.lazy import LazyRows
+from bnp.engine.run import Run
+from bnp.models.mixed_drones.compact import Connection, TourModel, TripModel, solve_model
+from bnp.pricing.patterns.ring_star import all_links
+from bnp.models.mixed_drones.exact.root import Root, Survivors
+from bnp.pricing.patterns.network import Network
+from bnp.pricing.patterns.search import Pattern
+
+ACCELERATIONS = ("completion-bounds", "smoothing", "root-fixing", "enumeration")
+_MOST_PATTERNS = 1000
+# The LPs are degenerate, which makes SCIP's usual strong branching and probing dear.
+_PARAMETERS = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 30,
+    "branching/relpscost/initcand": 20,
+    "propagating/probing/maxprerounds": 0,
+}
+
+
+def prove(net: Network, run: Run) -> None:
+    links, sites = all_links(net, may_merge=True), len(net.drive)
+    left = None
+    if run.best and run.uses("root-fixing"):
+        root = Root(net, links, run)
+        root.solve()
+        if run.proven or run.budget.spent:
+            return
+        left = root.survivors(_MOST_PATTERNS * run.uses("enumeration"))
+    if left is None:
+        no_cuts = np.zeros((0, sites), dtype=np.bool_), np.zeros(0, dtype=np.int64)
+        left = Survivors(
+            links, np.ones(sites, np.bool_), np.zeros(sites, np.bool_), np.isfinite(net.trips), {}, no_cuts
+        )
+    if len(left.links.origins) + left.trips[:, :, net.cell_drone].sum() > scip.MOST_VARIABLES // 10:
+        run.obstacle = "size limit"
+    else:
+        _branch_and_cut(net, left, run)
+
+
+def _branch_and_cut(net: Network, left: Survivors, run: Run) -> None:
+    model = scip.new_model()
+    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
+    model.setParams(_PARAMETERS)
+    tour = TourModel(model, net, left.links)
+    trips = TripModel(model, net, tour.stops, left.trips, own_rows=left.patterns)
+    for site, stop in enumerate(tour.stops):
+        model.addConss([stop <= float(left.may_stop[site]), stop >= float(left.must_stop[site])])
+        model.chgVarBranchPriority(stop, 1)
+    # The LP fills batteries with a part of a trip, so branching on the numbers of trips comes first.
+    by_drone = [
+        [flown for trip, flown in trips.flown.items() if net.cell_drone[trip.cell] == drone]
+        for drone in range(len(net.charge))
+    ]
+    for priority, counted in [(3, trips.flown.values()), *((2, each) for each in by_drone)]:
+        count = model.addVar(vtype="I")
+        model.addCons(count == quicksum(counted))
+        model.chgVarBranchPriority(count, priority)
+        model.markDoNotMultaggrVar(count)
+    for site, patterns in left.patterns.items():
+        _add_patterns(model, patterns, tour.stops[site], trips, site)
+    run.statistics.largest_pool = sum(map(len, left.patterns.values()))
+    connection = Connection(tour, trips)
+    for row, upper in connection.rows(*left.cuts):
+        model.addCons(quicksum(row[k] * connection.variables[k] for k in np.flatnonzero(row)) <= upper, removable=True)
+    lazy = LazyRows(connection.variables, connection.broken, partial(connection.broken, margin=0.05))
+    solve_model(model, net, tour, trips, lazy, run)
+
+
+def _add_patterns(model: Any, patterns: Sequence[Pattern], stop: Any, trips: TripModel, site: int) -> None:
+    """The stop's trips are a mixture of its patterns, which is one pattern once they are whole."""
+    shares = [model.addVar(ub=1) for _ in patterns]
+    model.addCons(quicksum(shares) == stop)
+    model.addCons(quicksum(p.wait * share for p, share in zip(patterns, shares, strict=True)) <= trips.waits[site])
+    having = defaultdict(list)
+    for pattern, share in zip(patterns, shares, strict=True):
+        for trip in pattern.trips:
+            having[trip].append(share)
+    for (customer, drone), terms in having.items():
+        cells = (flown for owner, flown in trips.by_pair[site, customer] if owner == drone)
+        model.addCons(quicksum(cells) == quicksum(terms))

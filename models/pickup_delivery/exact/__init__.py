@@ -1,0 +1,1 @@
+"""Bounds, proofs, and the reasons why there is no plan."""

@@ -1,0 +1,82 @@
+"""The proofs. Column generation bounds the makespan, and the dynamic program searches the operations within the gap."""
+
+import math
+
+import numpy as np
+
+from bnp.engine.protocol import Duals, Problem, Request
+from bnp.engine.run import Run
+from bnp.engine.tree import solve_root
+from bnp.models.tandem.exact.chaining import best_chain
+from bnp.pricing.operations.labels import MOST_SITES
+from bnp.pricing.operations.network import Network, chain_of, column_of, possible_legs
+from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
+from bnp.pricing.operations.rows import ReachSeparator, flow_rows
+
+ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "diving", "restarts")
+# A part of the gap is much quicker to search. It raises the bound, and may hold a better plan.
+_GAP_SHARES = (0.3, 0.55, 0.8, 1.0)
+
+
+def spanning_bound(net: Network) -> float:
+    """The makespan is at least any weighted mean of the two vehicles' times, and their legs connect all the sites."""
+    drive = possible_legs(net.drive)
+    is_flown = net.flyable[:, None] | net.flyable
+    fly = np.where(is_flown, possible_legs(net.fly), np.inf)
+    driven, flown = (np.median(times.min(axis=0)) for times in (drive, possible_legs(net.fly)))
+    # The best weight makes a leg cost the same for either vehicle.
+    weight = min(max(flown / (driven + flown), 0.01), 0.99) if 0 < driven + flown < math.inf else 0.5
+    legs = np.minimum(weight * drive, (1 - weight) * fly) if net.flyable.any() else drive
+    total, distances, is_outside, site = 0.0, np.full(len(legs), np.inf), np.ones(len(legs), dtype=np.bool_), 0
+    for _ in range(len(legs) - 1):
+        is_outside[site] = False
+        distances = np.where(is_outside, np.minimum(distances, np.minimum(legs[site], legs[:, site])), np.inf)
+        site = int(distances.argmin())
+        total += distances[site]
+    return float(total)
+
+
+def prove(net: Network, run: Run, generates_columns: bool) -> None:
+    sites = len(net.drive)
+    operations = OperationSearch(net, run.objective, run.budget, run.uses) if sites <= MOST_SITES else None
+    if operations is None or not operations.list_sorties():
+        run.obstacle = "memory limit" if operations else "size limit"
+        return
+    request, lowest, bound = Request(Duals(np.zeros(sites - 2)), run.budget), 0.0, 0.0
+    if generates_columns and sites > 2:
+        certificate = solve_root(_master(operations, run), run)
+        if certificate is None:
+            run.obstacle = "unfinished pricing"
+            return
+        request, lowest, bound = certificate.request, certificate.lowest, certificate.bound
+    for share in _GAP_SHARES if generates_columns and run.best else (1.0,):
+        if run.proven or run.budget.spent:
+            return
+        gap = share * (run.objective - bound)
+        found, is_complete = operations.below(request, lowest + gap, keeps_all=True)
+        run.statistics.largest_pool = max(run.statistics.largest_pool, sum(len(each.sets) for each in found))
+        chain = best_chain(found, lowest, gap, run.budget) if is_complete else None
+        if chain is None:
+            run.obstacle = "memory limit"
+            return
+        if chain:
+            run.offer([column_of(net, operation) for operation in chain])
+        run.raise_bound(bound + gap)
+
+
+def _master(operations: OperationSearch, run: Run) -> Problem:
+    drive = operations.net.drive
+    customers = len(drive) - 2
+    return Problem(
+        item_count=customers,
+        fewest=1,
+        most=customers + 1,
+        pricers=[OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]],
+        sizes=np.zeros((0, customers)),
+        rows=flow_rows(len(drive)),
+        separators=[ReachSeparator()] * run.uses("reach-cuts"),
+        accepts=lambda batch: len(chain_of(batch.columns())) == len(batch),
+        magnitude=customers * float(drive[np.isfinite(drive)].mean()),
+        columns=run.best or (),
+        splits_count=False,
+    )

@@ -1,0 +1,1 @@
+"""Exact forward labelling of groups, for one set of docks at a time."""

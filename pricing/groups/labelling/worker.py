@@ -1,0 +1,265 @@
+"""Exact forward labelling of groups through one set of docks. A label grows by a drive or by a launch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.kernels.jit import Ints, kernel, step
+from bnp.kernels.primitives import INF, contains, copy_into, fill, include, is_raised, lowest_bit, overlap, unite
+from bnp.pricing.groups.dock_set import DockSet, is_needless, is_worth_a_stop
+from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
+from bnp.pricing.groups.completion import SortieBounds, Position, completion_bound, bound_sorties, unserved_shares
+from bnp.pricing.groups.packs import Knapsack
+from bnp.pricing.groups.prices import Prices, worth_of
+from bnp.pricing.groups.schedule import Timetable, new_timetable
+from bnp.pricing.sorties.table import Sorties, dock_pair
+from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, token
+from bnp.pricing.groups.labelling.labels import (
+    ARRIVAL,
+    DRONES,
+    PICKUPS_ALOFT,
+    GroupLabels,
+    draft_from,
+    keep_draft,
+    label_bytes,
+    new_group_labels,
+    start_over,
+)
+from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.store import Store, remember, slot_for
+
+KERNELS = ("bnp.pricing.groups.labelling.worker",)
+_MOST_LABELS = 5_000_000
+
+
+class Field(NamedTuple):
+    """All that is fixed while one set of docks is searched."""
+
+    net: Network
+    sorties: Sorties
+    prices: Prices
+    knapsack: Knapsack
+    dock_set: DockSet
+    sortie_bounds: SortieBounds
+
+
+@step
+def _room(field: Field, labels: GroupLabels, label: int, store: Store) -> float:
+    return float(store.limit[0] + field.prices.margin - field.prices.base - labels.costs[label] + labels.prizes[label])
+
+
+@step
+def _drones_aboard(field: Field, labels: GroupLabels, label: int) -> int:
+    aboard = field.net.drones
+    for dock in range(labels.aloft.shape[1]):
+        aboard -= int(labels.aloft[label, dock, DRONES])
+    return aboard
+
+
+@step
+def _gains_ahead(field: Field, labels: GroupLabels, label: int, aboard: int) -> int:
+    """A row of the sortie bounds' gains. At the last dock only later ranks are left, and after it nothing is."""
+    gains, layers, site = field.sortie_bounds.gains, field.knapsack.layers, labels.sites[label]
+    row = len(gains) - 1
+    if labels.to_visit[label]:
+        row = 0
+    elif aboard and (site == field.net.depot or field.dock_set.dock_bits[site]):
+        row = labels.next_ranks[label] * layers + min(aboard, layers - 1)
+    return row
+
+
+@step
+def _slack(field: Field, labels: GroupLabels, label: int, aboard: int, store: Store) -> float:
+    """How far the label's best completion is within the limit, or a negative number."""
+    dock_set, served, room = field.dock_set, labels.sets[label], _room(field, labels, label, store)
+    deliveries_left, pickups_left = dock_set.capacity - labels.loads[label, 0], dock_set.capacity - labels.loads[label, 1]
+    if min(deliveries_left - labels.peaks[label], pickups_left) < 0 or room == -INF:
+        return -1.0
+    at = Position(
+        int(np.int64(labels.sites[label])), labels.to_visit[label], labels.clocks[label], deliveries_left, pickups_left
+    )
+    gains = field.sortie_bounds.gains[_gains_ahead(field, labels, label, aboard)]
+    shares = unserved_shares(field.sortie_bounds, dock_set, served)
+    return room - completion_bound(field.prices, dock_set, at, served, gains, shares, room)
+
+
+@step
+def _drive(field: Field, labels: GroupLabels, label: int, site: int) -> int:
+    """Draft the label with the truck at `site`, once the drones that are bound there have landed."""
+    net, draft, leg = field.net, draft_from(labels, label), field.net.drive[labels.sites[label], site]
+    labels.sites[draft], labels.previous[draft] = site, labels.sites[label]
+    labels.orders[draft], labels.next_ranks[draft], labels.is_idle[draft] = 0, 0, True
+    include(labels.sets[draft], site)
+    labels.sizes[draft] += 1
+    labels.clocks[draft] += leg + net.service[site]
+    labels.costs[draft] += net.drive_cost * leg + late_charge(net, site, labels.clocks[draft])
+    labels.prizes[draft] += field.prices.duals[site]
+    labels.loads[draft, 0] += net.delivery[site]
+    labels.loads[draft, 1] += net.pickup[site]
+    labels.peaks[draft] = max(labels.peaks[label], labels.aboard[label])
+    labels.aboard[draft] += net.pickup[site] - net.delivery[site]
+    if field.dock_set.dock_bits[site]:
+        landing = labels.aloft[draft, lowest_bit(field.dock_set.dock_bits[site])]
+        labels.to_visit[draft] &= ~field.dock_set.dock_bits[site]
+        labels.clocks[draft], labels.is_idle[draft] = max(labels.clocks[draft], landing[ARRIVAL]), not landing[DRONES]
+        labels.aboard[draft] += landing[PICKUPS_ALOFT]
+        fill(landing, 0.0)
+    return draft
+
+
+@step
+def _take_offer(field: Field, labels: GroupLabels, label: int, offer: int) -> int:
+    """Draft the label with the sortie's customers, before its flight is chosen."""
+    offers, draft = field.knapsack.offers, draft_from(labels, label)
+    unite(labels.sets[draft], offers.sets[offer])
+    labels.sizes[draft] += field.sorties.sizes[offers.sorties[offer]]
+    labels.next_ranks[draft], labels.is_idle[draft] = offers.ranks[offer] + 1, False
+    labels.prizes[draft] += offers.prizes[offer]
+    labels.loads[draft, 0] += offers.loads[offer, 0]
+    labels.loads[draft, 1] += offers.loads[offer, 1]
+    labels.aboard[draft] -= offers.loads[offer, 0]
+    return draft
+
+
+@step
+def _launch(field: Field, labels: GroupLabels, label: int, offer: int, dearest: float, table: Timetable) -> None:
+    """Queue a label for each landing and order of the sortie that costs at most `dearest`."""
+    net, docks, orders, sortie = field.net, field.dock_set.docks, table.orders, field.knapsack.offers.sorties[offer]
+    site, size, now = int(np.int64(labels.sites[label])), field.sorties.sizes[sortie], labels.clocks[label]
+    service = 0.0
+    for customer in field.sorties.members[sortie]:
+        service += net.service[customer]
+    for dock in range(len(docks) + 1):
+        is_home = dock == len(docks)
+        land = net.depot if is_home else docks[dock]
+        flight = field.sorties.flights[sortie, dock_pair(net, site, land)]
+        if not (is_home or labels.to_visit[label] >> dock & 1) or flight == INF or net.fly_cost * flight > dearest:
+            continue
+        first = known_orders(net, field.sorties, orders, sortie, site, land, field.prices.flag)
+        if not first or labels.used[0] + orders.ends[first] - first >= len(labels.costs):
+            table.is_cut_short[0] = 1
+            return
+        for order in range(first, orders.ends[first]):
+            cost = order_cost(net, orders, order, size, now)
+            if cost <= dearest and cost < INF:
+                draft = _take_offer(field, labels, label, offer)
+                labels.orders[draft], labels.landings[draft] = order, land
+                labels.costs[draft] += cost
+                bound_there = labels.aloft[draft, labels.aloft.shape[1] - 1 if is_home else dock]
+                bound_there[DRONES] += 1
+                bound_there[PICKUPS_ALOFT] += field.knapsack.offers.loads[offer, 1]
+                bound_there[ARRIVAL] = (
+                    0.0 if is_home else max(bound_there[ARRIVAL], now + orders.flights[order] + service)
+                )
+                keep_draft(labels, field.dock_set.dominance)
+
+
+@step
+def _finish(field: Field, labels: GroupLabels, label: int, table: Timetable, store: Store) -> None:
+    """Send the truck home, and store the group if it is wanted. Its tokens are written from the end."""
+    net, tokens, first = field.net, table.tokens, len(table.tokens) - 1
+    fill(table.members, 0)
+    tokens[first] = token(net.depot, STOP)
+    while label:
+        parent, order = labels.parents[label], labels.orders[label]
+        first -= 1
+        tokens[first] = token(labels.landings[label], LAND) if order else token(labels.sites[label], STOP)
+        if not order and labels.sites[label] < net.customers:
+            include(table.members, labels.sites[label])
+        for drop in range(labels.sizes[label] - labels.sizes[parent] - 1 if order else -1, -1, -1):
+            first -= 1
+            tokens[first] = token(table.orders.customers[order, drop], DROP)
+            include(table.members, table.orders.customers[order, drop])
+        label = parent
+    length = len(tokens) - first
+    copy_into(tokens, tokens[first:], length)
+    cost, known = group_cost(net, tokens, length, table.aloft), store.slots[slot_for(store, table.members)]
+    reduced = cost - worth_of(field.prices, table.members)
+    if reduced <= store.limit[0] + field.prices.margin and not (known and store.costs[known - 1] <= cost):
+        remember(store, table.members, cost, reduced, tokens, length)
+
+
+@step
+def _extend_by_launches(field: Field, labels: GroupLabels, label: int, table: Timetable, store: Store) -> int:
+    """Returns the work done."""
+    offers, aboard, work = field.knapsack.offers, _drones_aboard(field, labels, label), 0
+    for offer in range(field.knapsack.rank_starts[labels.next_ranks[label]], len(offers.ranks) if aboard else 0):
+        work += 2
+        if not overlap(offers.sets[offer], labels.sets[label]):
+            dearest = _slack(field, labels, _take_offer(field, labels, label, offer), aboard - 1, store)
+            # A drop rule. Without the sortie, the truck is never later or heavier.
+            dearest = min(dearest, offers.keep[offer] + field.prices.excess)
+            if dearest >= offers.reduced[offer] + offers.prizes[offer] - field.prices.margin:
+                _launch(field, labels, label, offer, dearest, table)
+            work += 50
+    return work
+
+
+@step
+def _extend_by_drives(field: Field, labels: GroupLabels, label: int, table: Timetable, store: Store) -> None:
+    net, dock_set, here = field.net, field.dock_set, labels.sites[label]
+    for site in range(net.depot + 1):
+        if site == here or net.drive[here, site] == INF or contains(labels.sets[label], site):
+            continue
+        if is_needless(net, field.prices, dock_set, labels.previous[label], here, site, labels.clocks[label]):
+            continue
+        if site == net.depot:
+            if not labels.to_visit[label] and net.drive_cost * net.drive[here, site] <= _room(
+                field, labels, label, store
+            ):
+                _finish(field, labels, label, table, store)
+        elif is_worth_a_stop(net, dock_set, site, here == net.depot):
+            draft = _drive(field, labels, label, site)
+            if _slack(field, labels, draft, _drones_aboard(field, labels, draft), store) >= 0:
+                keep_draft(labels, dock_set.dominance)
+
+
+@kernel
+def _label_groups(field: Field, labels: GroupLabels, table: Timetable, store: Store, work: Ints) -> None:
+    """Extend the labels by the size of their sets, so that each has met its rivals first."""
+    net, dock_set = field.net, field.dock_set
+    make_room(table.orders)
+    start_over(labels, net.depot, (1 << len(dock_set.docks)) - 1)
+    keep_draft(labels, False)
+    for size in range(len(labels.heads)):
+        while labels.heads[size]:
+            label = labels.heads[size]
+            labels.heads[size], is_station_dock = labels.links[label], dock_set.dock_bits[labels.sites[label]] != 0
+            if labels.used[0] + net.depot >= len(labels.costs):
+                table.is_cut_short[0] = 1
+            if work[0] < 0 or table.is_cut_short[0] or is_raised(field.prices.flag):
+                return
+            if labels.is_dominated[label]:
+                continue
+            # Safe because a group that leaves a station idle is found under the docks that it does use.
+            if not (is_station_dock and labels.is_idle[label]):
+                _extend_by_drives(field, labels, label, table, store)
+                work[0] -= 50 * net.depot
+            if is_station_dock or labels.sites[label] == net.depot:
+                work[0] -= _extend_by_launches(field, labels, label, table, store)
+
+
+class LabellingWorker:
+    """Searches sets of docks. Its labels may fill `memory` bytes."""
+
+    store: Store
+
+    def __init__(self, prep: Preprocessed, memory: int) -> None:
+        net, self._sorties = prep.net, prep.sorties
+        words, docks = (net.depot + 1) // 64 + 1, net.depot - net.customers + 1
+        capacity = max(3, min(_MOST_LABELS, memory // label_bytes(words, docks)))
+        self._labels = new_group_labels(capacity, words, docks, net.depot + 1)
+        self._timetable = new_timetable(net, prep.sorties)
+
+    def search(
+        self, net: Network, prices: Prices, knapsack: Knapsack, dock_set: DockSet, work: int, is_exact: bool
+    ) -> tuple[int, bool]:
+        sortie_bounds = bound_sorties(net, self._sorties, prices, knapsack, dock_set)
+        shape = (len(self._labels.costs), len(dock_set.docks) + 1, 3)
+        labels = self._labels._replace(aloft=self._labels.aloft.ravel()[: math.prod(shape)].reshape(shape))
+        left, table = np.full(1, work, dtype=np.int64), self._timetable
+        table.is_cut_short[0] = 0
+        _label_groups(Field(net, self._sorties, prices, knapsack, dock_set, sortie_bounds), labels, table, self.store, left)
+        return int(work - left[0]), left[0] >= 0 and not table.is_cut_short[0]

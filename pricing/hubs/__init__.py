@@ -1,4 +1,0 @@
-"""Pricing for docking hubs (Wang and Sheu, section 4.2): truck routes and drone paths, by pulse.
-
-Both are paths in one graph (`space`). The master's rows are linear in its arcs, so their duals are arc costs (`rows`).
-"""

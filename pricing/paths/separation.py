@@ -1,0 +1,103 @@
+"""Finding the cuts and branches of `rows` in a fractional solution."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bnp.engine.branching import most_fractional
+from bnp.engine.cuts import overfull_sets, violated_triples
+from bnp.kernels.jit import Floats, Floats2, Ints, kernel
+from bnp.kernels.primitives import INF, fill
+from bnp.engine.protocol import Row, Solution, Split
+from bnp.pricing.paths.rows import EntryCut, FlowLimit, MemoryCut
+
+_LEAST_REVISITS = 0.05
+
+
+def arc_flows(solution: Solution) -> Floats2:
+    batch, depot = solution.batch, solution.item_count
+    origins, targets = np.insert(batch.items, batch.starts[:-1], depot), np.insert(batch.items, batch.starts[1:], depot)
+    flows = np.zeros((depot + 1, depot + 1))
+    np.add.at(flows, (origins, targets), np.repeat(solution.values, batch.sizes + 1))
+    return flows
+
+
+@kernel
+def _grow_by_flow(edges: Floats2, appeal: Floats, attached: Floats, order: Ints, entries: Floats) -> None:
+    """From `order[0]`, add the customer with the most flow to the set plus `appeal`. `attached` is scratch."""
+    fill(attached, 0.0)
+    total = 0.0
+    for size in range(len(order)):
+        if size:
+            order[size] = order[0]
+            for customer in range(len(order)):
+                if attached[customer] + appeal[customer] > attached[order[size]] + appeal[order[size]]:
+                    order[size] = customer
+        total += 1 - attached[order[size]]
+        entries[size], attached[order[size]] = total, -INF
+        for customer in range(len(order)):
+            attached[customer] += edges[order[size], customer]
+
+
+@dataclass(frozen=True)
+class EntrySeparator:
+    sizes: Floats2
+
+    def separate(self, solution: Solution) -> Sequence[Row]:
+        flows, shares = arc_flows(solution), self.sizes.max(axis=0)
+        found: dict[tuple[tuple[int, ...], float], None] = {}
+        # Ties go to heavy customers, and then to light ones. The last try trades flow for load.
+        for weight in (1e-3, -1e-3, 1.0):
+            grow = partial(_grow_by_flow, flows + flows.T, weight * shares, np.empty(len(shares)))
+            found |= dict.fromkeys(overfull_sets(self.sizes, grow))
+            if len(found) >= 10:
+                break
+        return [EntryCut(len(flows), members, needed) for members, needed in found]
+
+
+class MemorySeparator:
+    """Gives each cut the least memory that keeps it violated. It rests while `is_affordable` says no."""
+
+    def __init__(self, is_affordable: Callable[[], bool]) -> None:
+        self._is_affordable = is_affordable
+        self._memories: dict[tuple[int, ...], set[int]] = {}
+
+    def separate(self, solution: Solution) -> Sequence[Row]:
+        if not self._is_affordable():
+            return []
+        routes = [column.items for column in solution.columns]
+        revisits = solution.values @ (solution.batch.incidence(solution.item_count) // 2)
+        singles = [(customer,) for customer in np.flatnonzero(revisits > _LEAST_REVISITS).tolist()]
+        cuts = []
+        for members in [*singles, *violated_triples(solution)]:
+            # A cut that comes back keeps what it remembered, or the LP would go round between the two.
+            memory = self._memories.setdefault(members, set())
+            for route in routes:
+                memory.update(_between_pairs(route, members))
+            cuts.append(MemoryCut(solution.item_count + 1, members, tuple(sorted(memory))))
+        return cuts
+
+
+def _between_pairs(route: Sequence[int], members: tuple[int, ...]) -> Iterator[int]:
+    visits = [position for position, customer in enumerate(route) if customer in members]
+    if len(visits) == 3 and visits[2] - visits[1] < visits[1] - visits[0]:
+        visits = visits[1:]
+    for first, second in zip(visits[::2], visits[1::2], strict=False):
+        yield from route[first + 1 : second]
+
+
+class ArcBrancher:
+    """Branches on edges, and on arcs once those are whole. Whole arcs give each customer one successor."""
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        flows = arc_flows(solution)
+        choices: list[tuple[tuple[int, int], ...]]
+        choices = [((i, j), (j, i)) for i, j in most_fractional(np.triu(flows + flows.T))]
+        splits: list[Split] = []
+        for arcs in choices or [(arc,) for arc in most_fractional(flows)]:
+            below = math.floor(sum(flows[arc] for arc in arcs))
+            splits.append((FlowLimit(len(flows), arcs, lower=below + 1), FlowLimit(len(flows), arcs, upper=below)))
+        return splits

@@ -1,0 +1,92 @@
+"""An instance of `mixed-drones` as arrays. Site 0 is the depot, and the customers follow in order."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.columns import Column
+from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
+from bnp.mip.scaling import Scale
+from bnp.instances.instance import Instance
+from bnp.instances.travel import time_matrix
+from bnp.pricing.groups.network import widened
+
+
+class Network(NamedTuple):
+    """A *cell* is one battery of one drone."""
+
+    drive: Floats2
+    service: Floats
+    trips: Floats3  # [stop, customer, drone]: the time of the round trip, or infinity where it is not allowed
+    drain_rate: Floats  # [drone]: a trip drains its time at this rate, plus the base
+    drain_base: Floats
+    charge: Floats  # [drone]: of one battery
+    first_cell: Ints  # [drone], and then the number of cells
+    cell_drone: Ints
+
+
+class Trip(NamedTuple):
+    stop: int
+    customer: int
+    cell: int
+
+
+def build_network(instance: Instance) -> Network:
+    sites, drones = [instance.depot, *instance.customers], instance.drones
+    rates = np.array([drone.flight_drain for drone in drones], dtype=np.float64)
+    bases = np.array([(drone.service_drain - drone.flight_drain) * drone.service for drone in drones], dtype=np.float64)
+    charges = np.array([widened(drone.battery) for drone in drones], dtype=np.float64)
+    trips = np.empty((len(sites), len(sites), len(drones)))
+    for number, drone in enumerate(drones):
+        times = time_matrix(instance, drone, sites)
+        times += times.T + drone.service
+        is_barred = [
+            site.truck_only or site.delivery > widened(drone.capacity) or not drone.batteries for site in sites
+        ]
+        times[:, is_barred] = times[:, 0] = math.inf
+        np.fill_diagonal(times, math.inf)
+        times[rates[number] * np.nan_to_num(times, posinf=0.0) + bases[number] > charges[number]] = math.inf
+        trips[:, :, number] = times
+    # More batteries than customers are of no use, and nor are two without a limit.
+    cells = [1 if drone.battery is None else max(1, min(drone.batteries, len(sites) - 2)) for drone in drones]
+    return Network(
+        drive=time_matrix(instance, instance.truck, sites),
+        service=np.array([site.service for site in sites]),
+        trips=trips,
+        drain_rate=rates,
+        drain_base=bases,
+        charge=charges,
+        first_cell=np.cumsum([0, *cells], dtype=np.int64),
+        cell_drone=np.repeat(np.arange(len(drones), dtype=np.int64), cells),
+    )
+
+
+def scaled(net: Network, scale: Scale) -> Network:
+    divided = {name: getattr(net, name) / scale.unit for name in ("service", "drain_base", "charge")}
+    return net._replace(drive=scale.times(net.drive), trips=scale.times(net.trips), **divided)
+
+
+def drains(net: Network) -> Floats3:
+    """Like `net.trips`, with 0 where there is no trip or the battery has no limit."""
+    counts = np.isfinite(net.trips) & np.isfinite(net.charge)
+    return np.where(counts, net.drain_rate * np.where(counts, net.trips, 0.0) + net.drain_base, 0.0)
+
+
+def waiting_time(net: Network, trips: Sequence[Trip]) -> float:
+    """It is infinite if a battery is overdrawn."""
+    busy: dict[int, Floats] = defaultdict(lambda: np.zeros(len(net.charge)))
+    drawn = np.zeros(len(net.cell_drone))
+    for stop, customer, cell in trips:
+        drone = net.cell_drone[cell]
+        busy[stop][drone] += net.trips[stop, customer, drone]
+        drawn[cell] += net.drain_rate[drone] * net.trips[stop, customer, drone] + net.drain_base[drone]
+    return math.inf if (drawn > net.charge[net.cell_drone]).any() else math.fsum(each.max() for each in busy.values())
+
+
+def whole_plan(net: Network, tour: Sequence[int], trips: Sequence[Trip]) -> list[Column]:
+    """A plan as one exactly costed column. `tour` starts and ends at the depot."""
+    cost = net.drive[tour[:-1], tour[1:]].sum() + net.service[tour[1:]].sum() + waiting_time(net, trips)
+    return [Column(float(cost), tuple(range(len(net.drive) - 1)), (list(tour), list(trips)))]

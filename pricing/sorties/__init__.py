@@ -1,0 +1,1 @@
+"""A drone's flight between two docks."""

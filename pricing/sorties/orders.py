@@ -1,0 +1,174 @@
+"""The orders of a sortie's customers that are Pareto-best in flight and lateness. They are found on first use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.kernels.jit import Floats, Floats2, Ints, Shorts2, step, subroutine
+from bnp.kernels.primitives import INF, copy_into, fill, is_raised
+from bnp.pricing.sorties.table import Sorties, Tours, dock_pair, new_tours, solve_tours
+from bnp.pricing.groups.network import Network
+
+_CAPACITY = 400_000
+# The cache is emptied between schedules when less room than this is left.
+_RESERVE = 100_000
+
+
+class Orders(NamedTuple):
+    """A cache. The orders of one sortie and pair are neighbours, and row 0 is never used."""
+
+    first: Shorts2  # [sortie, pair]: the first order's row, or 0 if they are not known yet
+    used: Ints  # one number: the rows in use
+    ends: Ints  # at the first order: the row after the last
+    flights: Floats
+    customers: Shorts2
+    deadlines: Floats2  # the latest launch that is on time for each customer, sorted
+    tours: Tours
+    path: Ints  # scratch, by depth: positions in the sortie
+    flown: Floats  # scratch, by depth
+    elapsed: Floats  # scratch, by position in the sortie: from launch to the end of service
+
+
+def new_orders(sorties: Sorties) -> Orders:
+    drops = sorties.members.shape[1]
+    return Orders(
+        first=np.zeros(sorties.flights.shape, dtype=np.int32),
+        used=np.ones(1, dtype=np.int64),
+        ends=np.zeros(_CAPACITY, dtype=np.int64),
+        flights=np.zeros(_CAPACITY),
+        customers=np.zeros((_CAPACITY, drops), dtype=np.int32),
+        deadlines=np.zeros((_CAPACITY, drops)),
+        tours=new_tours(drops),
+        path=np.zeros(drops + 1, dtype=np.int64),
+        flown=np.zeros(drops + 1),
+        elapsed=np.zeros(drops),
+    )
+
+
+@step
+def make_room(orders: Orders) -> None:
+    if orders.used[0] > _CAPACITY - _RESERVE:
+        orders.used[0] = 1
+        for sortie in range(len(orders.first)):
+            fill(orders.first[sortie], 0)
+
+
+@step
+def order_cost(net: Network, orders: Orders, order: int, size: int, launch_time: float) -> float:
+    cost = net.fly_cost * orders.flights[order]
+    for position in range(size):
+        if launch_time > orders.deadlines[order, position]:
+            cost += net.late_cost * (launch_time - orders.deadlines[order, position])
+    return float(cost)
+
+
+@step
+def _dominates(orders: Orders, one: int, other: int, size: int) -> bool:
+    """Whether `one` is as good as `other` at any launch time.
+
+    Safe because a sortie's loads on the truck do not depend on its order, it lands sooner if it flies less, and its
+    lateness at time t is the largest of k * t less the sum of its k earliest deadlines.
+    """
+    ours = theirs = 0.0
+    for position in range(size):
+        ours += orders.deadlines[one, position]
+        theirs += orders.deadlines[other, position]
+        if ours < theirs:
+            return False
+    return bool(orders.flights[one] <= orders.flights[other])
+
+
+@step
+def _draft(net: Network, orders: Orders, row: int, size: int, served: int, now: float) -> None:
+    """Write the deadlines in `row`. Those not yet served get the latest that they could have."""
+    for position in range(size):
+        customer = orders.tours.members[position]
+        deadline = net.due[customer] - (
+            orders.elapsed[position] if served >> position & 1 else now + net.service[customer]
+        )
+        slot = position
+        while slot and orders.deadlines[row, slot - 1] > deadline:
+            orders.deadlines[row, slot] = orders.deadlines[row, slot - 1]
+            slot -= 1
+        orders.deadlines[row, slot] = deadline
+
+
+@step
+def _keep(orders: Orders, first: int, draft: int, size: int) -> int:
+    """Add the order in row `draft`, drop those that it dominates, and return the new end."""
+    end = first
+    for row in range(first, draft + 1):
+        if row == draft or not _dominates(orders, draft, row, size):
+            orders.flights[end] = orders.flights[row]
+            copy_into(orders.customers[end], orders.customers[row], size)
+            copy_into(orders.deadlines[end], orders.deadlines[row], size)
+            end += 1
+    return end
+
+
+@subroutine
+def _find_orders(
+    net: Network,
+    sorties: Sorties,
+    orders: Orders,
+    sortie: int,
+    launch: int,
+    land: int,
+    flag: Ints,
+) -> int:
+    """Cache the orders between two sites, and return the first one's row, or 0 if room or time ran out."""
+    tours, path, size = orders.tours, orders.path, sorties.sizes[sortie]
+    longest = net.endurance
+    for position in range(size):
+        tours.members[position] = sorties.members[sortie, position]
+        tours.ends[position] = net.fly[tours.members[position], land]
+        longest -= net.service[tours.members[position]]
+    solve_tours(net, net.fly, tours, size)
+    first = end = orders.used[0]
+    depth = served = 0
+    path[0], orders.flown[0] = -1, 0.0
+    while depth >= 0:
+        path[depth] += 1
+        position = path[depth]
+        if position == size:
+            depth -= 1
+            served ^= 1 << path[max(depth, 0)]
+            continue
+        if served >> position & 1:
+            continue
+        if end >= _CAPACITY - 1 or is_raised(flag):
+            return 0
+        customer = tours.members[position]
+        leg = net.fly[tours.members[path[depth - 1]] if depth else launch, customer]
+        orders.flights[end] = orders.flown[depth] + leg + tours.rest[served | 1 << position, position]
+        if orders.flights[end] > longest or orders.flights[end] == INF:
+            continue
+        orders.elapsed[position] = (orders.elapsed[path[depth - 1]] if depth else 0.0) + leg + net.service[customer]
+        _draft(net, orders, end, size, served | 1 << position, orders.elapsed[position])
+        # Safe before the order is whole, since the draft is at least as good as any way to finish it.
+        rival = first
+        while rival < end and not _dominates(orders, rival, end, size):
+            rival += 1
+        if rival < end:
+            continue
+        if depth + 1 < size:
+            served |= 1 << position
+            depth += 1
+            path[depth], orders.flown[depth] = -1, orders.flown[depth - 1] + leg
+        else:
+            for slot in range(size):
+                orders.customers[end, slot] = tours.members[path[slot]]
+            end = _keep(orders, first, end, size)
+    orders.ends[first], orders.used[0] = end, max(end, first + 1)
+    return int(first)
+
+
+@step
+def known_orders(
+    net: Network, sorties: Sorties, orders: Orders, sortie: int, launch: int, land: int, flag: Ints
+) -> int:
+    """The first row of the sortie's orders between two sites, or 0 if room or time ran out."""
+    pair = dock_pair(net, launch, land)
+    if not orders.first[sortie, pair]:
+        orders.first[sortie, pair] = _find_orders(net, sorties, orders, sortie, launch, land, flag)
+    return int(orders.first[sortie, pair])

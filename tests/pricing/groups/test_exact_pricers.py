@@ -1,0 +1,158 @@
+"""Pricers, enumerators and bounds against brute force, under random duals, with each pruning rule on and off."""
+
+import math
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bnp.engine.branching import PairDecision
+from bnp.engine.budget import Budget
+from bnp.engine.columns import Batch, Column
+from bnp.engine.cuts import CapacityCut, SubsetRowCut
+from bnp.engine.protocol import Duals, Request
+from bnp.engine.statistics import Statistics
+from bnp.pricing.groups.benders.master import BendersWorker
+from bnp.pricing.groups import search as groups
+from bnp.pricing.groups.preprocessing import preprocess
+from bnp.pricing.groups.itinerary import STOP, group_column, token
+from bnp.pricing.paths import pricer as labelling
+from bnp.pricing.groups.labelling.worker import LabellingWorker
+from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
+from bnp.pricing.groups.milp import MilpPricer
+from bnp.pricing.groups.network import build_network
+from bnp.pricing.groups.pulse.worker import PulseWorker
+from bnp.pricing.paths.dock_visits import DockVisits, relax
+from tests.brute_force import best_groups
+from tests.random_instances import mixed, stretched
+
+CLOSE = 1e-6
+
+
+def all_but(rule):
+    return lambda name: name != rule
+
+
+def some(chance, count, size):
+    return tuple(sorted(chance.choice(count, min(size, count), replace=False).tolist()))
+
+
+def random_duals(chance, instance, rows):
+    typical = np.median([cost / len(members) for members, cost in best_groups(instance).items()] or [1.0])
+    items = typical * chance.uniform(-0.3, 2, len(instance.customers))
+    signed = {row: typical * chance.random() * (1 if row.upper == math.inf else -1) for row in rows}
+    return Duals(items, typical * chance.uniform(-1, 1), signed, farkas=chance.random() < 0.15), typical
+
+
+def set_request(seed, instance):
+    """A request with cuts and decisions on sets, each allowed set's cost and reduced cost, and a typical cost."""
+    chance, count = np.random.default_rng(seed), len(instance.customers)
+    rows = [SubsetRowCut(some(chance, count, 3)), CapacityCut(some(chance, count, 2), 1)][: seed % 3]
+    duals, typical = random_duals(chance, instance, rows)
+    decisions = tuple(PairDecision(*some(chance, count, 2), chance.random() < 0.5) for _ in range(seed % 4 // 2))
+    request = Request(duals, Budget(threads=1 + seed % 2), decisions)
+    batch = Batch.of([Column(cost, tuple(members)) for members, cost in best_groups(instance).items()])
+    batch = batch.take(np.flatnonzero(request.allowed(batch)))
+    return request, batch, typical
+
+
+def assert_lists(listing, request, batch):
+    listed = {frozenset(column.items): column.cost for column in listing.pool.columns()}
+    for column, reduced in zip(batch.columns(), request.duals.reduced_costs(batch), strict=True):
+        if reduced < listing.threshold - CLOSE:
+            assert listed[frozenset(column.items)] <= column.cost + CLOSE
+
+
+def searches(net, rule):
+    prep, budget = preprocess(net, Budget()), Budget(threads=2, memory=1 << 27)
+    benders = BendersWorker(prep, Statistics(), uses_cuts=rule != "benders-cuts")
+    for workers in ([PulseWorker(prep), PulseWorker(prep)], [benders], [LabellingWorker(prep, 1 << 27)]):
+        yield groups.GroupSearch(prep, workers, budget, all_but(rule))
+
+
+def assert_finds(response, request, instance, least, close=CLOSE):
+    assert response.bound == pytest.approx(least, abs=close)
+    assert min([0, *map(request.reduced_cost, response.columns)]) == pytest.approx(least, abs=close)
+    assert all(column.cost >= best_groups(instance)[frozenset(column.items)] - CLOSE for column in response.columns)
+
+
+@pytest.mark.parametrize("rule", [None, *groups.ACCELERATIONS, "benders-cuts"])
+@pytest.mark.parametrize("instance_seed", range(46))
+def test_every_search_finds_the_least_reduced_cost_and_lists_all_near_it(instance_seed, rule):
+    instance = mixed(instance_seed) if instance_seed < 40 else stretched(instance_seed)
+    for search in searches(build_network(instance), rule):
+        for seed in range(3 * instance_seed, 3 * instance_seed + (1 if rule else 3)):
+            request, batch, typical = set_request(seed, instance)
+            least = request.duals.reduced_costs(batch).min(initial=0.0)
+            assert_finds(search.price(request, groups.EXHAUSTIVE), request, instance, least)
+            for capacity in () if request.duals.farkas else (3, 1000):
+                assert_lists(search.enumerate(request, least, least + 2 * typical, capacity), request, batch)
+
+
+@given(st.integers(0, 39), st.integers(0, 10**6))
+@settings(max_examples=25)
+def test_all_exact_pricers_agree_with_brute_force_on_one_request(instance_seed, seed):
+    instance = mixed(instance_seed)
+    net, (request, batch, _) = build_network(instance), set_request(seed, instance)
+    least = request.duals.reduced_costs(batch).min(initial=0.0)
+    for search in searches(net, None):
+        assert_finds(search.price(request, groups.EXHAUSTIVE), request, instance, least)
+    assert_finds(MilpPricer(net).price(request), request, instance, least, close=1e-3)
+
+
+def all_routes(net):
+    count = net.customers
+    orders = (order for size in range(1, count + 1) for order in permutations(range(count), size))
+    routes = (group_column(net, [token(site, STOP) for site in (net.depot, *order, net.depot)]) for order in orders)
+    return Batch.of([route for route in routes if route.cost < math.inf])
+
+
+@pytest.mark.parametrize("instance_seed", range(40))
+def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
+    instance = mixed(instance_seed, drones=False)
+    net, count = build_network(instance), len(instance.customers)
+    routes, chance = all_routes(net), np.random.default_rng(instance_seed)
+    for rule in [None, None, None, *labelling.ACCELERATIONS]:
+        rows = [
+            EntryCut(count + 1, some(chance, count, 3), 1),
+            MemoryCut(count + 1, some(chance, count, 3), tuple(range(count))),
+            MemoryCut(count + 1, some(chance, count, 3), some(chance, count, 1)),
+            FlowLimit(count + 1, (some(chance, count + 1, 2),), lower=1),
+        ][: chance.integers(5)]
+        duals, typical = random_duals(chance, instance, rows)
+        decisions = (FixedArcs(chance.random((count + 1, count + 1)) < 0.2),) if chance.random() < 0.3 else ()
+        request = Request(duals, Budget(), decisions)
+        allowed = routes.take(np.flatnonzero(request.allowed(routes)))
+        reduced = duals.reduced_costs(allowed)
+        least = reduced.min(initial=0.0)
+        pricer = labelling.Labelling(DockVisits.none(net), Budget(), all_but(rule))
+        response = pricer.price(request, labelling.EXACT)
+        found = duals.reduced_costs(Batch.of(response.columns)).min(initial=0.0)
+        assert response.bound == pytest.approx(found, abs=CLOSE)
+        # With so few customers every one is remembered, unless the memory is off.
+        assert found <= least + CLOSE if rule == "ng-memory" else found == pytest.approx(least, abs=CLOSE)
+        if duals.farkas:
+            continue
+        threshold = least + 2 * typical
+        assert pricer.fix(request, threshold).allowed(allowed)[reduced < threshold - CLOSE].all()
+        # A listing may count the subset-row cuts with full memory.
+        full = {row.on_sets() if isinstance(row, MemoryCut) else row: 0.0 for row in duals.rows}
+        for row, dual in duals.rows.items():
+            full[row.on_sets() if isinstance(row, MemoryCut) else row] += dual
+        strict = Request(Duals(duals.items, duals.count, full), Budget())
+        assert_lists(pricer.enumerate(request, least, threshold, 1000), strict, allowed)
+
+
+@pytest.mark.parametrize("instance_seed", range(60))
+def test_routes_with_dock_visits_are_never_dearer_than_groups(instance_seed):
+    instance = mixed(instance_seed)
+    net = build_network(instance)
+    pricer = labelling.Labelling(relax(preprocess(net, Budget())), Budget(), all_but(None))
+    chance = np.random.default_rng(instance_seed)
+    for members, cost in best_groups(instance).items():
+        # Under these duals, this set alone has a reduced cost of -1.
+        items = np.where(np.isin(np.arange(net.customers), list(members)), 1e4, -1e4) + chance.random(net.customers)
+        duals = Duals(items, cost + 1 - items[list(members)].sum())
+        assert pricer.price(Request(duals, Budget()), labelling.EXACT).bound <= -1 + CLOSE
