@@ -40,6 +40,11 @@ def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> 
     return matrix
 
 
+def travel_times(instance: Instance, vehicle: Vehicle) -> Array:
+    """The times of one of the instance's vehicles between all its sites, in their order. A closed leg's is infinite."""
+    return time_matrix(instance, vehicle, instance.sites)
+
+
 def leg_points(instance: Instance, origin: Visit, target: Visit) -> Array:
     """The points to draw between two visits of a vehicle, in an instance with coordinates."""
     ends = instance.index[origin.site], instance.index[target.site]

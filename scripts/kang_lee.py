@@ -3,7 +3,6 @@
 The UPS costs cannot match theirs, which rest on parameters that the paper does not print.
 """
 
-import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +21,6 @@ PAPER_DETAILS = published("kang_lee_benders", "set")
 FLEETS = ((1.0, 1.5), (1.0, 1.0), (1.5, 1.5))
 HEAVY_PERCENTS = (10, 20, 30)
 STANDARD_DURATION, DURATIONS = 1800, (1200, 1500, 1800, 2100)
-EARTH_KM = 6371.0088
 
 
 @dataclass(frozen=True)
@@ -121,14 +119,6 @@ def _heterogeneity(study: Study, groups: Groups) -> None:
     study.report.figure("figure-5", caption, rows, "mean total time", list(names.values()))
 
 
-def _distance(one: bnp.Site, other: bnp.Site) -> float:
-    if one.lat is None:
-        return math.dist((one.x or 0, one.y or 0), (other.x or 0, other.y or 0))
-    lat1, lon1, lat2, lon2 = (math.radians(angle or 0) for angle in (one.lat, one.lon, other.lat, other.lon))
-    haversine = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    return 2 * EARTH_KM * math.asin(math.sqrt(haversine))
-
-
 def drones_alone(instance: bnp.Instance) -> float:
     """The least time, to 0.01%, in which drones with endless batteries serve everyone from the depot."""
     model = Model()
@@ -141,7 +131,8 @@ def drones_alone(instance: bnp.Instance) -> float:
     for options in zip(*flies, strict=True):
         model.addCons(quicksum(options) == 1)
     for drone, choices in zip(instance.drones, flies, strict=True):
-        trips = [2 * _distance(instance.depot, site) / drone.speed + drone.service for site in instance.customers]
+        outward = bnp.travel_times(instance, drone)[instance.index[instance.depot.id]]
+        trips = [2 * outward[instance.index[site.id]] + drone.service for site in instance.customers]
         model.addCons(quicksum(trip * choice for trip, choice in zip(trips, choices, strict=True)) <= finish)
     model.optimize()
     return float(model.getObjVal())

@@ -18,11 +18,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_sessionstart(session):
     """Compile every kernel once, on all cores, before the workers start."""
     if session.config.getoption("numprocesses") and not hasattr(session.config, "workerinput"):
-        methods = (
-            method for model in MODELS.values() for method in import_module(model.solvers).SOLVERS.methods.values()
-        )
-        modules = dict.fromkeys(module for method in methods for module in method.kernels)
-        ensure_compiled(list(modules), lambda: None, min(os.cpu_count(), 4))
+        solvers = [import_module(model.solvers).SOLVERS for model in MODELS.values()]
+        methods = tuple(method for each in solvers for method in each.methods.values())
+        ensure_compiled(methods, lambda: None, min(os.cpu_count(), 4))
 
 
 @pytest.fixture

@@ -2,20 +2,31 @@ import ast
 import os
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-MAY_IMPORT = {
-    "instances": {"instances"},
-    "bnp/engine": {"engine"},
-    "pricing": {"instances", "engine", "pricing"},
-    "models": {"instances", "engine", "pricing", "models"},
-    "scripts": {""},
-    "examples": {""},
-}
+# A folder may import from its own layer, and from those before it.
+LAYERS = [
+    {"instances"},
+    {"kernels"},
+    {"engine", "mip"},
+    {"pricing"},
+    {"models"},
+    {"api", "exports"},
+    {"batching", "cli"},
+]
+MAY_IMPORT = {f"bnp/{part}": set().union(*LAYERS[: k + 1]) for k, layer in enumerate(LAYERS) for part in layer}
+# The engine knows nothing of trucks.
+MAY_IMPORT |= {folder: MAY_IMPORT[folder] - {"instances"} for folder in ("bnp/kernels", "bnp/engine", "bnp/mip")}
+MAY_IMPORT |= {folder: MAY_IMPORT[folder] | {""} for folder in ("bnp/api", "bnp/exports", "bnp/batching", "bnp/cli")}
+MAY_IMPORT |= {"scripts": {""}, "examples": {""}}
+PARTS_OF_A_PROBLEM = {"rules", "heuristic", "compact", "exact", "methods", "published"}
+
+
+def names_in(folder):
+    return {path.stem for path in folder.iterdir() if not path.name.startswith("__")}
 
 
 def parts_imported(file):
@@ -33,10 +44,22 @@ def test_imports_run_one_way(folder):
         assert set(parts_imported(file)) <= MAY_IMPORT[folder], file
 
 
-def test_every_package_is_installed_under_bnp():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = (Path(folder) for folder, _, files in os.walk(ROOT / "bnp", followlinks=True) if "__init__.py" in files)
-    assert set(listed) == {".".join(folder.relative_to(ROOT).parts) for folder in found}
+def test_every_folder_has_a_layer():
+    assert names_in(ROOT / "bnp") - {"py"} == set().union(*LAYERS)
+
+
+def test_pricing_and_models_have_no_loose_files():
+    assert [file.name for part in ("pricing", "models") for file in (ROOT / part).glob("*.py")] == ["__init__.py"] * 2
+
+
+@pytest.mark.parametrize("problem", sorted(names_in(ROOT / "models") - {"shared"}))
+def test_each_problem_has_the_same_parts(problem):
+    assert PARTS_OF_A_PROBLEM - {"published"} <= names_in(ROOT / "models" / problem) <= PARTS_OF_A_PROBLEM
+
+
+def test_the_tests_mirror_the_source():
+    for folder in {file.parent for file in (ROOT / "tests").rglob("test_*.py")}:
+        assert (ROOT / folder.relative_to(ROOT / "tests")).is_dir()
 
 
 def test_kernels_also_run_as_plain_python():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.api.custom import GuardedPricer, guarded, slack_for
+from bnp.api.running import start_run, supervise
 from bnp.engine.branching import PairDecision
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
@@ -16,7 +17,6 @@ from bnp.instances import values
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.models import solvers_for
-from bnp.api.running import start_run, supervise
 
 
 def check_pricer(
@@ -40,7 +40,7 @@ def check_pricer(
         if not isinstance(given, Duals) or np.shape(given.items) != (count,):
             raise InputError(f"duals[{position}] must be a bnp.Duals with {count} items, one for each customer")
     guard = guarded([pricer], pricing.reader(instance))[0]
-    run = start_run(pricing.kernels, (), time_limit=None, gap=0.0, disable=(), seed=seed)
+    run = start_run(pricing.reference, (), time_limit=None, gap=0.0, disable=(), seed=seed)
 
     def audit() -> Iterator[str]:
         ours, typical = pricing.reference(instance, run)

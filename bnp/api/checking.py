@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import replace
 
+from bnp.api.result import Result
 from bnp.instances.errors import InputError, shown
 from bnp.instances.files import StrPath
 from bnp.instances.formats import read_plan
@@ -11,7 +12,6 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models import model_for
 from bnp.models.shared.model import Report
-from bnp.api.result import Result
 
 PlanSource = Plan | Result | StrPath
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from bnp.api.result import STATUSES, Result
 from bnp.engine.statistics import Statistics
 from bnp.instances import values
 from bnp.instances.errors import InputError, InputWarning, located, shown
@@ -14,7 +15,6 @@ from bnp.instances.files import StrPath, read_text, write_bytes
 from bnp.instances.formats import native, read_instance, table_instance
 from bnp.instances.instance import Instance
 from bnp.models import model_for, solvers_for
-from bnp.api.result import STATUSES, Result
 
 PICTURES = (".png", ".svg", ".pdf")
 # By suffix: the module in `bnp.exports`, and its function. They are loaded on use, since their libraries are slow to.

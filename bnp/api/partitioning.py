@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bnp.api.custom import guarded
-from bnp.engine import KERNELS
+from bnp.api.result import Status, relative_gap
+from bnp.api.running import start_run, supervise, verdict
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Column
 from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator
@@ -18,8 +19,6 @@ from bnp.engine.statistics import Statistics
 from bnp.engine.tree import solve_problem
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
-from bnp.api.result import Status, relative_gap
-from bnp.api.running import start_run, supervise, verdict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +99,9 @@ def solve_partition(
         columns=first,
         splits_count=False,
     )
-    run = start_run(KERNELS, TREE_ACCELERATIONS, time_limit=time_limit, gap=gap, disable=disable, on_round=on_round)
+    run = start_run(
+        solve_problem, TREE_ACCELERATIONS, time_limit=time_limit, gap=gap, disable=disable, on_round=on_round
+    )
     run.grain = float(whole_costs)
     supervise(lambda: solve_problem(problem, run), run, display)
     run.obstacle = "unfinished pricing"

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import isfinite
 
-from bnp.engine.run import Run
 from bnp.api.result import relative_gap
+from bnp.engine.run import Run
 
 
 @contextmanager

@@ -3,17 +3,17 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from bnp.api.progress import progress_line
+from bnp.api.result import Status
 from bnp.engine.budget import Budget
-from bnp.kernels.compiling import ensure_compiled
 from bnp.engine.run import OPTIMAL_GAP, Round, Run
 from bnp.instances import values
 from bnp.instances.errors import InputError, shown
-from bnp.api.progress import progress_line
-from bnp.api.result import Status
+from bnp.kernels.compiling import ensure_compiled
 
 Outcome = TypeVar("Outcome")
 _DEFAULT_THREADS = 4
@@ -21,7 +21,7 @@ _MOST_THREADS = 256
 
 
 def start_run(
-    kernels: Iterable[str],
+    work: Hashable,
     accelerations: Sequence[str],
     *,
     time_limit: float | None,
@@ -32,7 +32,7 @@ def start_run(
     threads: int | None = None,
     memory_limit: float = 2.0,
 ) -> Run:
-    """Check the settings, compile the kernels' modules, and only then start the clock."""
+    """Check the settings, compile the kernels that `work` can reach, and only then start the clock."""
     seconds = math.inf if time_limit in (None, math.inf) else values.number("time_limit", time_limit)
     workers = _thread_count(threads)
     memory = int(values.positive("memory_limit", memory_limit) * 2**30)
@@ -41,7 +41,7 @@ def start_run(
     disabled = frozenset(values.choice("acceleration", each, accelerations) for each in names)
     if on_round is not None and not callable(on_round):
         raise InputError(f"on_round must be a function, not {shown(on_round)}")
-    compile_kernels(kernels)
+    compile_kernels(work)
     return Run(Budget(seconds, workers, memory), seed, gap, disabled, on_round=on_round)
 
 
@@ -55,8 +55,8 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def compile_kernels(modules: Iterable[str]) -> None:
-    ensure_compiled(list(dict.fromkeys(modules)), _announce_compiling, _thread_count(None))
+def compile_kernels(work: Hashable) -> None:
+    ensure_compiled(work, _announce_compiling, _thread_count(None))
 
 
 def _announce_compiling() -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from bnp.api.checking import PlanSource, plan_and_objective
 from bnp.api.custom import guarded
+from bnp.api.result import Result
+from bnp.api.running import compile_kernels, start_run, supervise, verdict
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Round, Run
 from bnp.instances import values
@@ -13,8 +15,6 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models import model_for, solvers_for
 from bnp.models.shared.model import Outcome, Report, Solvers, Task
-from bnp.api.result import Result
-from bnp.api.running import compile_kernels, start_run, supervise, verdict
 
 
 def solve(
@@ -74,7 +74,7 @@ def solve(
         _pricers(instance, solvers, name, pricers),
     )
     run = start_run(
-        solvers.kernels(method),
+        solvers.may_run(method),
         solvers.accelerations,
         time_limit=time_limit,
         gap=gap,
@@ -90,7 +90,7 @@ def solve(
 
 def compile_for(instance: Instance, method: str | None) -> None:
     solvers = solvers_for(instance)
-    compile_kernels(solvers.kernels(None if method is None else values.choice("method", method, solvers.methods)))
+    compile_kernels(solvers.may_run(None if method is None else values.choice("method", method, solvers.methods)))
 
 
 def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequence[Pricer]) -> Sequence[Pricer]:

@@ -13,6 +13,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from bnp.api.running import core_count
 from bnp.batching import folder as results
 from bnp.batching.jobs import Job, Source, Sweep, describe, list_sources
 from bnp.batching.runners import ClusterRunner, LocalRunner, Runner
@@ -24,7 +25,6 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.files import StrPath, write_text
 from bnp.instances.formats.fleet import layers_of
 from bnp.instances.instance import Instance
-from bnp.api.running import core_count
 
 _GRACE_SECONDS = 30.0
 

@@ -18,8 +18,8 @@ from typing import Any
 import loky
 import psutil
 
-from bnp.batching.jobs import Job, describe
 from bnp.api.solving import compile_for, solve
+from bnp.batching.jobs import Job, describe
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_STOP = 10.0

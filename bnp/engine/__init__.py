@@ -7,5 +7,3 @@
 
 `protocol` says what a problem supplies, and `tree.solve_problem` runs it.
 """
-
-KERNELS = ("bnp.engine.central", "bnp.engine.partition", "bnp.engine.set_kernels")

@@ -8,9 +8,9 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import members_in
-from bnp.kernels.jit import Flags, Floats2
 from bnp.engine.protocol import Decision, Solution, Split
 from bnp.engine.side_lp import SideLp
+from bnp.kernels.jit import Flags, Floats2
 
 FRACTIONAL = 1e-6
 _CANDIDATES = 16

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.kernels.jit import Floats, Floats2, kernel
 from bnp.engine.protocol import Duals, Row
+from bnp.kernels.jit import Floats, Floats2, kernel
 
 _MOST_STEPS = 60
 _SHRINK = 0.15

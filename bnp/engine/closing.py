@@ -12,11 +12,11 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.generation import Certificate
-from bnp.kernels.jit import Floats
 from bnp.engine.partition import best_partition
 from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
 from bnp.engine.protocol import Duals, Listing, Problem, Request, Row
 from bnp.engine.run import Run
+from bnp.kernels.jit import Floats
 
 # After a failure, enumeration waits until the gap is this share of what it was.
 _RETRY_SHARE = 0.7

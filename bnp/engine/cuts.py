@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.kernels.primitives import bit_sets
 from bnp.engine.protocol import Row, Solution
 from bnp.engine.set_kernels import count_members, find_triples, grow_by_touch
+from bnp.kernels.jit import Floats, Floats2, Ints
+from bnp.kernels.primitives import bit_sets
 
 _CUTS_PER_ROUND = 40
 _TRIPLES_PER_ITEM = 6

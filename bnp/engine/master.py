@@ -11,9 +11,9 @@ from pyscipopt import ExprCons, quicksum
 from pyscipopt.scip import PY_SCIP_LPSOLSTAT, PY_SCIP_PARAMSETTING
 
 from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Decision, Duals, Problem, Row, Solution
 from bnp.kernels.jit import Floats
 from bnp.mip.scip import new_model
-from bnp.engine.protocol import Decision, Duals, Problem, Row, Solution
 
 # SCIP's tolerances are absolute, so costs are scaled until a solution costs about this much.
 _SCALED_COST = 1e4

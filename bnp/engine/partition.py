@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.columns import Batch
+from bnp.engine.set_kernels import mark_sets
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, fill, include, is_raised, lowest_bit, words_for
-from bnp.engine.set_kernels import mark_sets
 
 
 class _Pool(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from pyscipopt import LP
 
 from bnp.engine.columns import Batch
-from bnp.kernels.jit import Floats, Ints
 from bnp.engine.protocol import Row
+from bnp.kernels.jit import Floats, Ints
 
 # Slack columns keep the LP feasible at this many times the cost of a solution.
 _SLACK_COST = 2.0

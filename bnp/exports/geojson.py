@@ -5,11 +5,11 @@ from typing import Any
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
+from bnp.api.result import Result
 from bnp.instances.errors import InputError
 from bnp.instances.formats.native import json_text
 from bnp.instances.schedule import legs
 from bnp.instances.travel import leg_points
-from bnp.api.result import Result
 
 
 def plan_geojson(result: Result) -> bytes:

@@ -18,11 +18,11 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from shapely.geometry.polygon import orient
 
+from bnp.api.result import Result
 from bnp.instances import clock
 from bnp.instances.errors import InputError, InputWarning, printable
 from bnp.instances.schedule import Visit, legs
 from bnp.instances.travel import leg_points
-from bnp.api.result import Result
 
 NO_MAP = "there is no map, since the sites have no coordinates"
 _MOST_LABELS = 45

@@ -4,9 +4,9 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from bnp.api.result import Result
 from bnp.exports.plots import NO_MAP, picture
 from bnp.exports.tables import Cell, schedule_rows
-from bnp.api.result import Result
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

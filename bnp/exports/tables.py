@@ -5,9 +5,9 @@ import io
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from bnp.api.result import Result
 from bnp.instances import clock
 from bnp.instances.errors import InputError, inert, printable
-from bnp.api.result import Result
 
 Cell = str | float | None
 _NUMBERS = ("arrive", "wait", "serve", "leave", "load", "lateness")

@@ -1,42 +1,51 @@
 """Compiling a method's kernels before its clock starts, on several processes."""
 
-import importlib
 import sys
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from itertools import cycle, islice
+from pkgutil import resolve_name
 from subprocess import DEVNULL, PIPE, Popen
 
-from bnp.kernels.jit import Kernel, cache_folder
+from bnp.kernels.cache import cache_folder
+from bnp.kernels.jit import Kernel
+from bnp.kernels.references import reachable
 
 
-def _is_compiled(module: str) -> bool:
-    folder = cache_folder(module)
-    return all(each.compiled for each in _kernels(module)) or (folder is not None and (folder / "complete").exists())
+@cache
+def kernels_of(work: Hashable) -> list[Kernel]:
+    """Every kernel that `work` can reach, whatever its input. It is a function, or a tuple of methods."""
+    return sorted((each for each in reachable(work) if isinstance(each, Kernel)), key=_name)
 
 
-def _kernels(module: str) -> list[Kernel]:
-    members = vars(importlib.import_module(module)).values()
-    return [each for each in members if isinstance(each, Kernel) and each.function.__module__ == module]
+def _name(kernel: Kernel) -> str:
+    return f"{kernel.function.__module__}:{kernel.function.__name__}"
 
 
-def compile_module(module: str) -> None:
-    for each in _kernels(module):
-        each.build()
-    if folder := cache_folder(module):
+def _is_compiled(kernel: Kernel) -> bool:
+    if kernel.compiled:
+        return True
+    folder = cache_folder(kernel.function)
+    return folder is not None and (folder / "complete").exists()
+
+
+def _compile(kernel: Kernel) -> None:
+    kernel.build()
+    if folder := cache_folder(kernel.function):
         (folder / "complete").touch()
 
 
-def ensure_compiled(modules: Sequence[str], announce: Callable[[], None], processes: int) -> None:
-    """Have every kernel of `modules` in the cache. `announce` is called first if that means compiling."""
-    missing = [module for module in modules if not _is_compiled(module)]
+def ensure_compiled(work: Hashable, announce: Callable[[], None], processes: int) -> None:
+    """Have every kernel that `work` can reach in the cache. `announce` is called first if that means compiling."""
+    missing = [kernel for kernel in kernels_of(work) if not _is_compiled(kernel)]
     if not missing:
         return
     announce()
     # Numba compiles on one core, so other processes share the work through the cache.
-    shared = deque(module for module in missing if cache_folder(module))
+    shared = deque(_name(kernel) for kernel in missing if cache_folder(kernel.function))
     if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
         workers = ThreadPoolExecutor(processes)
         try:
@@ -45,22 +54,22 @@ def ensure_compiled(modules: Sequence[str], announce: Callable[[], None], proces
         finally:
             shared.clear()
             workers.shutdown(wait=False)
-    for module in missing:
-        compile_module(module)
+    for kernel in missing:
+        _compile(kernel)
 
 
-def _compile_elsewhere(next_module: Callable[[], str]) -> None:
-    """A failure is left for `compile_module` to meet again in this process, where it can be raised."""
+def _compile_elsewhere(next_name: Callable[[], str]) -> None:
+    """A failure is left for `_compile` to meet again in this process, where it can be raised."""
     program = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as compiling; compiling.serve()"
     command = [sys.executable, "-c", program, *map(str, sys.path)]
     with suppress(IndexError, OSError), Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True) as helper:
         while helper.stdout and helper.poll() is None:
-            print(next_module(), file=helper.stdin, flush=True)
+            print(next_name(), file=helper.stdin, flush=True)
             helper.stdout.readline()
 
 
 def serve() -> None:
-    """Compile each module that is named on standard input, and answer with a line."""
+    """Compile each kernel that is named on standard input, and answer with a line."""
     for line in sys.stdin:
-        compile_module(line.strip())
+        _compile(resolve_name(line.strip()))
         print(flush=True)

@@ -1,21 +1,14 @@
-"""Numba kernels: how they are declared and cached.
+"""Numba kernels: how they are declared.
 
 A `kernel` is called from Python, and a `step` only from other compiled code. A kernel's one signature is read from
 its annotations, so everything can be compiled before the clock starts and no input can set off a second compile.
 Neither may allocate: reference counting is off, which makes passing a named tuple of arrays free.
 """
 
-import hashlib
-import importlib
-import os
-import re
-import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, update_wrapper
-from pathlib import Path
+from functools import update_wrapper
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
@@ -24,6 +17,8 @@ from numba.core import config, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from bnp.kernels.cache import cache_folder, our_locator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,9 +41,6 @@ Flags3 = Annotated[NDArray[np.bool_], "boolean", 3]
 
 _numba_config: Any = config
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parent.parent
-# No kernel uses anything from `instances`.
-_IMPORT = re.compile(r"^from bnp\.(?!instances)([\w.]+) import", re.MULTILINE)
 _building = threading.RLock()
 # Steps, and whether to inline each. Telling Numba of them takes time that only compiling needs.
 _unregistered: list[tuple[Callable[..., Any], bool]] = []
@@ -85,13 +77,9 @@ class Kernel:
             if self.compiled is None:
                 hints = get_type_hints(self.function, include_extras=True)
                 signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-                folder = cache_folder(self.function.__module__)
-                # Numba fixes the cache's path when it decorates, so the host program's setting can be put back.
-                hosts_folder, _numba_config.CACHE_DIR = _numba_config.CACHE_DIR, str(folder)
-                try:
-                    dispatcher: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(self.function)
-                finally:
-                    _numba_config.CACHE_DIR = hosts_folder
+                is_cached = cache_folder(self.function) is not None
+                with our_locator():
+                    dispatcher: Any = numba.njit(cache=is_cached, nogil=True, **_OPTIONS)(self.function)
                 if not _load_cached(dispatcher, signature):
                     _register_steps()
                     dispatcher.compile(signature)
@@ -126,35 +114,3 @@ def _numba_type(hint: Any) -> Any:
         return {int: kinds.int64, float: kinds.float64, bool: kinds.boolean}[hint]
     members = get_type_hints(hint, include_extras=True).values()
     return kinds.BaseTuple.from_types([_numba_type(member) for member in members], hint)
-
-
-@cache
-def _source(module: str) -> str:
-    file = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
-    return file.read_text(encoding="utf-8") if file.exists() else ""
-
-
-@cache
-def cache_folder(module: str) -> Path | None:
-    """A folder named for the module and all that it imports, since Numba's own cache misses edits in other files."""
-    reached = [module.removeprefix("bnp.")]
-    for name in reached:
-        reached += [other for other in dict.fromkeys(_IMPORT.findall(_source(name))) if other not in reached]
-    setting = (sys.version, numba.__version__, _numba_config.BOUNDSCHECK, str(_PACKAGE), _processor())
-    digest = hashlib.sha256(repr((setting, [_source(name) for name in reached])).encode()).hexdigest()[:16]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (_numba_config.CACHE_DIR or _PACKAGE / "__pycache__", Path(home, "bnp")):
-        folder = Path(base, "kernels", f"{reached[0]}-{digest}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-@cache
-def _processor() -> str:
-    """Machines that share a disk may differ, and Numba compiles for each."""
-    return str(importlib.import_module("llvmlite.binding").get_host_cpu_name())

@@ -8,8 +8,8 @@ import numpy as np
 from pyscipopt import Conshdlr, quicksum
 from pyscipopt.scip import PY_SCIP_RESULT
 
-from bnp.kernels.jit import Floats
 from bnp.engine.statistics import Statistics
+from bnp.kernels.jit import Floats
 
 # The coefficient of each variable, and the upper limit on their sum.
 Inequality = tuple[Floats, float]

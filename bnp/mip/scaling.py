@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats2
 from bnp.engine.run import Run
+from bnp.kernels.jit import Floats2
 
 # How many times longer than the usual leg a model's longest may be.
 SPAN = 4096

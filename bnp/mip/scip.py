@@ -11,8 +11,8 @@ from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_PARAMSETTING
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.mip.lazy import LazyRows, UnfinishedError, include_lazy_rows
 from bnp.engine.run import Run
+from bnp.mip.lazy import LazyRows, UnfinishedError, include_lazy_rows
 
 # Past this many variables, building a model takes more memory than its LP could ever repay.
 MOST_VARIABLES = 600_000

@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
-from bnp.mip.scaling import Scale, solve_to_scale
 from bnp.instances.instance import Instance
+from bnp.mip import scip
+from bnp.mip.scaling import Scale, solve_to_scale
 from bnp.pricing.groups.compact import Arcs
-from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.groups.network import costed_legs, rough_cost, scaled
+from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 
 _MOST_HUBS = 6
 

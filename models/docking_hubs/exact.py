@@ -12,10 +12,10 @@ from bnp.engine.protocol import Duals, Pricer, Problem, Request, Separator
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import shown
+from bnp.pricing.groups.network import rough_cost
+from bnp.pricing.hub_paths.graph import HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, QUICK, HubPricer
 from bnp.pricing.hub_paths.rows import FlowBrancher, LinkSeparator, LoadSeparator, master_rows
-from bnp.pricing.hub_paths.graph import HubGraph
-from bnp.pricing.groups.network import rough_cost
 
 ACCELERATIONS = ("fleet-bound", "link-cuts", "cheap-pricing", "first-plan")
 # The paper's weight on the LP's duals rises from 0.6 by 0.1. These are the weights on the best duals so far.

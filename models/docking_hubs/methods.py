@@ -6,22 +6,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bnp.engine import KERNELS
 from bnp.engine.columns import Column
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
-from bnp.models.shared.cooling import attempts
-from bnp.models.docking_hubs.heuristic import rounds
 from bnp.models.docking_hubs import exact
 from bnp.models.docking_hubs.compact import solve_by_milp, standalone_model
+from bnp.models.docking_hubs.heuristic import rounds
 from bnp.models.docking_hubs.rules import check_plan, path_column
+from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
+from bnp.pricing.groups.network import rough_cost
 from bnp.pricing.hub_paths import pricer
 from bnp.pricing.hub_paths.graph import HubGraph
-from bnp.pricing.groups.network import rough_cost
 
 # The master has a row for each leg.
 _MOST_SITES = 50
@@ -118,18 +117,15 @@ def _reference(instance: Instance, run: Run) -> tuple[Pricer, float]:
     return pricer.HubPricer(graph, pricer.EXACT, run.uses), rough_cost(graph.net) / graph.net.customers or 1.0
 
 
-_ANNEALING = ("bnp.models.docking_hubs.heuristic.annealing",)
-_EXACT = (*_ANNEALING, *pricer.KERNELS, *KERNELS)
-
 SOLVERS = Solvers(
     methods={
-        "pulse": Method(partial(_solve, _by_pulse), _EXACT, takes_pricers=True),
-        "wang-sheu": Method(partial(_solve, _as_published), (*pricer.KERNELS, *KERNELS), takes_pricers=True),
-        "milp": Method(partial(_solve, _by_milp), ()),
-        "heuristic": Method(partial(_solve, _anneal), _ANNEALING),
-        "custom": Method(partial(_solve, _by_users_pricers), (*_ANNEALING, *KERNELS), takes_pricers=True),
+        "pulse": Method(partial(_solve, _by_pulse), takes_pricers=True),
+        "wang-sheu": Method(partial(_solve, _as_published), takes_pricers=True),
+        "milp": Method(partial(_solve, _by_milp)),
+        "heuristic": Method(partial(_solve, _anneal)),
+        "custom": Method(partial(_solve, _by_users_pricers), takes_pricers=True),
     },
-    default_kernels=_EXACT,
+    defaults=["pulse"],
     choose=lambda _: "pulse",
     accelerations=sorted(
         [
@@ -143,5 +139,5 @@ SOLVERS = Solvers(
         ]
     ),
     compact_model=standalone_model,
-    pricing=Pricing(_reader, _reference, (*pricer.KERNELS, *KERNELS), has_set_rows=False),
+    pricing=Pricing(_reader, _reference, has_set_rows=False),
 )

@@ -11,8 +11,8 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Drone, Instance
 from bnp.instances.plan import DronePath, Plan, Route
 from bnp.instances.schedule import Visit
-from bnp.models.shared.rules import Inspection, action_at, cargo_violations, coverage, exceeds
 from bnp.models.shared.model import Report
+from bnp.models.shared.rules import Inspection, action_at, cargo_violations, coverage, exceeds
 
 if TYPE_CHECKING:
     from bnp.engine.columns import Column

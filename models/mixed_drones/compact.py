@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.mip import scip
-from bnp.kernels.jit import Flags2, Flags3, Floats, Ints
-from bnp.mip.lazy import Inequality, LazyRows
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
-from bnp.pricing.patterns.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
+from bnp.kernels.jit import Flags2, Flags3, Floats, Ints
+from bnp.mip import scip
+from bnp.mip.lazy import Inequality, LazyRows
 from bnp.pricing.patterns.network import Network, Trip, build_network, drains, whole_plan
+from bnp.pricing.patterns.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
 
 
 def is_too_large(net: Network) -> bool:

@@ -8,17 +8,16 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats, Ints
 from bnp.engine.run import Run
-from bnp.mip.scaling import solve_to_scale
 from bnp.instances.errors import shown
 from bnp.instances.plan import Plan, Route, Sortie
-from bnp.models.shared import cooling
+from bnp.kernels.jit import Floats, Ints
+from bnp.mip.scaling import solve_to_scale
 from bnp.models.mixed_drones import compact
 from bnp.models.mixed_drones.exact import branch_and_cut
-from bnp.pricing.patterns import ring_star
 from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
 from bnp.models.mixed_drones.published import solve_by_benders
+from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Solvers, Task
 from bnp.pricing.patterns.network import Network, Trip, build_network, scaled, whole_plan
 
@@ -138,17 +137,14 @@ def _to_scale(search: Callable[[Network, Run], None], net: Network, run: Run) ->
     solve_to_scale(lambda scale, inner: search(scaled(net, scale), inner), [(net.drive, 1.0), (net.trips, 1.0)], run)
 
 
-_ANNEALING = ("bnp.models.mixed_drones.heuristic",)
-_EXACT = (*_ANNEALING, "bnp.pricing.patterns.search", *ring_star.KERNELS)
-
 SOLVERS = Solvers(
     methods={
-        "ring-star": Method(partial(_solve, _by_patterns), _EXACT),
-        "lbbd": Method(partial(_solve, partial(_if_small, solve_by_benders)), ring_star.KERNELS),
-        "milp": Method(partial(_solve, partial(_if_small, compact.solve_by_milp)), ring_star.KERNELS),
-        "heuristic": Method(partial(_solve, _anneal), _ANNEALING),
+        "ring-star": Method(partial(_solve, _by_patterns)),
+        "lbbd": Method(partial(_solve, partial(_if_small, solve_by_benders))),
+        "milp": Method(partial(_solve, partial(_if_small, compact.solve_by_milp))),
+        "heuristic": Method(partial(_solve, _anneal)),
     },
-    default_kernels=_EXACT,
+    defaults=["ring-star"],
     choose=lambda _: "ring-star",
     accelerations=sorted([*branch_and_cut.ACCELERATIONS, "first-plan", "preprocessing"]),
     compact_model=compact.standalone_model,

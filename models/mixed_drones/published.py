@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats
-from bnp.mip.lazy import Inequality, LazyRows, UnfinishedError
 from bnp.engine.run import Run
+from bnp.kernels.jit import Floats
+from bnp.mip import scip
+from bnp.mip.lazy import Inequality, LazyRows, UnfinishedError
 from bnp.models.mixed_drones.compact import Connection, TourModel, TripModel, add_stops, rough_time
-from bnp.pricing.patterns.ring_star import all_links
 from bnp.pricing.patterns.network import Network, Trip, waiting_time, whole_plan
+from bnp.pricing.patterns.ring_star import all_links
 
 # The paper's threshold for cutting off fractional subtours.
 _MARGIN = 0.8

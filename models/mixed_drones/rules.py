@@ -10,8 +10,8 @@ from bnp.instances.errors import shown
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.instances.schedule import Visit
-from bnp.models.shared.rules import Inspection, action_at, cargo_violations, exceeds, route_coverage
 from bnp.models.shared.model import Report
+from bnp.models.shared.rules import Inspection, action_at, cargo_violations, exceeds, route_coverage
 
 
 def check_plan(instance: Instance, plan: Plan) -> Report:

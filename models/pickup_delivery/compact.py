@@ -5,11 +5,11 @@ from typing import Any
 
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
+from bnp.mip import scip
 from bnp.models.pickup_delivery.methods.plans import most_trucks
 from bnp.pricing.groups.compact import GroupModel, variable_count
 from bnp.pricing.groups.network import Network, build_network, rough_cost

@@ -9,9 +9,9 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Drone, Instance
 from bnp.instances.plan import Plan, Route
 from bnp.instances.schedule import Visit
-from bnp.models.shared.rules import route_coverage, visited
 from bnp.models.shared.group_rules import Group
 from bnp.models.shared.model import Report
+from bnp.models.shared.rules import route_coverage, visited
 
 if TYPE_CHECKING:
     from bnp.engine.columns import Column

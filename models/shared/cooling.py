@@ -9,9 +9,9 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
+from bnp.engine.run import Run
 from bnp.kernels.jit import Floats2, Ints, Ints2
 from bnp.kernels.primitives import random_state
-from bnp.engine.run import Run
 
 
 def cooling(iterations: int, at_once: int, budget: Budget) -> Iterator[float]:

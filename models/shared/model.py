@@ -74,10 +74,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """`kernels` are all the modules that `solve` may compile."""
-
     solve: Callable[[Task, "Run"], Outcome]
-    kernels: Sequence[str]
     takes_pricers: bool = False
 
 
@@ -90,33 +87,32 @@ class Pricing:
     reader
         Gives the function that checks a user's column, and puts it in the model's form.
     reference
-        Gives our exact pricer, which needs `kernels`, and the typical dual of a customer.
+        Gives our exact pricer, and the typical dual of a customer.
     has_set_rows
         Whether the master has subset-row cuts and branches on pairs.
     """
 
     reader: Callable[[Instance], Callable[[Any], "Column"]]
     reference: Callable[[Instance, "Run"], tuple["Pricer", float]]
-    kernels: Sequence[str]
     has_set_rows: bool = True
 
 
 @dataclass(frozen=True)
 class Solvers:
-    """`choose` names the best method for an instance, which then needs only `default_kernels`.
+    """`choose` names the best method for an instance, which needs no kernel that the `defaults` lack.
 
     `compact_model` gives the SCIP model that the method "milp" solves, or None if it would be too large.
     """
 
     methods: Mapping[str, Method]
-    default_kernels: Sequence[str]
+    defaults: Sequence[str]
     choose: Callable[[Instance], str]
     accelerations: Sequence[str]
     compact_model: Callable[[Instance], Any]
     pricing: Pricing | None = None
 
-    def kernels(self, method: str | None) -> Sequence[str]:
-        return self.default_kernels if method is None else self.methods[method].kernels
+    def may_run(self, method: str | None) -> tuple[Method, ...]:
+        return tuple(self.methods[name] for name in (self.defaults if method is None else [method]))
 
 
 @dataclass(frozen=True)

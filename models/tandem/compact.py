@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats2
 from bnp.engine.run import Run
-from bnp.mip.scaling import Scale, solve_to_scale
 from bnp.instances.instance import Instance
+from bnp.kernels.jit import Floats2
+from bnp.mip import scip
+from bnp.mip.scaling import Scale, solve_to_scale
 from bnp.pricing.operations.network import Network, build_network, columns_of, possible_legs
 
 Legs = Mapping[tuple[int, int], Any]
@@ -36,17 +36,13 @@ class TandemModel:
         may_fly = (net.flyable[:, None] | net.flyable) & (fly <= net.endurance) & np.isfinite(fly)
         fly = np.where(may_fly, fly, np.inf)
         # Each site is entered at most once by each vehicle.
-        longest = (
-            np.where(np.isfinite(times), times, 0.0).max(axis=0).sum() for times in (drive, fly + net.service)
-        )
+        longest = (np.where(np.isfinite(times), times, 0.0).max(axis=0).sum() for times in (drive, fly + net.service))
         self.horizon = min(horizon * (1 + 1e-6), float(sum(longest)))
         self._driven, self._ridden, self._flown = (
             self._add_legs(*each) for each in (("drive", drive), ("ride", drive), ("fly", fly))
         )
         self.choices = [*self._driven.values(), *self._ridden.values(), *self._flown.values()]
-        self._drops = [
-            self.model.addVar(f"drop_{site}", "B", ub=float(may)) for site, may in enumerate(net.flyable)
-        ]
+        self._drops = [self.model.addVar(f"drop_{site}", "B", ub=float(may)) for site, may in enumerate(net.flyable)]
         self._add_paths()
         self.makespan = self._add_clock(drive, fly)
         self._add_resource(fly, net.service, net.endurance)
@@ -126,11 +122,11 @@ def solve_by_milp(net: Network, run: Run) -> None:
 
     def solve(scale: Scale, inner: Run) -> None:
         legs: dict[str, Any] = {"drive": scale.times(net.drive), "fly": scale.times(net.fly)}
-        scaled = net._replace(
-            service=net.service / scale.unit, endurance=net.endurance / scale.unit, **legs
-        )
+        scaled = net._replace(service=net.service / scale.unit, endurance=net.endurance / scale.unit, **legs)
         compact = TandemModel(scaled, inner.objective)
-        scip.solve_compact(compact.model, compact.makespan, compact.choices, compact.columns, inner, compact.horizon / 4)
+        scip.solve_compact(
+            compact.model, compact.makespan, compact.choices, compact.columns, inner, compact.horizon / 4
+        )
 
     solve_to_scale(solve, [(net.drive, 1.0), (net.fly[net.fly <= net.endurance], 1.0)], run)
 

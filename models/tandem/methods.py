@@ -4,16 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
-from bnp.engine import KERNELS
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Solvers, Task
 from bnp.models.tandem import compact
-from bnp.models.tandem.heuristic import rounds
 from bnp.models.tandem.exact import proof
-from bnp.pricing.operations import pricer
+from bnp.models.tandem.heuristic import rounds
 from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.network import Network, build_network, chain_of, columns_of, sites_of
 
@@ -65,17 +63,15 @@ def _exactly(generates_columns: bool, net: Network, run: Run) -> None:
         _anneal(net, run)
 
 
-_EXACT = (*rounds.KERNELS, "bnp.models.tandem.exact.chaining", *pricer.KERNELS, *KERNELS)
-
 SOLVERS = Solvers(
     methods={
-        "labelling": Method(partial(_solve, partial(_exactly, True)), _EXACT),
-        "dp": Method(partial(_solve, partial(_exactly, False)), _EXACT),
-        "milp": Method(partial(_solve, compact.solve_by_milp), ()),
-        "iterated-greedy": Method(partial(_solve, rounds.search_as_published), rounds.KERNELS[1:]),
-        "heuristic": Method(partial(_solve, _anneal), rounds.KERNELS),
+        "labelling": Method(partial(_solve, partial(_exactly, True))),
+        "dp": Method(partial(_solve, partial(_exactly, False))),
+        "milp": Method(partial(_solve, compact.solve_by_milp)),
+        "iterated-greedy": Method(partial(_solve, rounds.search_as_published)),
+        "heuristic": Method(partial(_solve, _anneal)),
     },
-    default_kernels=_EXACT,
+    defaults=["dp", "labelling"],
     choose=lambda instance: "dp" if len(instance.customers) <= _FEW_CUSTOMERS else "labelling",
     accelerations=sorted([*proof.ACCELERATIONS, "first-plan"]),
     compact_model=compact.standalone_model,

@@ -3,9 +3,9 @@
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.instances.schedule import Visit
-from bnp.models.shared.rules import route_coverage
 from bnp.models.shared.group_rules import Group
 from bnp.models.shared.model import Report
+from bnp.models.shared.rules import route_coverage
 
 
 def check_plan(instance: Instance, plan: Plan) -> Report:

@@ -7,11 +7,11 @@ import numpy as np
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints, step, subroutine
 from bnp.kernels.primitives import INF, contains
 from bnp.pricing.groups.dock_set import DockSet, memory_at, table_for
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Knapsack, fill_tails
 from bnp.pricing.groups.prices import Prices, load_worth
-from bnp.pricing.sorties.table import Sorties
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
-from bnp.pricing.groups.network import Network
+from bnp.pricing.sorties.table import Sorties
 
 
 class SortieBounds(NamedTuple):
@@ -29,7 +29,9 @@ class Position(NamedTuple):
     pickups_left: float
 
 
-def bound_sorties(net: Network, sorties: Sorties, prices: Prices, knapsack: Knapsack, dock_set: DockSet) -> SortieBounds:
+def bound_sorties(
+    net: Network, sorties: Sorties, prices: Prices, knapsack: Knapsack, dock_set: DockSet
+) -> SortieBounds:
     offers, gains = knapsack.offers, np.empty_like(knapsack.tails)
     fill_tails(dock_set.tables, prices.weights, offers, np.zeros_like(gains[0]), knapsack.layers, gains)
     flights = np.full(net.depot + 1, np.inf)

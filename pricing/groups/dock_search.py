@@ -10,12 +10,12 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
 from bnp.pricing.groups.dock_set import DockSet
+from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.packs import Knapsack, Offers, fill_tails, price_docks
+from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS
-from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.truck_bounds import TruckBounds
-from bnp.pricing.groups.network import Network, times_cost
 
 # The tables heed only this many of a set's docks, which were chosen as the farthest apart.
 _MOST_TABLED = 4

@@ -6,10 +6,10 @@ import numpy as np
 
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import INF, contains
+from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.schedule import Route, Timetable
 from bnp.pricing.groups.tables import Memory, Tables
-from bnp.pricing.groups.network import Network, late_charge
 
 
 class DockSet(NamedTuple):
@@ -79,7 +79,9 @@ def is_worth_a_stop(net: Network, dock_set: DockSet, site: int, is_first: bool) 
 
 
 @step
-def is_needless(net: Network, prices: Prices, dock_set: DockSet, before: int, site: int, after: int, clock: float) -> bool:
+def is_needless(
+    net: Network, prices: Prices, dock_set: DockSet, before: int, site: int, after: int, clock: float
+) -> bool:
     """Whether the stop at `site`, which ends no sooner than `clock`, is better left out.
 
     Safe on any legs, since it checks that the direct leg makes nobody later. For a customer it is a drop rule. An

@@ -9,7 +9,17 @@ import numpy as np
 
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, Shorts, step, subroutine
 from bnp.kernels.primitives import INF, below, copy_into, uniform
-from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, longest_itinerary, new_aloft, role_of, site_of, token
+from bnp.pricing.groups.itinerary import (
+    DROP,
+    LAND,
+    STOP,
+    group_cost,
+    longest_itinerary,
+    new_aloft,
+    role_of,
+    site_of,
+    token,
+)
 from bnp.pricing.groups.network import Network, late_charge
 
 _NEAR_STATIONS = 6

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Request, Response
 from bnp.kernels.jit import Flags, Floats, Ints, Shorts, Shorts2, kernel, step
 from bnp.kernels.primitives import INF, below, copy_into, fill, is_raised, random_state
-from bnp.engine.protocol import Request, Response
 from bnp.pricing.groups.editing import Editor, new_editor, shake, take_out, tidy, try_insertions
 from bnp.pricing.groups.itinerary import STOP, group_column, longest_itinerary, site_of, token
 from bnp.pricing.groups.network import Network

@@ -6,11 +6,11 @@ from typing import Any
 
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.branching import PairDecision
 from bnp.engine.columns import Column
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
 from bnp.engine.protocol import Request, Response
+from bnp.mip import scip
 from bnp.pricing.groups.compact import GroupModel
 from bnp.pricing.groups.itinerary import group_column
 from bnp.pricing.groups.network import Network, without_costs

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Flags, Floats, Floats2, step
-from bnp.mip.scaling import SPAN, Scale, usual_leg
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.travel import time_matrix
+from bnp.kernels.jit import Flags, Floats, Floats2, step
 from bnp.kernels.shortest_paths import is_metric
+from bnp.mip.scaling import SPAN, Scale, usual_leg
 
 # A hair under the rules' 1e-9, so that rounding error cannot carry a plan past the checker's limit.
 _TOLERANCE = 0.999e-9
@@ -87,6 +87,10 @@ def without_costs(net: Network) -> Network:
     """The same rules with every cost at 0, for Farkas pricing."""
     late_cost = math.inf if net.late_cost == math.inf else 0.0
     return net._replace(fixed_cost=0.0, drive_cost=0.0, fly_cost=0.0, late_cost=late_cost)
+
+
+def without_drones(net: Network) -> Network:
+    return net._replace(drones=0, fly=np.zeros((0, 0)))
 
 
 def restricted(net: Network, customers: Sequence[int]) -> Network:

@@ -7,9 +7,9 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.kernels.jit import Flags, Floats, Floats2
-from bnp.pricing.sorties.table import Sorties, list_sorties
-from bnp.pricing.groups.network import Network, shortcut_stations
 from bnp.kernels.shortest_paths import is_metric, shortest_times
+from bnp.pricing.groups.network import Network, shortcut_stations
+from bnp.pricing.sorties.table import Sorties, list_sorties
 
 # The tables and shortest paths grow with the square and the cube of this.
 MOST_SITES = 250
@@ -59,4 +59,6 @@ def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
     round_trips = (net.drive[net.depot] + net.drive[:, net.depot])[net.customers : net.depot]
     idle_stop = net.customers + int(round_trips.argmin()) if np.isfinite(round_trips).any() else -1
     metric = is_metric(net.fly, shortest_fly)
-    return Preprocessed(net, sorties, shortest_times(net.drive), shortest_fly, metric, shortcut_stations(net), idle_stop)
+    return Preprocessed(
+        net, sorties, shortest_times(net.drive), shortest_fly, metric, shortcut_stations(net), idle_stop
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from bnp.engine.branching import PairDecision
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
+from bnp.engine.protocol import Request
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import INF, include, lowest_bit, words_for
-from bnp.engine.protocol import Request
 from bnp.pricing.groups.network import Network
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Shorts, Shorts2, step, subroutine
 from bnp.kernels.primitives import INF, is_raised
-from bnp.pricing.sorties.orders import Orders, known_orders, make_room, new_orders, order_cost
-from bnp.pricing.groups.prices import Prices, worth_of
-from bnp.pricing.sorties.table import Sorties, dock_pair
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, longest_itinerary, new_aloft, token
 from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.prices import Prices, worth_of
 from bnp.pricing.groups.store import Store, remember, slot_for
+from bnp.pricing.sorties.orders import Orders, known_orders, make_room, new_orders, order_cost
+from bnp.pricing.sorties.table import Sorties, dock_pair
 
 _MOST_OPTIONS = 20_000
 

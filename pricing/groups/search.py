@@ -11,17 +11,16 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
-from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.dock_search import DockList, DockSearch
-from bnp.pricing.groups.packs import Knapsack
-from bnp.pricing.groups.prices import Prices, build_prices
-from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.truck_bounds import TruckBounds
+from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
 from bnp.pricing.groups.network import Network, times_cost, without_costs
+from bnp.pricing.groups.packs import Knapsack
+from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.prices import Prices, build_prices
 from bnp.pricing.groups.store import Store, cheapest_rows, new_store
+from bnp.pricing.groups.truck_bounds import TruckBounds
 
-KERNELS = tuple(f"bnp.pricing.groups.{name}" for name in ("tables", "packs", "sorties"))
 ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
 
 _PRICING_CAPACITY = 120

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints2
+from bnp.pricing.groups.network import Network, late_charges, times_cost
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.tables import (
     CLOCK,
@@ -25,7 +26,6 @@ from bnp.pricing.groups.tables import (
     fill_memory,
     fill_table,
 )
-from bnp.pricing.groups.network import Network, late_charges, times_cost
 
 _LOAD_LEVELS = 100
 _CLOCK_LEVELS = (128, 256)

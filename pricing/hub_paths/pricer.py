@@ -4,14 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnp.kernels.jit import Floats2, Ints
 from bnp.engine.protocol import Request, Response
+from bnp.kernels.jit import Floats2, Ints
+from bnp.pricing.groups.network import without_costs
+from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.pulse import PricedGraph, new_walk, price_sorties, search_paths
 from bnp.pricing.hub_paths.rows import FeatureRow, PrefixRow
-from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
-from bnp.pricing.groups.network import without_costs
 
-KERNELS = ("bnp.pricing.hub_paths.pulse",)
 ACCELERATIONS = ("completion-bounds", "dominance")
 QUICK, EXACT = 20_000, 1 << 62
 # Many, since a seat has no price until some column rides there.

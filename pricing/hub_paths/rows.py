@@ -11,8 +11,8 @@ import numpy as np
 from bnp.engine.branching import FRACTIONAL, most_fractional
 from bnp.engine.columns import Batch
 from bnp.engine.cuts import overfull_sets
-from bnp.kernels.jit import Floats, Ints
 from bnp.engine.protocol import Row, Solution, Split
+from bnp.kernels.jit import Floats, Ints
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 
 Terms = Mapping[int, float]

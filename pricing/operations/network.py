@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.travel import time_matrix
+from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.pricing.groups.network import widened
 
 
@@ -73,9 +73,7 @@ def duration(net: Network, operation: Operation) -> float:
 def column_of(net: Network, operation: Operation) -> Column:
     """It serves the customer at which it lands, and not the one at which it launches."""
     served = (*operation.driven, *operation.flown, operation.land)
-    return Column(
-        duration(net, operation), tuple(site - 1 for site in served if site < len(net.drive) - 1), operation
-    )
+    return Column(duration(net, operation), tuple(site - 1 for site in served if site < len(net.drive) - 1), operation)
 
 
 def columns_of(net: Network, truck: Sequence[int], drone: Sequence[int]) -> list[Column]:

@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnp.engine.budget import Budget
+from bnp.engine.protocol import Request, Response
 from bnp.kernels.jit import Bytes2, Floats, Ints, Shorts
 from bnp.kernels.primitives import INF
-from bnp.engine.protocol import Request, Response
 from bnp.pricing.operations import search
 from bnp.pricing.operations.labels import LABEL_BYTES, Labels, new_labels
 from bnp.pricing.operations.network import Network, Operation, column_of, possible_legs
 from bnp.pricing.operations.rows import FlowRow, ReachCut
 from bnp.pricing.operations.sorties import SORTIE_BYTES, Sorties, sorties_from
 
-KERNELS = ("bnp.pricing.operations.sorties", "bnp.pricing.operations.search", "bnp.kernels.min_cut")
 _NEIGHBOURS = 3
 _COLUMNS_PER_ROUND = 100
 _QUICK_LABELS, _FAVOURITES = 1500, 4000

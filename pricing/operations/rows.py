@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.kernels.jit import Floats, Ints
 from bnp.engine.protocol import Row, Solution
+from bnp.kernels.jit import Floats, Ints
 from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.operations.labels import MOST_SITES
 

@@ -1,7 +1,7 @@
 """A relaxation of groups to truck routes, which gives a bound where exact pricing cannot finish.
 
-A flown customer is replaced by a dock visit: a stop at the farther of its sortie's two docks, which loads the truck like
-the customer and costs a share of the flight. The clock, the other dock, the number of drones and the lighter kind of
+A flown customer is replaced by a visit to the farther of its sortie's two docks, which loads the truck like the
+customer and costs a share of the flight. The clock, the other dock, the number of drones and the lighter kind of
 load are ignored, and the truck drives on shortest times. So every group has a route here that costs no more.
 """
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.network import Network, times_cost
+from bnp.pricing.groups.preprocessing import Preprocessed
 
 _MOST_STOPS = 1200
 _LOAD_UNITS = 200

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.engine.protocol import Request
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.kernels.primitives import bit_sets
-from bnp.engine.protocol import Request
-from bnp.pricing.paths.rows import ArcRow, FixedArcs, MemoryCut
 from bnp.pricing.groups.network import Network, times_cost, without_costs
 from bnp.pricing.paths.dock_visits import DockVisits
+from bnp.pricing.paths.rows import ArcRow, FixedArcs, MemoryCut
 
 NEIGHBOURS = 8
 _LEVELS, _MOST_LEVELS = 120, 250
@@ -51,7 +51,10 @@ class Layout:
         net = self.net = dock_visits.net
         real = int(dock_visits.customer_of.max()) + 1
         # Each site's number in rows and duals, where the depot follows the real customers.
-        self._owners, self._surcharges = np.append(dock_visits.customer_of, real), np.append(dock_visits.surcharges, 0.0)
+        self._owners, self._surcharges = (
+            np.append(dock_visits.customer_of, real),
+            np.append(dock_visits.surcharges, 0.0),
+        )
         self.sites = np.array([*range(net.customers), net.depot])
         self._drive = net.drive[np.ix_(self.sites, self.sites)]
         self._delivery, self._pickup = net.delivery[self.sites], net.pickup[self.sites]

@@ -7,10 +7,10 @@ import numpy as np
 from bnp.kernels.jit import Flags2, Floats2, Ints, Shorts, kernel, step, subroutine
 from bnp.kernels.primitives import INF, fill, include, is_raised, words_for
 from bnp.pricing.groups.itinerary import STOP, group_cost, new_aloft, token
-from bnp.pricing.paths.graph import Direction, Graph
-from bnp.pricing.paths.labels import Buckets, Labels, find_join, memory_on_arrival
 from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.store import Store, remember, slot_for
+from bnp.pricing.paths.graph import Direction, Graph
+from bnp.pricing.paths.labels import Buckets, Labels, find_join, memory_on_arrival
 
 
 class Trace(NamedTuple):

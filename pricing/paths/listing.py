@@ -6,6 +6,8 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, fill, hash_of, include, is_raised, same_set
+from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.store import Store, remember, slot_for
 from bnp.pricing.paths.graph import Direction, Graph
 from bnp.pricing.paths.joining import Trace, trace_route
 from bnp.pricing.paths.labels import (
@@ -19,8 +21,6 @@ from bnp.pricing.paths.labels import (
     start_at_depot,
     uses_no_more,
 )
-from bnp.pricing.groups.network import Network, late_charge
-from bnp.pricing.groups.store import Store, remember, slot_for
 
 
 class Paths(NamedTuple):

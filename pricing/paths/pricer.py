@@ -7,19 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.primitives import words_for
 from bnp.engine.protocol import Decision, Listing, Request, Response
+from bnp.kernels.primitives import words_for
 from bnp.pricing.groups.itinerary import groups_batch
+from bnp.pricing.groups.network import times_cost
+from bnp.pricing.groups.store import new_store
+from bnp.pricing.paths.dock_visits import DockVisits
 from bnp.pricing.paths.graph import NEIGHBOURS, Direction, Graph, Layout
 from bnp.pricing.paths.joining import close_arcs, join_halves, new_trace
 from bnp.pricing.paths.labels import LABEL_BYTES, Buckets, Labels, Sweep, make_labels, new_buckets, new_labels
 from bnp.pricing.paths.listing import list_routes, new_paths
 from bnp.pricing.paths.rows import FixedArcs
-from bnp.pricing.groups.network import times_cost
-from bnp.pricing.paths.dock_visits import DockVisits
-from bnp.pricing.groups.store import new_store
 
-KERNELS = tuple(f"bnp.pricing.paths.{name}" for name in ("labels", "joining", "listing", "rows", "separation"))
 ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing")
 
 UNLIMITED = 1 << 40

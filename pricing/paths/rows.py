@@ -9,8 +9,8 @@ import numpy as np
 
 from bnp.engine.columns import Batch
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
-from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Shorts, kernel
 from bnp.engine.protocol import Decision, Row
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Shorts, kernel
 
 
 @kernel

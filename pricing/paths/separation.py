@@ -9,9 +9,9 @@ import numpy as np
 
 from bnp.engine.branching import most_fractional
 from bnp.engine.cuts import overfull_sets, violated_triples
+from bnp.engine.protocol import Row, Solution, Split
 from bnp.kernels.jit import Floats, Floats2, Ints, kernel
 from bnp.kernels.primitives import INF, fill
-from bnp.engine.protocol import Row, Solution, Split
 from bnp.pricing.paths.rows import EntryCut, FlowLimit, MemoryCut
 
 _LEAST_REVISITS = 0.05

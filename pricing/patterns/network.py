@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
-from bnp.mip.scaling import Scale
 from bnp.instances.instance import Instance
 from bnp.instances.travel import time_matrix
+from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
+from bnp.mip.scaling import Scale
 from bnp.pricing.groups.network import widened
 
 

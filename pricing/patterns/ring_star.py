@@ -13,8 +13,6 @@ from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
 from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.patterns.network import Network
 
-KERNELS = ("bnp.kernels.min_cut",)
-
 
 class Links(NamedTuple):
     """Arcs, or edges that stand for both directions. An edge at the depot may be used twice."""

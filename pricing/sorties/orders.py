@@ -6,8 +6,8 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Shorts2, step, subroutine
 from bnp.kernels.primitives import INF, copy_into, fill, is_raised
-from bnp.pricing.sorties.table import Sorties, Tours, dock_pair, new_tours, solve_tours
 from bnp.pricing.groups.network import Network
+from bnp.pricing.sorties.table import Sorties, Tours, dock_pair, new_tours, solve_tours
 
 _CAPACITY = 400_000
 # The cache is emptied between schedules when less room than this is left.

@@ -11,8 +11,8 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints, Ints2, Shorts2, Singles2, kernel, step, subroutine
 from bnp.kernels.primitives import INF, copy_into, fill, include, is_raised, lowest_bit, words_for
-from bnp.pricing.groups.network import Network
 from bnp.kernels.shortest_paths import is_metric
+from bnp.pricing.groups.network import Network
 
 MOST_DROPS = 16
 _MOST_SORTIES = 1_500_000

@@ -10,13 +10,13 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats2
 from bnp.engine.run import Run
-from bnp.models.shared.cooling import cool_on_threads, cooling, nearest_sites
+from bnp.kernels.jit import Floats2
 from bnp.models.docking_hubs.heuristic.annealing import HubSearch, anneal, new_rows
-from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN, HubGraph
+from bnp.models.shared.cooling import cool_on_threads, cooling, nearest_sites
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, token
 from bnp.pricing.groups.network import rough_cost
+from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN, HubGraph
 
 # Temperatures, as shares of the cost of driving from the depot to a customer.
 _HOT, _COLD = 0.3, 0.003

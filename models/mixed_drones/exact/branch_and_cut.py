@@ -9,13 +9,13 @@ import numpy as np
 from pyscipopt import quicksum
 from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
+from bnp.engine.run import Run
 from bnp.mip import scip
 from bnp.mip.lazy import LazyRows
-from bnp.engine.run import Run
 from bnp.models.mixed_drones.compact import Connection, TourModel, TripModel, solve_model
-from bnp.pricing.patterns.ring_star import all_links
 from bnp.models.mixed_drones.exact.root import Root, Survivors
 from bnp.pricing.patterns.network import Network
+from bnp.pricing.patterns.ring_star import all_links
 from bnp.pricing.patterns.search import Pattern
 
 ACCELERATIONS = ("completion-bounds", "smoothing", "root-fixing", "enumeration")

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from pyscipopt import LP
 
-from bnp.kernels.jit import Flags, Flags3, Floats, Floats3, Ints
 from bnp.engine.run import Run
-from bnp.pricing.patterns.ring_star import Links, stop_coefficients, violated_cuts
+from bnp.kernels.jit import Flags, Flags3, Floats, Floats3, Ints
 from bnp.pricing.patterns.network import Network
+from bnp.pricing.patterns.ring_star import Links, stop_coefficients, violated_cuts
 from bnp.pricing.patterns.search import Pattern, PatternSearch
 
 _PATTERNS_PER_STOP = 3
@@ -88,9 +88,7 @@ class Root:
         np.put_along_axis(is_driven, np.argsort(self._net.drive, axis=1)[:, :6], True, axis=1)
         self._add_links(np.flatnonzero((is_driven | is_driven.T)[self._links.origins, self._links.targets]))
         for stop in {trip.stop for trip in trips}:
-            flown = sorted(
-                (trip.customer, int(self._net.cell_drone[trip.cell])) for trip in trips if trip.stop == stop
-            )
+            flown = sorted((trip.customer, int(self._net.cell_drone[trip.cell])) for trip in trips if trip.stop == stop)
             busy = np.bincount([drone for _, drone in flown], [self._net.trips[stop, *each] for each in flown])
             self._add_patterns([Pattern(stop, tuple(flown), float(busy.max()))])
         while not (self._run.budget.spent or self._run.proven):

@@ -8,8 +8,8 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.cuts import columns_needed, fewest_columns
 from bnp.kernels.jit import Floats
-from bnp.pricing.groups.network import Network, late_charges, load_shares, times_cost
 from bnp.kernels.shortest_paths import shortest_from
+from bnp.pricing.groups.network import Network, late_charges, load_shares, times_cost
 
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12

@@ -16,15 +16,15 @@ from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.pricing.groups.benders.master import BendersWorker
-from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
-from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preprocess
-from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.groups.labelling.worker import LabellingWorker
-from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
 from bnp.pricing.groups.local_search import LocalSearchPricer
 from bnp.pricing.groups.network import Network, build_network, load_shares, rough_cost, shortcut_stations
+from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
+from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
+from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.paths.dock_visits import DockVisits, relax
+from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
 
 ACCELERATIONS = ("central-duals", "cheap-pricing", "stand-in-bound")
 _FIRST_COLUMNS = 300

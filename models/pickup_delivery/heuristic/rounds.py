@@ -14,9 +14,9 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import lowest_few, pool_problem
-from bnp.kernels.primitives import random_state
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
+from bnp.kernels.primitives import random_state
 from bnp.models.pickup_delivery.heuristic.ruin_recreate import Cooling, Fleet, anneal, new_search
 from bnp.pricing.groups.editing import new_editor
 from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, token

@@ -2,24 +2,21 @@
 
 from functools import partial
 
-from bnp.engine import KERNELS
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.mip.scaling import solve_to_scale
 from bnp.instances.instance import Instance
-from bnp.models.shared.model import Method, Pricing, Solvers
+from bnp.mip.scaling import solve_to_scale
+from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
 from bnp.models.pickup_delivery.exact import branch_and_price
 from bnp.models.pickup_delivery.methods import stages
-from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
+from bnp.models.pickup_delivery.methods.plans import group_reader
 from bnp.models.pickup_delivery.published import selection
 from bnp.models.pickup_delivery.published.bound import raise_to_relaxation
 from bnp.models.pickup_delivery.published.search import search_neighbourhoods
-from bnp.models.pickup_delivery.methods.plans import group_reader
-from bnp.pricing.groups.benders import master as benders
+from bnp.models.shared.model import Method, Pricing, Solvers
 from bnp.pricing.groups import search as groups
-from bnp.pricing.groups.labelling import worker as group_labelling
-from bnp.pricing.paths import pricer as labelling
+from bnp.pricing.groups.benders import master as benders
 from bnp.pricing.groups.network import Network, build_network, costed_legs, scaled
-from bnp.pricing.groups.pulse import worker as pulse
+from bnp.pricing.paths import pricer as labelling
 
 _MOST_FOR_THE_PULSE_ALONE = 40
 
@@ -35,22 +32,16 @@ def _choose(instance: Instance) -> str:
     return "labelling" if branch_and_price.is_trucks_alone(build_network(instance)) else "pulse"
 
 
-# Every method may call the heuristic, if only to explain why there is no plan.
-_COMMON = ("bnp.models.pickup_delivery.heuristic.ruin_recreate", "bnp.pricing.groups.itinerary", "bnp.kernels.shortest_paths", *KERNELS)
-_GROUPS = (*_COMMON, "bnp.pricing.groups.local_search", *labelling.KERNELS, *groups.KERNELS)
-_TRUCK_ROUTE = "bnp.pricing.groups.benders.truck_route"
+def _exact(prover: branch_and_price.Prover) -> Method:
+    return Method(partial(stages.plan_then_prove, prover), takes_pricers=True)
 
 
-def _exact(prover: branch_and_price.Prover, *kernels: str) -> Method:
-    return Method(partial(stages.plan_then_prove, prover), (*_GROUPS, *kernels), takes_pricers=True)
+def _plain(search: stages.Search) -> Method:
+    return Method(partial(stages.solve_by, search))
 
 
-def _plain(search: stages.Search, *kernels: str) -> Method:
-    return Method(partial(stages.solve_by, search), (*_COMMON, *kernels))
-
-
-def _published(make_pricer: selection.MakePricer, *kernels: str) -> Method:
-    return _plain(partial(selection.select_columns, make_pricer), *kernels)
+def _published(make_pricer: selection.MakePricer) -> Method:
+    return _plain(partial(selection.select_columns, make_pricer))
 
 
 def _to_scale(search: stages.Search, net: Network, most_trucks: int, run: Run) -> None:
@@ -64,24 +55,24 @@ def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
 
 SOLVERS = Solvers(
     methods={
-        "pulse": _exact(branch_and_price.PULSE, *pulse.KERNELS),
-        "labelling": _exact(branch_and_price.LABELLING, *group_labelling.KERNELS),
-        "lbbd": _exact(branch_and_price.BENDERS, *benders.KERNELS),
+        "pulse": _exact(branch_and_price.PULSE),
+        "labelling": _exact(branch_and_price.LABELLING),
+        "lbbd": _exact(branch_and_price.BENDERS),
         "milp": _plain(partial(_to_scale, solve_by_milp)),
-        "heuristic": Method(partial(stages.plan_then_prove, None), _COMMON),
-        "custom": Method(stages.with_users_pricers_alone, _COMMON, takes_pricers=True),
-        "gao": _published(selection.by_benders_with_dp, *groups.KERNELS, "bnp.pricing.groups.benders.published", _TRUCK_ROUTE),
-        "gao-benders-milp": _published(selection.by_benders_with_milp, _TRUCK_ROUTE),
+        "heuristic": Method(partial(stages.plan_then_prove, None)),
+        "custom": Method(stages.with_users_pricers_alone, takes_pricers=True),
+        "gao": _published(selection.by_benders_with_dp),
+        "gao-benders-milp": _published(selection.by_benders_with_milp),
         "gao-milp": _published(selection.by_milp),
         "gao-search": _plain(search_neighbourhoods),
         "gao-bound": _plain(_search_and_bound),
     },
     # The default labels only trucks alone, and the pulse's kernels include those of that.
-    default_kernels=(*_GROUPS, *pulse.KERNELS),
+    defaults=["pulse"],
     choose=_choose,
     accelerations=sorted(
         {*ACCELERATIONS}.union(*(part.ACCELERATIONS for part in (branch_and_price, stages, groups, labelling, benders)))
     ),
     compact_model=compact_model,
-    pricing=Pricing(group_reader, branch_and_price.reference_pricer, (*_COMMON, *groups.KERNELS, *pulse.KERNELS)),
+    pricing=Pricing(group_reader, branch_and_price.reference_pricer),
 )

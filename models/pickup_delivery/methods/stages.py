@@ -9,13 +9,12 @@ from bnp.engine.columns import Batch
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.models.pickup_delivery.exact import bounds, reasons
+from bnp.models.pickup_delivery.exact.branch_and_price import Prover, Start, by_users_pricers
+from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
+from bnp.models.pickup_delivery.methods.plans import groups_of, most_trucks, plan_of
 from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Outcome, Task
-from bnp.models.pickup_delivery.exact import reasons
-from bnp.models.pickup_delivery.exact import bounds
-from bnp.models.pickup_delivery.methods.plans import groups_of, most_trucks, plan_of
-from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
-from bnp.models.pickup_delivery.exact.branch_and_price import Prover, Start, by_users_pricers
 from bnp.pricing.groups.network import Network, build_network, cost_grain
 
 ACCELERATIONS = ("first-plan", "recombination")

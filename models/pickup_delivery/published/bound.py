@@ -9,8 +9,8 @@ from typing import Any
 
 from pyscipopt import quicksum
 
-from bnp.mip import scip
 from bnp.engine.run import Run
+from bnp.mip import scip
 from bnp.pricing.groups.compact import Arcs, open_arcs, variable_count
 from bnp.pricing.groups.network import Network
 

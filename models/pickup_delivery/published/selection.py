@@ -12,10 +12,10 @@ from bnp.engine.run import ACCELERATIONS, Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.published.start import first_groups
 from bnp.pricing.groups.benders.published import PublishedPricer, dp_subproblem, milp_subproblem
-from bnp.pricing.groups.preprocessing import preprocess
 from bnp.pricing.groups.itinerary import group_column, role_of, site_of, token
 from bnp.pricing.groups.milp import MilpPricer
-from bnp.pricing.groups.network import Network, load_shares, restricted, rough_cost
+from bnp.pricing.groups.network import Network, load_shares, restricted, rough_cost, without_drones
+from bnp.pricing.groups.preprocessing import preprocess
 
 MakePricer = Callable[[Network, Run], Pricer | None]
 
@@ -24,13 +24,14 @@ def by_milp(net: Network, run: Run) -> Pricer:
     return MilpPricer(net)
 
 
-def by_benders_with_milp(net: Network, run: Run) -> Pricer:
-    return PublishedPricer(net, milp_subproblem(net), run.statistics)
+def by_benders_with_milp(net: Network, run: Run) -> Pricer | None:
+    prep = preprocess(without_drones(net), run.budget)
+    return PublishedPricer(prep, milp_subproblem(net), run.statistics) if prep else None
 
 
 def by_benders_with_dp(net: Network, run: Run) -> Pricer | None:
     prep = preprocess(net, run.budget)
-    return PublishedPricer(net, dp_subproblem(prep), run.statistics) if prep else None
+    return PublishedPricer(prep, dp_subproblem(prep), run.statistics) if prep else None
 
 
 @dataclass(frozen=True)

@@ -218,9 +218,7 @@ def _try_legs(net: Network, search: PathSearch, vehicle: int, launch: int, custo
 
 
 @step
-def _best_place(
-    net: Network, search: PathSearch, taste: _Taste, launch: int, customer: int
-) -> tuple[float, int, int]:
+def _best_place(net: Network, search: PathSearch, taste: _Taste, launch: int, customer: int) -> tuple[float, int, int]:
     """The least rise in score in one operation, and the sites that the customer would follow, or -1, on each path."""
     totals = search.trial.totals
     driving, flying, load, drops = (
@@ -236,11 +234,7 @@ def _best_place(
         _score(net, taste, to_site[TRUCK, driven] + from_site[TRUCK, driven], flying, drops),
         (driven, -1),
     )
-    if (
-        net.flyable[customer]
-        and drops < net.max_drops
-        and load + net.delivery[customer] <= net.capacity
-    ):
+    if net.flyable[customer] and drops < net.max_drops and load + net.delivery[customer] <= net.capacity:
         longer = to_site[DRONE, flown] + net.service[customer] + from_site[DRONE, flown]
         by_drone = _score(net, taste, driving, longer, drops + 1)
         if by_drone < least:

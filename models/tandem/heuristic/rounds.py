@@ -6,15 +6,14 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Ints
 from bnp.engine.run import Run
+from bnp.kernels.jit import Ints
 from bnp.models.shared import cooling
-from bnp.models.tandem.heuristic import annealing
 from bnp.models.tandem import published
+from bnp.models.tandem.heuristic import annealing
 from bnp.models.tandem.published import DRONE, TRUCK, Coding, GreedySearch, new_coding
 from bnp.pricing.operations.network import Network, columns_of
 
-KERNELS = ("bnp.models.tandem.heuristic.annealing", "bnp.models.tandem.published")
 # Temperatures, as shares of a typical leg.
 _HOT, _COLD = 0.6, 0.04
 _ITERATIONS_AT_ONCE = 500

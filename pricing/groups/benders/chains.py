@@ -6,11 +6,11 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, step, subroutine
 from bnp.kernels.primitives import INF, copy_into, overlap, unite
-from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Offers
 from bnp.pricing.groups.schedule import Route, Timetable
+from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
 from bnp.pricing.sorties.table import Sorties, dock_pair
-from bnp.pricing.groups.network import Network
 
 
 class Chains(NamedTuple):

@@ -8,11 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.engine.statistics import Statistics
 from bnp.kernels.jit import Floats, Ints, Ints2, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, exclude, fill, include, is_raised, is_subset
-from bnp.engine.statistics import Statistics
 from bnp.pricing.groups.benders.chains import new_chains
-from bnp.pricing.groups.benders.subproblem import Subproblem, fix_route, fly_in_turn, independent_bound, settle_conflicts
+from bnp.pricing.groups.benders.subproblem import (
+    Subproblem,
+    fix_route,
+    fly_in_turn,
+    independent_bound,
+    settle_conflicts,
+)
+from bnp.pricing.groups.completion import Position, SortieBounds, bound_sorties, completion_bound, unserved_shares
 from bnp.pricing.groups.dock_set import (
     DockSet,
     Stack,
@@ -24,16 +31,14 @@ from bnp.pricing.groups.dock_set import (
     new_stack,
     room_after,
 )
-from bnp.pricing.groups.completion import SortieBounds, Position, completion_bound, bound_sorties, unserved_shares
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Knapsack, new_growth, new_packs, tail_bound
+from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.schedule import new_timetable
-from bnp.pricing.groups.tables import CLOCK
-from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.store import Store
+from bnp.pricing.groups.tables import CLOCK
 
-KERNELS = ("bnp.pricing.groups.benders.master",)
 ACCELERATIONS = ("benders-cuts",)
 _MOST_CUTS = 256
 _PACKS_AT_ONCE = 100
@@ -84,7 +89,11 @@ def _list_children(
             if site == net.depot
             else is_worth_a_stop(net, dock_set, site, not depth)
         )
-        if not may_go or contains(stack.visited, site) or not drive_to(net, prices, dock_set, stops, stack, depth, site):
+        if (
+            not may_go
+            or contains(stack.visited, site)
+            or not drive_to(net, prices, dock_set, stops, stack, depth, site)
+        ):
             continue
         if is_needless(net, prices, dock_set, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]):
             continue

@@ -12,21 +12,21 @@ from itertools import pairwise
 import numpy as np
 
 from bnp.engine.columns import Batch, Column
-from bnp.kernels.jit import kernel
 from bnp.engine.protocol import Request, Response
 from bnp.engine.statistics import Statistics
+from bnp.kernels.jit import kernel
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.benders.subproblem import Subproblem, fix_route, fly_in_turn
 from bnp.pricing.groups.benders.truck_route import TruckRouter
 from bnp.pricing.groups.dock_search import DockSearch
-from bnp.pricing.groups.prices import Prices, build_prices
-from bnp.pricing.groups.schedule import Route
-from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.truck_bounds import TruckBounds
 from bnp.pricing.groups.itinerary import group_column, longest_itinerary, site_of
 from bnp.pricing.groups.milp import PricingModel
 from bnp.pricing.groups.network import Network, without_costs
+from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.prices import Prices, build_prices
+from bnp.pricing.groups.schedule import Route
 from bnp.pricing.groups.store import Store, new_store
+from bnp.pricing.groups.truck_bounds import TruckBounds
 
 _EPSILON = 0.001
 # The best group found on a truck's route, which is given as a column with no sorties.
@@ -34,9 +34,9 @@ SolveSubproblem = Callable[[Request, Column], Column | None]
 
 
 class PublishedPricer:
-    def __init__(self, net: Network, solve_subproblem: SolveSubproblem, statistics: Statistics) -> None:
-        self._net, self._solve_subproblem, self._statistics = net, solve_subproblem, statistics
-        self._master = TruckRouter(net)
+    def __init__(self, prep: Preprocessed, solve_subproblem: SolveSubproblem, statistics: Statistics) -> None:
+        self._net, self._solve_subproblem, self._statistics = prep.net, solve_subproblem, statistics
+        self._master = TruckRouter(prep)
 
     def price(self, request: Request) -> Response:
         groups: list[Column] = []

@@ -6,12 +6,12 @@ from bnp.kernels.jit import step, subroutine
 from bnp.kernels.primitives import INF, copy_into, fill, include, is_raised
 from bnp.pricing.groups.benders.chains import Chains, best_chain, copy_state
 from bnp.pricing.groups.dock_set import DockSet
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Growth, Knapsack, Packs, continue_growth
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
-from bnp.pricing.sorties.table import Sorties
-from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.store import Store
+from bnp.pricing.sorties.table import Sorties
 
 
 class Subproblem(NamedTuple):

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.columns import Column
+from bnp.engine.protocol import Request
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, Shorts, kernel, step
 from bnp.kernels.primitives import INF, copy_into, is_raised, lowest_bit
-from bnp.engine.protocol import Request
 from bnp.pricing.groups.itinerary import STOP, group_column, group_cost, new_aloft, token
-from bnp.pricing.groups.network import Network, shortcut_stations, without_costs
-from bnp.kernels.shortest_paths import shortest_times
+from bnp.pricing.groups.network import Network, without_costs, without_drones
+from bnp.pricing.groups.preprocessing import Preprocessed
 
 # Paths are tabled for this many members of a set. Leaving out the others keeps the bound valid.
 _MOST_TABLED = 12
@@ -57,9 +57,9 @@ class Walk(NamedTuple):
 
 
 class TruckRouter:
-    def __init__(self, net: Network) -> None:
-        self._net = net._replace(drones=0, fly=np.zeros((0, 0)), late_cost=math.inf)
-        self._shortest, self._is_shortcut = shortest_times(net.drive), shortcut_stations(net)
+    def __init__(self, prep: Preprocessed) -> None:
+        self._net = without_drones(prep.net)._replace(late_cost=math.inf)
+        self._shortest, self._is_shortcut = prep.shortest_drive, prep.is_shortcut
 
     def best_route(self, request: Request, most_customers: int, fewest_stations: int) -> Column | None:
         net, prizes = without_costs(self._net) if request.duals.farkas else self._net, request.duals.items

@@ -7,14 +7,8 @@ import numpy as np
 
 from bnp.kernels.jit import Ints, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, fill, include, is_raised, lowest_bit, overlap, unite
+from bnp.pricing.groups.completion import Position, SortieBounds, bound_sorties, completion_bound, unserved_shares
 from bnp.pricing.groups.dock_set import DockSet, is_needless, is_worth_a_stop
-from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
-from bnp.pricing.groups.completion import SortieBounds, Position, completion_bound, bound_sorties, unserved_shares
-from bnp.pricing.groups.packs import Knapsack
-from bnp.pricing.groups.prices import Prices, worth_of
-from bnp.pricing.groups.schedule import Timetable, new_timetable
-from bnp.pricing.sorties.table import Sorties, dock_pair
-from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, token
 from bnp.pricing.groups.labelling.labels import (
     ARRIVAL,
@@ -28,9 +22,14 @@ from bnp.pricing.groups.labelling.labels import (
     start_over,
 )
 from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.packs import Knapsack
+from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.prices import Prices, worth_of
+from bnp.pricing.groups.schedule import Timetable, new_timetable
 from bnp.pricing.groups.store import Store, remember, slot_for
+from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
+from bnp.pricing.sorties.table import Sorties, dock_pair
 
-KERNELS = ("bnp.pricing.groups.labelling.worker",)
 _MOST_LABELS = 5_000_000
 
 
@@ -74,7 +73,10 @@ def _gains_ahead(field: Field, labels: GroupLabels, label: int, aboard: int) -> 
 def _slack(field: Field, labels: GroupLabels, label: int, aboard: int, store: Store) -> float:
     """How far the label's best completion is within the limit, or a negative number."""
     dock_set, served, room = field.dock_set, labels.sets[label], _room(field, labels, label, store)
-    deliveries_left, pickups_left = dock_set.capacity - labels.loads[label, 0], dock_set.capacity - labels.loads[label, 1]
+    deliveries_left, pickups_left = (
+        dock_set.capacity - labels.loads[label, 0],
+        dock_set.capacity - labels.loads[label, 1],
+    )
     if min(deliveries_left - labels.peaks[label], pickups_left) < 0 or room == -INF:
         return -1.0
     at = Position(
@@ -261,5 +263,7 @@ class LabellingWorker:
         labels = self._labels._replace(aloft=self._labels.aloft.ravel()[: math.prod(shape)].reshape(shape))
         left, table = np.full(1, work, dtype=np.int64), self._timetable
         table.is_cut_short[0] = 0
-        _label_groups(Field(net, self._sorties, prices, knapsack, dock_set, sortie_bounds), labels, table, self.store, left)
+        _label_groups(
+            Field(net, self._sorties, prices, knapsack, dock_set, sortie_bounds), labels, table, self.store, left
+        )
         return int(work - left[0]), left[0] >= 0 and not table.is_cut_short[0]

@@ -19,14 +19,14 @@ from bnp.pricing.groups.dock_set import (
     room_after,
     table_for,
 )
+from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.packs import Packs
 from bnp.pricing.groups.prices import Prices, load_worth
-from bnp.pricing.groups.schedule import Route, Timetable, schedule
-from bnp.pricing.sorties.table import Sorties
-from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
-from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.pulse.stretches import Stretches, forget, is_outdone, key_for, new_stretches
+from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.store import Store
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
+from bnp.pricing.sorties.table import Sorties
 
 _HAS_SITE = 128
 
@@ -302,7 +302,14 @@ def search_routes(
         include(stack.visited, site)
         if not _is_dominated(net, dock_set, path, depth + 1, site):
             _filter_packs(
-                net, prices, dock_set, packs, path, depth + 1, site, room_after(prices, stack, depth + 1, store.limit[0])
+                net,
+                prices,
+                dock_set,
+                packs,
+                path,
+                depth + 1,
+                site,
+                room_after(prices, stack, depth + 1, store.limit[0]),
             )
             work -= 20 + path.pack_ends[depth] - (path.pack_ends[depth - 1] if depth else 0)
             is_new = path.pack_ends[depth + 1] > path.pack_ends[depth]

@@ -2,16 +2,15 @@
 
 from bnp.kernels.jit import kernel
 from bnp.pricing.groups.dock_set import DockSet
-from bnp.pricing.groups.packs import Growth, Knapsack, Packs, continue_growth, new_growth, new_packs
-from bnp.pricing.groups.prices import Prices
-from bnp.pricing.groups.schedule import new_timetable
-from bnp.pricing.groups.tables import Tables
-from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.packs import Growth, Knapsack, Packs, continue_growth, new_growth, new_packs
+from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.pulse.routes import new_path, search_routes
+from bnp.pricing.groups.schedule import new_timetable
 from bnp.pricing.groups.store import Store
+from bnp.pricing.groups.tables import Tables
 
-KERNELS = ("bnp.pricing.groups.pulse.worker", "bnp.pricing.groups.pulse.routes")
 _PACKS_AT_ONCE = 50_000
 
 

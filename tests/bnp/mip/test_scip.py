@@ -1,10 +1,10 @@
 from pyscipopt import quicksum
 from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
-from bnp.mip import scip
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
+from bnp.mip import scip
 
 
 def test_a_model_stops_once_its_run_is_proven():

@@ -13,9 +13,9 @@ from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request, Solution
 from bnp.models.docking_hubs.methods import SOLVERS
+from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, HubPricer
 from bnp.pricing.hub_paths.rows import FeatureRow, FlowBrancher, LoadSeparator, PrefixRow, master_rows, visits
-from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
 from tests.random_instances import mixed
 
 SEEDS = [seed for seed in range(90) if len(mixed(seed).sites) <= 5]

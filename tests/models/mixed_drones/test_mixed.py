@@ -11,8 +11,8 @@ import pytest
 import bnp
 from bnp import Instance, MixedDrone, Plan, Route, Site, Sortie, Truck
 from bnp.instances.travel import time_matrix
-from bnp.models.mixed_drones.methods import SOLVERS
 from bnp.kernels.min_cut import min_cuts
+from bnp.models.mixed_drones.methods import SOLVERS
 from bnp.pricing.patterns.network import build_network
 from bnp.pricing.patterns.search import PatternSearch
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere

@@ -7,11 +7,12 @@ import pytest
 import bnp
 from bnp import Drone, Instance, Site, Truck
 from bnp.engine.budget import Budget
-from bnp.models.pickup_delivery.published.start import first_groups
 from bnp.models.pickup_delivery.methods.plans import plan_of
+from bnp.models.pickup_delivery.published.start import first_groups
 from bnp.pricing.groups.benders.truck_route import TruckRouter
 from bnp.pricing.groups.itinerary import STOP, group_column, token
 from bnp.pricing.groups.network import build_network, rough_cost
+from bnp.pricing.groups.preprocessing import preprocess
 from tests.brute_force import optimum
 from tests.random_instances import mixed
 
@@ -64,5 +65,5 @@ def test_the_benders_master_finds_the_best_route(seed):
     for most, fewest in ((net.customers, 0), (2, 1), (0, 2)):
         allowed = (each for each in routes if len(each.items) <= min(most, len(each.detail) - 2 - fewest))
         least = min((request.reduced_cost(each) for each in allowed if each.cost < math.inf), default=math.inf)
-        route = TruckRouter(net).best_route(request, most, fewest)
+        route = TruckRouter(preprocess(net, Budget())).best_route(request, most, fewest)
         assert (request.reduced_cost(route) if route else math.inf) == pytest.approx(least, abs=1e-6)

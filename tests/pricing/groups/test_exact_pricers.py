@@ -14,17 +14,17 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
 from bnp.engine.protocol import Duals, Request
 from bnp.engine.statistics import Statistics
-from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups import search as groups
-from bnp.pricing.groups.preprocessing import preprocess
+from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.itinerary import STOP, group_column, token
-from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.groups.labelling.worker import LabellingWorker
-from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
 from bnp.pricing.groups.milp import MilpPricer
 from bnp.pricing.groups.network import build_network
+from bnp.pricing.groups.preprocessing import preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
+from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.paths.dock_visits import DockVisits, relax
+from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
 from tests.brute_force import best_groups
 from tests.random_instances import mixed, stretched
 
