@@ -38,7 +38,7 @@ def parts_imported(file):
                     yield [*name.split("."), ""][1]
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
+@pytest.mark.parametrize("folder", sorted(MAY_IMPORT))
 def test_imports_run_one_way(folder):
     for file in (ROOT / folder).rglob("*.py"):
         assert set(parts_imported(file)) <= MAY_IMPORT[folder], file
