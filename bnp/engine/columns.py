@@ -17,6 +17,7 @@ class Column:
     cost: float
     items: tuple[int, ...]
     detail: Any = None
+    subproblem: int = 0
 
 
 @dataclass(frozen=True, eq=False)
