@@ -4,46 +4,31 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from bnp.engine.branching import PairBrancher
-from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Separator
+from bnp.engine.protocol import Pricer, Problem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
+from bnp.models.pickup_delivery.exact.start import Start
+from bnp.models.pickup_delivery.exact.trucks_alone import bound_by_dock_visits, by_paths, is_trucks_alone
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.local_search import LocalSearchPricer
-from bnp.pricing.groups.network import Network, build_network, load_shares, rough_cost, shortcut_stations
+from bnp.pricing.groups.network import Network, build_network, load_shares, rough_cost
 from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
 from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
-from bnp.pricing.paths import pricer as labelling
-from bnp.pricing.paths.dock_visits import DockVisits, relax
-from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
 
 ACCELERATIONS = ("central-duals", "cheap-pricing", "stand-in-bound")
-_FIRST_COLUMNS = 300
 _MOST_PULSE_WORKERS = 8
 _MOST_SITES_FOR_ROUTES = 600
 # Up to this many customers and stations the pulse gives its own bound about as soon as the relaxation would.
 _FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
 # Below this gap the relaxation adds little.
 _GAP_FOR_DOCK_VISITS = 0.05
-
-
-@dataclass(frozen=True)
-class Start:
-    """What is known before the proof: the least and most trucks, groups that may be of use, and the user's pricers."""
-
-    net: Network
-    counts: tuple[int, int]
-    groups: Batch
-    pricers: Sequence[Pricer]
 
 
 @dataclass(frozen=True)
@@ -73,7 +58,7 @@ def _by_groups(new_workers: Callable[[Preprocessed, Run], Sequence[Worker]], sta
     is_wide_open = run.bound < (1 - _GAP_FOR_DOCK_VISITS) * run.objective
     is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
     if is_large and is_wide_open and run.uses("stand-in-bound"):
-        _bound_by_dock_visits(start, prep, run)
+        bound_by_dock_visits(start, prep, run)
     search, best = GroupSearch(prep, new_workers(prep, run), run.budget, run.uses), list(run.best or ())
     search.note(best)
     cheap: list[Pricer] = [
@@ -120,61 +105,11 @@ def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
     return GroupPricer(search, EXHAUSTIVE), rough_cost(net) / net.customers or 1.0
 
 
-def _bound_by_dock_visits(start: Start, prep: Preprocessed, run: Run) -> None:
-    """Solve the root of the relaxation. Its solutions are not plans, so it has a run of its own."""
-    dock_visits = relax(prep)
-    if dock_visits is None:
-        return
-    side_run = run.aside(run.budget, on_bound=run.raise_bound)
-    routes = labelling.Labelling(dock_visits, run.budget, run.uses)
-    separators: list[Separator] = [EntrySeparator(load_shares(start.net))] if run.uses("capacity-cuts") else []
-    solve_problem(_route_problem(start, routes, run, separators), side_run, node_limit=1)
-
-
-def is_trucks_alone(net: Network) -> bool:
-    """Stations matter only to drones, or as shortcuts."""
-    return not net.drones and not shortcut_stations(net).any()
-
-
-@dataclass(frozen=True)
-class _WithoutBound:
-    """A user's pricer under cuts on arcs. It may not know that they reward a route, so its bound is not taken."""
-
-    pricer: Pricer
-
-    def price(self, request: Request) -> Response:
-        return Response(self.pricer.price(request).columns)
-
-
 def _by_labelling(start: Start, run: Run) -> None:
-    if not is_trucks_alone(start.net):
+    if is_trucks_alone(start.net):
+        by_paths(start, run)
+    else:
         _by_groups(_labelling_workers, start, run)
-        return
-    routes = labelling.Labelling(DockVisits.none(start.net), run.budget, run.uses)
-    separators: dict[str, Separator] = {
-        "capacity-cuts": EntrySeparator(load_shares(start.net)),
-        "subset-row-cuts": MemorySeparator(routes.is_affordable),
-    }
-    problem = _route_problem(start, routes, run, [each for name, each in separators.items() if run.uses(name)])
-    pricers = [*map(_WithoutBound, start.pricers), *problem.pricers]
-    fixer = routes if run.uses("arc-fixing") else None
-    solve_problem(replace(problem, pricers=pricers, enumerator=routes, fixer=fixer, pool_sizes=(1_000_000,)), run)
-
-
-def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separators: Sequence[Separator]) -> Problem:
-    efforts = (labelling.QUICK, labelling.THOROUGH) if run.uses("cheap-pricing") else ()
-    first: list[Column] = start.groups.take(np.arange(min(len(start.groups), _FIRST_COLUMNS))).columns()
-    return Problem(
-        item_count=start.net.customers,
-        fewest=start.counts[0],
-        most=start.counts[1],
-        pricers=[labelling.LabellingPricer(routes, effort) for effort in (*efforts, labelling.EXACT)],
-        brancher=ArcBrancher(),
-        sizes=load_shares(start.net),
-        separators=separators,
-        magnitude=rough_cost(start.net),
-        columns=[*(run.best or ()), *first],
-    )
 
 
 PULSE = Prover(partial(_by_groups, _pulse_workers), lambda _: MOST_SITES)

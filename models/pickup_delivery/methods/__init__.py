@@ -6,7 +6,7 @@ from bnp.engine.run import ACCELERATIONS, Run
 from bnp.instances.instance import Instance
 from bnp.mip.scaling import solve_to_scale
 from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
-from bnp.models.pickup_delivery.exact import branch_and_price
+from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone
 from bnp.models.pickup_delivery.methods import stages
 from bnp.models.pickup_delivery.methods.plans import group_reader
 from bnp.models.pickup_delivery.published import selection
@@ -29,7 +29,7 @@ def _choose(instance: Instance) -> str:
         return "pulse"
     if not (instance.drone and instance.drone.per_truck) and not instance.stations:
         return "labelling"
-    return "labelling" if branch_and_price.is_trucks_alone(build_network(instance)) else "pulse"
+    return "labelling" if trucks_alone.is_trucks_alone(build_network(instance)) else "pulse"
 
 
 def _exact(prover: branch_and_price.Prover) -> Method:

@@ -10,7 +10,8 @@ from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models.pickup_delivery.exact import bounds, reasons
-from bnp.models.pickup_delivery.exact.branch_and_price import Prover, Start, by_users_pricers
+from bnp.models.pickup_delivery.exact.branch_and_price import Prover, by_users_pricers
+from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.models.pickup_delivery.methods.plans import groups_of, most_trucks, plan_of
 from bnp.models.shared.cooling import attempts
