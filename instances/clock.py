@@ -1,6 +1,7 @@
 """Times of day, which count from an instance's start time in its unit."""
 
 import datetime
+import math
 import re
 
 from bnp.instances.errors import InputError, shown
@@ -32,13 +33,26 @@ def start_time(name: str, value: object) -> str:
     return clock_text(seconds)
 
 
-def due_after_start(due: object, start: str | None, unit: str | None) -> object:
+def after_start(name: str, value: object, start: str | None, unit: str | None) -> object:
     """A time of day as the time since the start. Any other value is left as it is."""
-    seconds, first = seconds_of_day(due), seconds_of_day(start)
+    seconds, first = seconds_of_day(value), seconds_of_day(start)
     if seconds is None:
-        return due
+        return value
     if first is None or unit is None:
-        raise InputError(f"due is the time of day {clock_text(seconds)}, which needs start_time and time_unit")
+        raise InputError(f"{name} is the time of day {short_text(seconds)}, which needs start_time and time_unit")
     if seconds < first:
-        raise InputError(f"due is {clock_text(seconds)}, before the start at {start}; for the next day add 24 hours")
+        when = f"{short_text(seconds)}, before the start at {short_text(first)}"
+        raise InputError(f"{name} is {when}; for the next day add 24 hours")
     return (seconds - first) / UNIT_SECONDS[unit]
+
+
+def short_text(seconds: float) -> str:
+    """A time of day, with its seconds only if it has some."""
+    return clock_text(seconds).removesuffix(":00")
+
+
+def time_text(time: float, start: str | None, unit: str | None) -> str:
+    """A time since the start as its user would say it: on the clock, where there is one."""
+    if (first := seconds_of_day(start)) is None or unit is None or not math.isfinite(time):
+        return f"{time:.10g}"
+    return short_text(first + time * UNIT_SECONDS[unit])

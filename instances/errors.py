@@ -1,11 +1,14 @@
 """What users are told when their input is wrong."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import TypeVar
 
 Cell = TypeVar("Cell")
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -14,6 +17,23 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Part of the input is ignored, and the run goes on."""
+
+
+def warn(message: str) -> None:
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """The messages that `warn` gives inside, even if Python's filters hide them. Only the innermost list gets them."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager

@@ -5,11 +5,10 @@ import os
 import re
 import secrets
 import shutil
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from bnp.instances.errors import InputError, InputWarning, shown
+from bnp.instances.errors import InputError, shown, warn
 
 StrPath = str | os.PathLike[str]
 MOST_BYTES = 1 << 30
@@ -66,7 +65,7 @@ def _decoded(path: StrPath, raw: bytes, fallback: str | None) -> str:
         raise InputError(f"line {line}: the text is not UTF-8; name its code page with --encoding") from None
     if fallback is None:
         note = "the text is not UTF-8, and is read as Windows-1252; name any other code page with --encoding"
-        warnings.warn(f"{path}: line {line}: {note}", InputWarning, stacklevel=2)
+        warn(f"{path}: line {line}: {note}")
     return text
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bnp.instances import clock, values
 from bnp.instances.errors import InputError, shown
 from bnp.instances.geometry import Points
+from bnp.instances.reading import Reading
 from bnp.instances.weather import Wind, Zone
 
 MOST_SITES = 10_000
@@ -219,6 +220,8 @@ class Instance:
         The time of day at time 0, such as "08:00", and "hours", "minutes" or "seconds". Schedules then show a clock.
     assumptions
         What a reader had to assume because the file did not say.
+    reading
+        How a reader took each column of a sheet, in `columns`, and the `warnings` that it gave.
 
     Raises
     ------
@@ -238,6 +241,7 @@ class Instance:
     start_time: str | None = field(default=None, kw_only=True)
     time_unit: str | None = field(default=None, kw_only=True)
     assumptions: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    reading: Reading = field(default_factory=Reading, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sites", tuple(values.listed("sites", self.sites)))
@@ -306,6 +310,12 @@ class Instance:
             if all(place[0] is not None for place in places):
                 return Points(np.array(places, dtype=np.float64), on_globe="lat" in names)
         return None
+
+    @property
+    def drives_straight(self) -> bool:
+        """Whether a truck goes in straight lines, for want of road times."""
+        truck = self.truck
+        return truck.times is None and (truck.metric != "manhattan" or self.sites[0].lat is not None)
 
     def _check_weather(self) -> None:
         if not isinstance(self.wind, Wind | None) or not all(isinstance(zone, Zone) for zone in self.no_fly):

@@ -1,11 +1,12 @@
 """File formats, recognised by content."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bnp.instances import values
-from bnp.instances.errors import InputError, located
+from bnp.instances.errors import InputError, collecting, located
 from bnp.instances.files import StrPath, read_text
 from bnp.instances.formats import bouman, grids, murray_raj, native, orders, solomon, vrplib_files
 from bnp.instances.formats.draft import Draft
@@ -19,10 +20,16 @@ _UNKNOWN = "this is not JSON, VRPLIB, Solomon or Bouman, nor a table with a head
 def read_instance(
     path: StrPath, fleet: Fleet | None = None, overrides: Mapping[str, Any] | None = None, encoding: str | None = None
 ) -> Instance:
-    layers, file = layers_of(fleet, overrides, encoding), Path(path)
-    with located(path):
-        draft, is_ours = _draft(file, encoding, clock_of(layers))
-    return assemble(draft, Layer(str(path), draft.data, file.parent), layers, encoding, is_ours)
+    with collecting() as warned:
+        layers, file = layers_of(fleet, overrides, encoding), Path(path)
+        with located(path):
+            draft, is_ours = _draft(file, encoding, clock_of(layers))
+        instance = assemble(draft, Layer(str(path), draft.data, file.parent), layers, encoding, is_ours)
+    return _with_warnings(instance, warned)
+
+
+def _with_warnings(instance: Instance, warned: Sequence[str]) -> Instance:
+    return replace(instance, reading=replace(instance.reading, warnings=tuple(dict.fromkeys(warned))))
 
 
 def table_instance(table: Any, fleet: Fleet | None, overrides: Mapping[str, Any] | None) -> Instance:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bnp.instances import clock, values
-from bnp.instances.errors import InputError, InputWarning, located, shown
+from bnp.instances.errors import InputError, collecting, located, shown, warn
 from bnp.instances.files import StrPath, read_text
 from bnp.instances.formats import native, presets
 from bnp.instances.formats.draft import IGNORABLE, Draft
@@ -78,7 +78,7 @@ def _check_layer(data: Mapping[str, Any]) -> None:
         plain["wind"] = {"speed": 0, "from_degrees": 0, **values.record(data["wind"])}
     values.choice("coordinates", data.get("coordinates", "lon-lat"), ("lon-lat", "lat-lon"))
     depot = Site("depot", "depot", x=0, y=0)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), collecting():
         native.parse_instance(native.DEFAULTS | {"sites": [depot], "time_unit": "hours"} | plain, "")
 
 
@@ -153,7 +153,7 @@ def assemble(draft: Draft, own: Layer, layers: Sequence[Layer], encoding: str | 
         if "swapped" not in ignored and (fault := _swapped(instance)):
             if not is_ours:
                 raise InputError(f"{fault}; if they are right, use --set ignore=swapped")
-            warnings.warn(fault, InputWarning, stacklevel=2)
+            warn(fault)
     return instance
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bnp.instances import values
-from bnp.instances.errors import InputError, InputWarning, located, shown, unknown
+from bnp.instances.errors import InputError, located, shown, unknown, warn
 from bnp.instances.formats.zones import parse_zones
 from bnp.instances.instance import KINDS, MOST_SITES, PROBLEMS, Drone, Instance, MixedDrone, Site, Truck
 from bnp.instances.plan import DronePath, Plan, Route, Sortie
@@ -77,9 +76,9 @@ def parse_instance(data: object, default_name: str) -> Instance:
         owner, _, field = name.rpartition(".")
         parts = [getattr(instance, owner)] if owner else [instance, truck, *instance.flyers, *sites]
         if name not in KINDS and any(getattr(part, field, None) != getattr(type(part), field, None) for part in parts):
-            warnings.warn(f"the field {name!r} is ignored: this problem does not use it", InputWarning, stacklevel=2)
+            warn(f"the field {name!r} is ignored: this problem does not use it")
     if instance.stations and not instance.uses("station"):
-        warnings.warn("stations are ignored: this problem does not use them", InputWarning, stacklevel=2)
+        warn("stations are ignored: this problem does not use them")
     return instance
 
 

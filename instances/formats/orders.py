@@ -1,14 +1,13 @@
 """A planner's table of sites: a row for each, under columns that go by their usual names."""
 
 import datetime
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import chain, islice
 from typing import Any
 
 from bnp.instances import clock, values
-from bnp.instances.errors import InputError, InputWarning, located, shown
+from bnp.instances.errors import InputError, located, shown, warn
 from bnp.instances.formats.draft import Draft
 from bnp.instances.formats.grids import Grid, NumberReader, Row, cell_text, heading_key
 from bnp.instances.instance import MOST_SITES, Site
@@ -124,7 +123,7 @@ def _match_columns(header: Sequence[Any]) -> tuple[dict[str, int], dict[str, int
     notes = {heading: position for heading, position in notes.items() if header[position] is not None}
     if notes:
         named = ", ".join(shown(heading) + _hint(heading) for heading in notes)
-        warnings.warn(f"these columns are only carried to the schedule: {named}", InputWarning, stacklevel=2)
+        warn(f"these columns are only carried to the schedule: {named}")
     return fields, notes
 
 
@@ -144,5 +143,5 @@ def _site_fields(given: dict[str, Any], has_kinds: bool, start_time: str | None,
     if isinstance(given.get("due"), datetime.date):
         raise InputError(f"due is {given['due']}, which has a date; give a time of day or a number")
     if "due" in given:
-        site["due"] = clock.due_after_start(given["due"], start_time, unit)
+        site["due"] = clock.after_start("due", given["due"], start_time, unit)
     return site
