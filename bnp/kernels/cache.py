@@ -1,14 +1,16 @@
-"""Where compiled kernels are kept: a folder for each, named for all that goes into it.
+"""Where compiled kernels are kept: a file for each, named for all that goes into it, and with a checksum.
 
-Numba's own cache misses an edit to a function in another file, and takes an edit to a comment for a change.
+Numba's own cache misses an edit to a function in another file, takes an edit to a comment for a change, and fails for
+good on a damaged file.
 """
 
 import hashlib
 import os
 import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -16,12 +18,15 @@ from types import CodeType, FunctionType
 from typing import Any
 
 import numba
-from numba.core import caching, config
+import numpy as np
 
 from bnp.kernels.references import code_within, globals_named, is_ours
 
-_numba_config: Any = config
-_HERE = Path(__file__).parent
+# How kernels and steps are compiled. It is here because it is part of every digest.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NUMBA_SETTINGS = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")
+_CHECKSUM_BYTES = 4
+_numba_config: Any = numba.config
 
 
 def _digest(*parts: object) -> str:
@@ -32,6 +37,8 @@ def _description(thing: Any) -> object:
     """All of a function, a named tuple or a constant that compiled code depends on."""
     if isinstance(thing, FunctionType | type) and is_ours(thing):
         return _fingerprint(thing)
+    if isinstance(thing, np.ndarray | np.generic):
+        return thing.dtype.str, thing.tolist()
     return thing if isinstance(thing, int | float | tuple) else getattr(thing, "__metadata__", None)
 
 
@@ -45,7 +52,8 @@ def _fingerprint(thing: Any) -> str:
         for code in code_within(thing.__code__)
     ]
     named = [_description(each) for each in globals_named(thing)]
-    return _digest(thing.__module__, thing.__name__, declared, codes, named, thing.__defaults__, vars(thing))
+    marks = {name: _description(mark) for name, mark in vars(thing).items()}
+    return _digest(thing.__module__, thing.__name__, declared, codes, named, thing.__defaults__, marks)
 
 
 def _is_value(constant: object, function: FunctionType) -> bool:
@@ -54,53 +62,77 @@ def _is_value(constant: object, function: FunctionType) -> bool:
 
 @cache
 def _setting() -> str:
-    """Machines that share a disk may differ. Compiling options and intrinsics are not named by any kernel."""
-    processor = import_module("llvmlite.binding").get_host_cpu_name()
-    unnamed = [(_HERE / name).read_bytes() for name in ("jit.py", "primitives.py")]
-    return _digest(sys.version, numba.__version__, _numba_config.BOUNDSCHECK, processor, unnamed)
+    """What no kernel names. Machines that share a disk may differ, even under one processor's name."""
+    llvm = import_module("llvmlite.binding")
+    processor = [llvm.get_process_triple()]
+    if _numba_config.CPU_NAME is None:
+        processor.append(llvm.get_host_cpu_name())
+    if _numba_config.CPU_FEATURES is None:
+        with suppress(RuntimeError):
+            processor.append(llvm.get_host_cpu_features().flatten())
+    settings = [getattr(_numba_config, name, None) for name in _NUMBA_SETTINGS]
+    return _digest(sys.version, numba.__version__, OPTIONS, settings, processor)
 
 
-@cache
-def cache_folder(function: Any) -> Path | None:
-    """None if no place can be written to."""
-    name = f"{function.__name__.strip('_')}-{_digest(_setting(), _fingerprint(function))}"
+def _folders() -> list[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (_numba_config.CACHE_DIR or _HERE.parent / "__pycache__", Path(home, "bnp")):
-        folder = Path(base, "kernels", name)
-        try:
+    first = _numba_config.CACHE_DIR or Path(__file__).parents[1] / "__pycache__"
+    return [Path(first, "kernels"), Path(home, "bnp", "kernels")]
+
+
+def writable_folder() -> Path | None:
+    for folder in _folders():
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
+            return folder
     return None
 
 
-class Locator(caching._CacheLocator):
-    """Tells Numba the folder. Its name already stands for the source, so no other stamp is needed."""
+def _file_name(function: Any) -> str:
+    return f"{function.__name__.strip('_')}-{_digest(_setting(), _fingerprint(function))}.kernel"
 
-    def __init__(self, function: Any) -> None:
-        self._function = function
 
-    @classmethod
-    def from_function(cls, function: Any, _file: str) -> "Locator":
-        return cls(function)
+def _checksum(code: bytes) -> bytes:
+    return zlib.crc32(code).to_bytes(_CHECKSUM_BYTES, "little")
 
-    def get_cache_path(self) -> str:
-        return str(cache_folder(self._function))
 
-    def get_source_stamp(self) -> int:
-        return 0
+def stored(function: Any) -> bytes | None:
+    """The function's machine code. None if it is missing or damaged."""
+    for folder in _folders():
+        with suppress(OSError):
+            content = (folder / _file_name(function)).read_bytes()
+            code = content[_CHECKSUM_BYTES:]
+            if code and content[:_CHECKSUM_BYTES] == _checksum(code):
+                return code
+    return None
 
-    def get_disambiguator(self) -> str:
-        return "0"
+
+def store(function: Any, code: bytes) -> None:
+    """A full disk is no error: the next run compiles again."""
+    if folder := writable_folder():
+        path = folder / _file_name(function)
+        partial = path.with_suffix(f".{os.urandom(8).hex()}")
+        with suppress(OSError):
+            try:
+                partial.write_bytes(_checksum(code) + code)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
 
 
 @contextmanager
-def our_locator() -> Iterator[None]:
-    """Numba fixes the cache's path when it decorates, so the host program's setting can be put back."""
-    hosts, _numba_config.CACHE_LOCATOR_CLASSES = _numba_config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
-    try:
-        yield
-    finally:
-        _numba_config.CACHE_LOCATOR_CLASSES = hosts
+def turn_to_compile(function: Any, *, wait: bool = True) -> Iterator[bool]:
+    """Keep other processes from compiling the same kernel. It yields False if one is, and we would not wait."""
+    filelock = import_module("filelock")
+    with ExitStack() as held:
+        is_ours_now = True
+        try:
+            if folder := writable_folder():
+                lock = filelock.FileLock((folder / _file_name(function)).with_suffix(".lock"))
+                held.enter_context(lock.acquire(blocking=wait))
+        except filelock.Timeout:
+            is_ours_now = False
+        except (OSError, NotImplementedError):
+            pass  # A disk without locks only costs work done twice.
+        yield is_ours_now

@@ -6,11 +6,11 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from itertools import cycle, islice
 from pkgutil import resolve_name
 from subprocess import DEVNULL, PIPE, Popen
+from types import FunctionType
 
-from bnp.kernels.cache import cache_folder
+from bnp.kernels.cache import stored, writable_folder
 from bnp.kernels.jit import Kernel
 from bnp.kernels.references import reachable
 
@@ -26,40 +26,37 @@ def _name(kernel: Kernel) -> str:
 
 
 def _is_compiled(kernel: Kernel) -> bool:
-    if kernel.compiled:
-        return True
-    folder = cache_folder(kernel.function)
-    return folder is not None and (folder / "complete").exists()
+    return kernel.compiled is not None or stored(kernel.function) is not None
 
 
-def _compile(kernel: Kernel) -> None:
-    kernel.build()
-    if folder := cache_folder(kernel.function):
-        (folder / "complete").touch()
+def _size(kernel: Kernel) -> int:
+    steps = (each for each in reachable(kernel.function) if isinstance(each, FunctionType))
+    return sum(len(each.__code__.co_code) for each in steps)
 
 
 def ensure_compiled(work: Hashable, announce: Callable[[], None], processes: int) -> None:
-    """Have every kernel that `work` can reach in the cache. `announce` is called first if that means compiling."""
+    """Have every kernel that `work` can reach in the cache, undamaged. `announce` is called before any compiling."""
     missing = [kernel for kernel in kernels_of(work) if not _is_compiled(kernel)]
     if not missing:
         return
     announce()
+    missing.sort(key=_size, reverse=True)  # Longest first, so that the processes end together.
     # Numba compiles on one core, so other processes share the work through the cache.
-    shared = deque(_name(kernel) for kernel in missing if cache_folder(kernel.function))
+    shared = deque(map(_name, missing) if writable_folder() else ())
     if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
         workers = ThreadPoolExecutor(processes)
         try:
-            # Neighbours in the list share steps, which a process compiles only once.
-            list(workers.map(_compile_elsewhere, islice(cycle((shared.popleft, shared.pop)), processes)))
+            list(workers.map(_compile_elsewhere, [shared.popleft] * min(processes, len(shared))))
         finally:
             shared.clear()
             workers.shutdown(wait=False)
-    for kernel in missing:
-        _compile(kernel)
+    for wait in (False, True):
+        for kernel in missing:
+            kernel.build(wait=wait)
 
 
 def _compile_elsewhere(next_name: Callable[[], str]) -> None:
-    """A failure is left for `_compile` to meet again in this process, where it can be raised."""
+    """A failure is left for this process to meet again, where it can be raised."""
     program = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as compiling; compiling.serve()"
     command = [sys.executable, "-c", program, *map(str, sys.path)]
     with suppress(IndexError, OSError), Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True) as helper:
@@ -71,5 +68,5 @@ def _compile_elsewhere(next_name: Callable[[], str]) -> None:
 def serve() -> None:
     """Compile each kernel that is named on standard input, and answer with a line."""
     for line in sys.stdin:
-        _compile(resolve_name(line.strip()))
+        resolve_name(line.strip()).build(wait=False)
         print(flush=True)

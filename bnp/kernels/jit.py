@@ -7,18 +7,15 @@ Neither may allocate: reference counting is off, which makes passing a named tup
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import update_wrapper
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
-from numba.core import config, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
+from numba import extending
 from numpy.typing import NDArray
 
-from bnp.kernels.cache import cache_folder, our_locator
+from bnp.kernels import cache, numba_internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,28 +36,38 @@ Flags = Annotated[NDArray[np.bool_], "boolean", 1]
 Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
 Flags3 = Annotated[NDArray[np.bool_], "boolean", 3]
 
-_numba_config: Any = config
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_numba: Any = numba
+_extending: Any = extending
 _building = threading.RLock()
-# Steps, and whether to inline each. Telling Numba of them takes time that only compiling needs.
-_unregistered: list[tuple[Callable[..., Any], bool]] = []
+# Telling Numba of steps takes time that only compiling needs.
+_unregistered: list[Callable[..., Any]] = []
+
+
+def _declare(function: Function, **marks: object) -> Function:
+    """The marks are part of the digest of every kernel that calls the function."""
+    vars(function).update(marks)
+    _unregistered.append(function)
+    return function
 
 
 def step(function: Function) -> Function:
     """Let compiled code call `function`, which is inlined there."""
-    _unregistered.append((function, True))
-    return function
+    return _declare(function, is_inlined=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `step`, but not inlined: for a long function with many callers, which would be slow to compile."""
-    _unregistered.append((function, False))
-    return function
+    return _declare(function, is_inlined=False)
+
+
+def compiled_as(intrinsic: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a step of one argument that Python cannot express: compiled code runs the Numba intrinsic in its place."""
+    return lambda function: _declare(function, is_inlined=True, intrinsic=intrinsic)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, or load it from the cache. It runs without the GIL."""
-    return function if _numba_config.DISABLE_JIT else cast(Function, Kernel(function))
+    return function if _numba.config.DISABLE_JIT else cast(Function, Kernel(function))
 
 
 class Kernel:
@@ -72,41 +79,66 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         return (self.compiled or self.build())(*arguments)
 
-    def build(self) -> Any:
+    def build(self, *, wait: bool = True) -> Any:
+        """Load or compile it. Without `wait`, give None while another process compiles it."""
         with _building:
+            self.compiled = self.compiled or self._loaded()
             if self.compiled is None:
-                hints = get_type_hints(self.function, include_extras=True)
-                signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-                is_cached = cache_folder(self.function) is not None
-                with our_locator():
-                    dispatcher: Any = numba.njit(cache=is_cached, nogil=True, **_OPTIONS)(self.function)
-                if not _load_cached(dispatcher, signature):
-                    _register_steps()
-                    dispatcher.compile(signature)
-                dispatcher.disable_compile()
-                self.compiled = dispatcher
+                with cache.turn_to_compile(self.function, wait=wait) as is_our_turn:
+                    if is_our_turn:
+                        self.compiled = self._loaded() or self._compiled_and_stored()
         return self.compiled
 
+    def _dispatcher(self) -> Any:
+        return _numba.njit(nogil=True, **_options())(self.function)
 
-def _load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Numba's own loading first imports all that it can compile, which takes longer than a small solve.
+    def _loaded(self) -> Any:
+        code, dispatcher = cache.stored(self.function), self._dispatcher()
+        if code is None or not numba_internals.load(dispatcher, code):
+            return None
+        dispatcher.disable_compile()
+        return dispatcher
 
-    This way is private to Numba. Where it fails, `compile` still finds the cached code.
-    """
-    with suppress(AttributeError, TypeError, OSError), global_compiler_lock:
-        if cached := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
-            dispatcher.add_overload(cached)
-    return bool(dispatcher.signatures)
+    def _compiled_and_stored(self) -> Any:
+        hints = get_type_hints(self.function, include_extras=True)
+        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        _register_steps()
+        dispatcher = self._dispatcher()
+        try:
+            with numba_internals.lean_steps():
+                dispatcher.compile(signature)
+        except Exception:
+            # An error in the kernel itself comes again.
+            dispatcher = self._dispatcher()
+            dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        if code := numba_internals.machine_code(dispatcher):
+            cache.store(self.function, code)
+        return dispatcher
+
+
+def _options() -> dict[str, Any]:
+    return cache.OPTIONS | numba_internals.without_reference_counts()
 
 
 def _register_steps() -> None:
     while _unregistered:
-        function, is_inlined = _unregistered.pop()
-        register_jitable(forceinline=is_inlined, **_OPTIONS)(function)
+        function: Any = _unregistered.pop()
+        body = _calling(_extending.intrinsic(function.intrinsic)) if hasattr(function, "intrinsic") else function
+        options = _options() | {"forceinline": function.is_inlined, "pipeline_class": numba_internals.step_compiler()}
+        _extending.overload(function, jit_options=options, strict=False)(_choosing(body))
+
+
+def _calling(intrinsic: Any) -> Any:
+    return lambda argument: intrinsic(argument)
+
+
+def _choosing(body: Any) -> Any:
+    return lambda *arguments, **named: body
 
 
 def _numba_type(hint: Any) -> Any:
-    kinds: Any = types
+    kinds = _numba.types
     if get_origin(hint) is Annotated:
         _, element, dimensions = get_args(hint)
         return kinds.Array(getattr(kinds, element), dimensions, "C")

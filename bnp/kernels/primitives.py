@@ -6,15 +6,12 @@ A bit set is a row of int64 words. Member `i` is bit `i & 63` of word `i >> 6`.
 from typing import Any
 
 import numpy as np
-from numba.core import types
-from numba.extending import intrinsic, overload
+from numba import types
 
-from bnp.kernels.jit import Flags2, Ints, Ints2, step
+from bnp.kernels.jit import Flags2, Ints, Ints2, compiled_as, step
 
 INF = np.inf
 _types: Any = types
-_intrinsic: Any = intrinsic
-_overload: Any = overload
 
 
 def words_for(members: int) -> int:
@@ -102,16 +99,6 @@ def reverse(items: Ints, first: int, end: int) -> None:
         items[first + offset], items[end - 1 - offset] = items[end - 1 - offset], items[first + offset]
 
 
-def lowest_bit(word: Any) -> int:
-    """The position of the lowest bit set in a word that is not zero."""
-    return (int(word) & -int(word)).bit_length() - 1
-
-
-def is_raised(flag: Ints) -> bool:
-    """Whether another thread has set `flag[0]`."""
-    return bool(flag[0])
-
-
 def _trailing_zeros(_: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(_types.boolean, True))
@@ -124,16 +111,22 @@ def _atomic_read(_: Any, flag: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(flag)(context, builder, arguments[0])
-        return builder.load_atomic(array.data, "monotonic", 8)
+        word = builder.load_atomic(array.data, "monotonic", 8)
+        return builder.icmp_signed("!=", word, word.type(0))
 
-    return _types.int64(flag), emit
+    return _types.boolean(flag), emit
 
 
-_count_trailing_zeros = _intrinsic(_trailing_zeros)
-_read_atomically = _intrinsic(_atomic_read)
-_INLINED = {"forceinline": True, "_nrt": False}
-_overload(lowest_bit, jit_options=_INLINED)(lambda word: lambda word: _count_trailing_zeros(word))
-_overload(is_raised, jit_options=_INLINED)(lambda flag: lambda flag: _read_atomically(flag) != 0)
+@compiled_as(_trailing_zeros)
+def lowest_bit(word: Any) -> int:
+    """The position of the lowest bit set in a word that is not zero."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+@compiled_as(_atomic_read)
+def is_raised(flag: Ints) -> bool:
+    """Whether another thread has set `flag[0]`."""
+    return bool(flag[0])
 
 
 def random_state(*seed: int) -> Ints:
