@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -17,6 +17,7 @@ from bnp.models.shared.model import cost_text
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 STATUSES = get_args(Status)
+STRAIGHT_LINES = "driving is in straight lines, since there are no road times"
 _MOST_REASONS_SHOWN = 20
 
 
@@ -39,6 +40,10 @@ class Result:
         "size limit", "unfinished pricing" or "numerical trouble".
     reasons
         Why there is no plan, if the status is "infeasible".
+    warnings, columns
+        Every warning about the input, and what each column of an order sheet was read as, by its heading.
+    roads
+        The shapes to draw for the trucks' legs, as longitudes and latitudes by the ids of a leg's two ends.
     """
 
     instance: Instance = field(repr=False)
@@ -52,6 +57,14 @@ class Result:
     stopped_by: str | None
     reasons: tuple[str, ...]
     stats: Statistics = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    columns: Mapping[str, str] = field(default_factory=dict, repr=False)
+    roads: Mapping[tuple[str, str], Sequence[Sequence[float]]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        reading = self.instance.reading
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys((*reading.warnings, *self.warnings))))
+        object.__setattr__(self, "columns", dict(reading.columns or self.columns))
 
     @property
     def gap(self) -> float | None:
@@ -73,6 +86,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a result file."""
+        roads = [{"from": one, "to": other, "path": list(map(list, path))} for (one, other), path in self.roads.items()]
+        extras = {"warnings": list(self.warnings), "columns": dict(self.columns), "roads": roads}
         return {
             "format": native.FORMAT,
             "problem": self.instance.problem,
@@ -84,6 +99,7 @@ class Result:
             "reasons": list(self.reasons),
             "notes": list(self.notes),
             "assumptions": list(self.instance.assumptions),
+            **{name: value for name, value in extras.items() if value},
             "stats": asdict(self.stats),
             "version": __version__,
         }
@@ -97,7 +113,11 @@ class Result:
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         yield "instance", f"{self.instance.name} ({self.instance.problem}, {len(self.instance.customers)} customers)"
+        yield from (("column", f"{heading}: {meaning}") for heading, meaning in self.columns.items())
+        yield from (("warning", warning) for warning in self.warnings)
         yield from (("assumed", assumption) for assumption in self.instance.assumptions)
+        if self.instance.drives_straight:
+            yield "assumed", STRAIGHT_LINES
         yield "status", self.status + (f" ({self.stopped_by})" if self.stopped_by else "")
         yield from (("reason", reason) for reason in self.reasons[:_MOST_REASONS_SHOWN])
         if len(self.reasons) > _MOST_REASONS_SHOWN:
