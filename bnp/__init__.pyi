@@ -37,6 +37,7 @@ from .instances.instance import Instance as Instance
 from .instances.instance import MixedDrone as MixedDrone
 from .instances.instance import Site as Site
 from .instances.instance import Truck as Truck
+from .instances.instance import TruckKind as TruckKind
 from .instances.plan import DronePath as DronePath
 from .instances.plan import Plan as Plan
 from .instances.plan import Route as Route

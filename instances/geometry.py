@@ -26,6 +26,9 @@ def distances(origins: Array, targets: Array, on_globe: bool, metric: str = "euc
     if metric == "manhattan":
         return np.asarray(abs(across) + abs(up))
     straight = np.hypot(across, up)
+    if metric == "truncated":
+        # The margin keeps a distance of exactly 0.3, which may be computed a hair short, from becoming 0.2.
+        return np.asarray(np.floor(10 * straight + 1e-9) / 10)
     return np.asarray(np.floor(straight + 0.5) if metric == "rounded" else straight)
 
 

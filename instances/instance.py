@@ -1,7 +1,7 @@
 """The instance and its parts. Each checks itself when it is made, so an `Instance` is always well formed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnp.instances import clock, values
-from bnp.instances.errors import InputError, shown
+from bnp.instances.errors import InputError, located, shown
 from bnp.instances.geometry import Points
 from bnp.instances.reading import Reading
 from bnp.instances.weather import Wind, Zone
@@ -18,16 +18,22 @@ MOST_SITES = 10_000
 _MOST_CORNERS = 1000
 _MOST_DRONES = 100
 _FLEET_FIELDS = ("station", "per_truck", "cost_per_time", "fixed_cost", "count", "truck.capacity")
+_MOST_KINDS = 1000
+# The rules of a working day, by the fields that bring them in.
+DAY_RULES = (
+    *("ready", "skip_cost", "truck.start", "truck.end", "truck.wage", "trucks"),
+    *("drone.service", "drone.launch_time", "drone.recovery_time"),
+)
 # Each problem, with the fields and the kinds of site that it does not use.
 PROBLEMS = {
     "pickup-delivery": ("per_hub", "drones", "end"),
-    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end"),
-    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS),
-    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS),
+    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end", *DAY_RULES),
+    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS, *DAY_RULES),
+    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS, *DAY_RULES),
 }
 KINDS = ("customer", "depot", "station", "end")
-METRICS = ("euclidean", "manhattan", "rounded")
-CUSTOMER_FIELDS = ("delivery", "pickup", "service", "due", "truck_only")
+METRICS = ("euclidean", "manhattan", "rounded", "truncated")
+CUSTOMER_FIELDS = ("delivery", "pickup", "service", "ready", "due", "skip_cost", "truck_only")
 
 Check = Callable[[str, object], object]
 
@@ -54,8 +60,10 @@ class Site:
         A place on the plane, or in degrees. Optional where every vehicle has `times`.
     delivery, pickup, service
         A customer's load brought, load taken away, and time on site.
-    due
-        When a customer's service should be finished.
+    ready, due
+        When a customer's service may start, and when it should be finished.
+    skip_cost
+        The cost of leaving this customer unserved. With None, it must be served.
     truck_only
         Whether drones are barred from this customer.
     notes
@@ -71,7 +79,9 @@ class Site:
     delivery: float = field(default=0.0, kw_only=True)
     pickup: float = field(default=0.0, kw_only=True)
     service: float = field(default=0.0, kw_only=True)
+    ready: float = field(default=0.0, kw_only=True)
     due: float | None = field(default=None, kw_only=True)
+    skip_cost: float | None = field(default=None, kw_only=True)
     truck_only: bool = field(default=False, kw_only=True)
     notes: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False, repr=False)
 
@@ -96,7 +106,7 @@ _SITE_CHECKS: Mapping[str, Check] = {
     "truck_only": values.flag,
     "notes": lambda name, given: {values.text(name, k): values.text(name, v) for k, v in values.record(given).items()},
     **dict.fromkeys(("x", "y", "lat", "lon"), values.coordinate),
-    **dict.fromkeys(("delivery", "pickup", "service", "due"), values.number),
+    **dict.fromkeys(("delivery", "pickup", "service", "ready", "due", "skip_cost"), values.number),
 }
 
 
@@ -120,18 +130,20 @@ _VEHICLE_CHECKS: Mapping[str, Check] = {
     "times": values.matrix,
     **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
     **dict.fromkeys(("service", "battery", "flight_drain", "service_drain"), values.number),
+    **dict.fromkeys(("start", "end", "wage", "launch_time", "recovery_time"), values.number),
     **dict.fromkeys(("count", "per_truck", "per_hub", "max_drops", "batteries"), values.whole),
 }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Truck(Vehicle):
-    """The trucks, all alike. A limit of None is no limit.
+    """The trucks, or what their kinds share. A limit of None is no limit.
 
     Parameters
     ----------
     speed, metric
-        Travel time is distance / speed. On the plane, distance is "euclidean", "manhattan" or "rounded".
+        Travel time is distance / speed. On the plane, distance is "euclidean", "manhattan", "rounded" or
+        "truncated" (to one decimal).
     times
         A matrix in the order of the sites, in place of speed and metric. None closes a leg.
     capacity
@@ -139,11 +151,64 @@ class Truck(Vehicle):
     cost_per_time, fixed_cost
         The cost of a unit of driving time, and of each truck in use.
     count
-        The most trucks in use.
+        The most trucks in use, of each kind.
+    start, end
+        When a truck leaves its depot, and when it and its drones must be home.
+    wage
+        The cost of a unit of time from `start` until a truck and its drones are home, waiting included.
     """
 
     count: int | None = None
     fixed_cost: float = 0.0
+    start: float = 0.0
+    end: float | None = None
+    wage: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class TruckKind:
+    """One kind of truck in a mixed fleet. It has the fields of `Truck`, and None takes the instance's `truck`'s value.
+
+    A kind that gives `speed` or `metric` does not take `times`.
+
+    Parameters
+    ----------
+    name
+        Unique text, by which a route names its kind.
+    depot
+        The id of its depot. It may be left out where there is only one.
+    drones
+        The drones on each truck of this kind, in place of the drone's `per_truck`.
+    """
+
+    name: str
+    _: KW_ONLY
+    depot: str | None = None
+    drones: int | None = None
+    speed: float | None = None
+    metric: str | None = None
+    times: ArrayLike | None = field(default=None, repr=False)
+    capacity: float | None = None
+    cost_per_time: float | None = None
+    count: int | None = None
+    fixed_cost: float | None = None
+    start: float | None = None
+    end: float | None = None
+    wage: float | None = None
+
+    def __post_init__(self) -> None:
+        _validate(self, {**_VEHICLE_CHECKS, "name": values.text, "depot": values.text, "drones": values.whole})
+        if not self.name.strip():
+            raise InputError("name must not be empty")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Kind(Truck):
+    """A kind of truck with every value filled in. It has no name in an instance without `trucks`."""
+
+    name: str | None
+    depot: Site
+    drones: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,12 +225,19 @@ class Drone(Vehicle):
         The most flying plus service time in one sortie.
     max_drops
         The most customers in one sortie.
+    service
+        A drone's time at a customer. With None, it is the customer's own.
+    launch_time, recovery_time
+        What each launch and each landing adds to the truck's stop.
     """
 
     per_truck: int = 1
     per_hub: int | None = None
     endurance: float | None = None
     max_drops: int | None = None
+    service: float | None = None
+    launch_time: float = 0.0
+    recovery_time: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -191,6 +263,7 @@ class MixedDrone(Vehicle):
 
 _INSTANCE_CHECKS: Mapping[str, Check] = {
     "drones": lambda name, drones: tuple(values.listed(name, drones)),
+    "trucks": lambda name, kinds: tuple(values.listed(name, kinds)),
     "late_cost": values.number,
     "name": values.text,
     "problem": partial(values.choice, choices=PROBLEMS),
@@ -210,6 +283,8 @@ class Instance:
         The depot, stations and customers, in any order.
     truck, drone
         The fleet. With no `drone`, trucks work alone.
+    trucks
+        The kinds of truck, where they differ. `truck` then holds what they share.
     drones
         In `mixed-drones`, one entry for each drone, in place of `drone`.
     late_cost
@@ -232,6 +307,7 @@ class Instance:
     sites: Sequence[Site] = field(repr=False)
     truck: Truck = field(default_factory=Truck)
     drone: Drone | None = None
+    trucks: Sequence[TruckKind] = field(default=(), kw_only=True)
     drones: Sequence[MixedDrone] = field(default=(), kw_only=True)
     late_cost: float | None = field(default=None, kw_only=True)
     name: str = field(default="unnamed", kw_only=True)
@@ -254,14 +330,16 @@ class Instance:
             raise InputError(f"drone must be a Drone, not {shown(self.drone)}")
         if len(self.drones) > _MOST_DRONES or not all(isinstance(drone, MixedDrone) for drone in self.drones):
             raise InputError(f"drones must be a list of at most {_MOST_DRONES} MixedDrones")
+        if len(self.trucks) > _MOST_KINDS or not all(isinstance(kind, TruckKind) for kind in self.trucks):
+            raise InputError(f"trucks must be a list of at most {_MOST_KINDS} TruckKinds")
         self._check_sites()
-        self._check_travel("truck", self.truck)
+        self._check_kinds()
         # Where only seats hold drones, one with no seat never flies.
         needs_seat = self.uses("per_truck") and not self.uses("per_hub")
         for number, drone in enumerate(self.flyers):
             if not isinstance(drone, Drone):
                 self._check_travel(f"drones[{number}]", drone)
-            elif drone.per_truck or drone.times is not None or not needs_seat:
+            elif any(kind.drones for kind in self.kinds) or drone.times is not None or not needs_seat:
                 self._check_travel("drone", drone)
         if self.no_fly or self.wind is not None:
             self._check_weather()
@@ -269,6 +347,43 @@ class Instance:
     def uses(self, name: str) -> bool:
         """Whether the problem makes use of this field, or this kind of site."""
         return name not in PROBLEMS[self.problem]
+
+    def time_text(self, time: float) -> str:
+        """A time as the user would say it: the time of day, where the instance has a `start_time`."""
+        return clock.time_text(time, self.start_time, self.time_unit)
+
+    @cached_property
+    def kinds(self) -> tuple[Kind, ...]:
+        """Each of `trucks` with every value filled in, or else the one kind that `truck` describes."""
+        names = [spec.name for spec in fields(Truck) if f"truck.{spec.name}" not in DAY_RULES or self.uses("trucks")]
+        shared = {name: getattr(self.truck, name) for name in names}
+        shared |= {"name": None, "depot": self.depot, "drones": self.drone.per_truck if self.drone else 0}
+        kinds = []
+        for kind in self.trucks if self.uses("trucks") else ():
+            own = {name: value for name, value in vars(kind).items() if value is not None}
+            if kind.depot is not None:
+                own["depot"] = self.sites[self.index[kind.depot]]
+            if "speed" in own or "metric" in own:
+                own.setdefault("times", None)
+            kinds.append(Kind(**shared | own))
+        return tuple(kinds) or (Kind(**shared),)
+
+    @cached_property
+    def day_rules(self) -> tuple[str, ...]:
+        """The names of the rules of a working day that this instance has."""
+        drone = self.drone if self.drone and any(kind.drones for kind in self.kinds) else Drone()
+        has = {
+            "ready": any(site.ready for site in self.customers),
+            "skip_cost": any(site.skip_cost is not None for site in self.customers),
+            "truck.start": any(kind.start for kind in self.kinds),
+            "truck.end": any(kind.end is not None for kind in self.kinds),
+            "truck.wage": any(kind.wage for kind in self.kinds),
+            "trucks": bool(self.trucks),
+            "drone.service": drone.service is not None,
+            "drone.launch_time": drone.launch_time > 0,
+            "drone.recovery_time": drone.recovery_time > 0,
+        }
+        return tuple(name for name in DAY_RULES if has[name] and self.uses(name))
 
     @property
     def flyers(self) -> Sequence[Vehicle]:
@@ -282,7 +397,12 @@ class Instance:
 
     @cached_property
     def depot(self) -> Site:
-        return next(site for site in self.sites if site.kind == "depot")
+        """The first, where there are several."""
+        return self.depots[0]
+
+    @cached_property
+    def depots(self) -> tuple[Site, ...]:
+        return tuple(site for site in self.sites if site.kind == "depot")
 
     @cached_property
     def customers(self) -> tuple[Site, ...]:
@@ -314,8 +434,8 @@ class Instance:
     @property
     def drives_straight(self) -> bool:
         """Whether a truck goes in straight lines, for want of road times."""
-        truck = self.truck
-        return truck.times is None and (truck.metric != "manhattan" or self.sites[0].lat is not None)
+        on_globe = self.sites[0].lat is not None
+        return any(truck.times is None and (truck.metric != "manhattan" or on_globe) for truck in self.kinds)
 
     def _check_weather(self) -> None:
         if not isinstance(self.wind, Wind | None) or not all(isinstance(zone, Zone) for zone in self.no_fly):
@@ -342,13 +462,35 @@ class Instance:
             if (first := first_seen.setdefault(site.id, position)) != position:
                 raise InputError(f"sites[{position}]: the id {shown(site.id)} is already used by sites[{first}]")
         depots = [shown(site.id) for site in self.sites if site.kind == "depot"]
-        if len(depots) != 1:
+        if not depots or (len(depots) > 1 and not (self.trucks and self.uses("trucks"))):
             found = ", ".join(depots[:5]) or "none"
+            if depots and self.uses("trucks"):
+                found += "; for several, list the kinds of truck under trucks, each with its depot"
             raise InputError(f"sites: exactly one site must have the kind 'depot', but found {found}")
         ends = [shown(site.id) for site in self.sites if site.kind == "end"]
         if len(ends) > self.uses("end"):
             allowed = "at most one site" if self.uses("end") else "no site"
             raise InputError(f"sites: in {self.problem}, {allowed} may have the kind 'end', but {ends[-1]} has")
+
+    def _check_kinds(self) -> None:
+        if not (self.trucks and self.uses("trucks")):
+            self._check_travel("truck", self.truck)
+            return
+        depots, first_seen = [site.id for site in self.depots], dict[str, int]()
+        for number, kind in enumerate(self.trucks):
+            with located(f"trucks[{number}] ({shown(kind.name)})"):
+                if (first := first_seen.setdefault(kind.name, number)) != number:
+                    raise InputError(f"the name is already used by trucks[{first}]")
+                if kind.depot is not None:
+                    values.choice("depot", kind.depot, depots)
+                elif len(depots) > 1:
+                    raise InputError(f"depot is missing, and there are {len(depots)} to choose from")
+                if kind.drones and self.drone is None:
+                    raise InputError(f"drones is {kind.drones}, but the instance has no drone to describe them")
+        if self.truck.times is not None:
+            self._check_travel("truck", self.truck)
+        for number, filled in enumerate(self.kinds):
+            self._check_travel(f"trucks[{number}]", filled)
 
     def _check_travel(self, name: str, vehicle: Vehicle) -> None:
         if vehicle.times is not None:

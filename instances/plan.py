@@ -34,14 +34,20 @@ class Sortie:
 
 @dataclass(frozen=True)
 class Route:
-    """One truck's stops, from the depot to the depot or the end, and the sorties of its drones."""
+    """One truck's stops, from the depot to the depot or the end, and the sorties of its drones.
+
+    `truck` is the name of its kind, where the instance has `trucks`.
+    """
 
     stops: Sequence[str]
     sorties: Sequence[Sortie] = ()
+    truck: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", _ids("stops", self.stops))
         object.__setattr__(self, "sorties", tuple(self.sorties))
+        if self.truck is not None:
+            values.text("truck", self.truck)
 
 
 @dataclass(frozen=True)
@@ -58,12 +64,17 @@ class DronePath:
 
 @dataclass(frozen=True)
 class Plan:
-    """The routes of the trucks in use. `drone_paths` is None in a problem where drones keep to their trucks."""
+    """The routes of the trucks in use, and the customers that are `skipped`.
+
+    `drone_paths` is None in a problem where drones keep to their trucks.
+    """
 
     routes: Sequence[Route]
     drone_paths: Sequence[DronePath] | None = None
+    skipped: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "routes", tuple(self.routes))
+        object.__setattr__(self, "skipped", _ids("skipped", self.skipped))
         if self.drone_paths is not None:
             object.__setattr__(self, "drone_paths", tuple(self.drone_paths))

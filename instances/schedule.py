@@ -22,6 +22,7 @@ class Visit:
         So has a drone that may change trucks, and a "ride" at each customer that it passes on one.
     arrive, wait, serve, leave
         When it comes, how long it waits and serves, and when it goes. A drone that lands waits for its truck.
+        At a dock, a truck's `serve` is the time that it spends on recoveries and launches.
     load, lateness
         What it has aboard as it goes, and how long after its due time the customer is finished.
     """

@@ -21,9 +21,8 @@ def travel_time(instance, vehicle, origin, target):
         return 2 * 6371.0088 * math.asin(math.dist(one, other) / 2) / vehicle.speed
     across, up = abs(origin.x - target.x), abs(origin.y - target.y)
     straight = math.hypot(across, up)
-    return {"euclidean": straight, "rounded": int(straight + 0.5), "manhattan": across + up}[
-        vehicle.metric
-    ] / vehicle.speed
+    cut = {"rounded": int(straight + 0.5), "truncated": int(10 * straight + 1e-9) / 10}
+    return {"euclidean": straight, "manhattan": across + up, **cut}[vehicle.metric] / vehicle.speed
 
 
 class State(NamedTuple):
@@ -32,24 +31,25 @@ class State(NamedTuple):
     cost: float = 0.0
     visited: frozenset = frozenset()
     aloft: tuple = ()  # each drone's dock, arrival and pickups
+    leaving: tuple = ()  # the customers, dock and pickups of each sortie from this stop
     delivered: float = 0.0
     load: float = 0.0  # less what was aboard at the start
     peak: float = 0.0
 
 
 class Walk:
-    """Tries every route with every choice of sorties."""
+    """Tries every route with every choice of sorties, for one kind of truck."""
 
-    def __init__(self, instance):
+    def __init__(self, instance, truck):
         self.instance, self.sites, self.best = instance, instance.sites, {}
-        self.depot = instance.index[instance.depot.id]
+        self.truck, self.depot = truck, instance.index[truck.depot.id]
         self.customers = frozenset(instance.index[site.id] for site in instance.customers)
-        self.docks = frozenset(range(len(self.sites))) - self.customers
-        self.drones = instance.drone.per_truck if instance.drone else 0
-        self.drive_times = self.times(instance.truck)
+        self.docks = frozenset(instance.index[site.id] for site in (*instance.stations, truck.depot))
+        self.drones = truck.drones
+        self.drive_times = self.times(truck)
         self.fly_times = self.times(instance.drone) if self.drones else None
         self.sorties = {dock: list(self.all_sorties(dock)) if self.drones else [] for dock in self.docks}
-        self.launch(State(self.depot, cost=instance.truck.fixed_cost), 0)
+        self.launch(State(self.depot, truck.start, truck.fixed_cost), 0)
 
     def times(self, vehicle):
         return [[travel_time(self.instance, vehicle, one, other) for other in self.sites] for one in self.sites]
@@ -60,50 +60,67 @@ class Walk:
             return 0 if within(finish, due) else math.inf
         return 0 if due is None else rate * max(0, finish - due)
 
+    def drone_service(self, customer):
+        return self.sites[customer].service if self.instance.drone.service is None else self.instance.drone.service
+
     def all_sorties(self, launch):
         drone = self.instance.drone
         flyable = [customer for customer in sorted(self.customers) if not self.sites[customer].truck_only]
         for size in range(1, len(flyable) + 1):
             for order in permutations(flyable, size) if within(size, drone.max_drops) else ():
                 loads = [sum(self.sites[customer].delivery for customer in order)]
-                at, finishes, flown = launch, [0.0], 0.0
+                at, flown, served = launch, 0.0, sum(map(self.drone_service, order))
                 for customer in order:
                     loads.append(loads[-1] + self.sites[customer].pickup - self.sites[customer].delivery)
-                    finishes.append(finishes[-1] + self.fly_times[at][customer] + self.sites[customer].service)
                     at, flown = customer, flown + self.fly_times[at][customer]
                 for land in self.docks if within(max(loads), drone.capacity) else ():
                     last = self.fly_times[at][land]
-                    if within(finishes[-1] + last, drone.endurance):
-                        yield order, land, flown + last, finishes[1:], finishes[-1] + last, loads[0], loads[-1]
+                    if within(flown + served + last, drone.endurance):
+                        yield order, land, flown + last, loads[0], loads[-1]
 
     def launch(self, state, first):
         """Drive on, or launch one more of the sorties from `first` on."""
-        if state.cost == math.inf or not within(state.delivered, self.instance.truck.capacity):
+        if state.cost == math.inf or not within(state.delivered, self.truck.capacity):
             return
-        self.drive(state._replace(peak=max(state.peak, state.load)))
-        if state.at in self.customers or len(state.aloft) == self.drones:
+        sent = self.send_off(state)
+        if sent.cost == math.inf or not within(sent.clock, self.truck.end):
             return
-        for number, sortie in enumerate(self.sorties[state.at][first:], first):
-            order, land, flown, finishes, duration, delivered, picked = sortie
+        self.drive(sent)
+        if state.at in self.customers or len(sent.aloft) == self.drones:
+            return
+        for number, (order, land, flown, delivered, picked) in enumerate(self.sorties[state.at][first:], first):
             if state.visited.isdisjoint(order) and land not in state.visited:
-                late = sum(self.late_charge(c, state.clock + time) for c, time in zip(order, finishes, strict=True))
                 after = state._replace(
-                    cost=state.cost + self.instance.drone.cost_per_time * flown + late,
+                    cost=state.cost + self.instance.drone.cost_per_time * flown,
                     visited=state.visited.union(order),
-                    aloft=(*state.aloft, (land, state.clock + duration, picked)),
+                    leaving=(*state.leaving, (order, land, picked)),
                     delivered=state.delivered + delivered,
                     load=state.load - delivered,
                 )
                 self.launch(after, number + 1)
 
+    def send_off(self, state):
+        """The state once the stop's drones have been launched, and have left together."""
+        clock = state.clock + (len(state.leaving) and len(state.leaving) * self.instance.drone.launch_time)
+        cost, aloft = state.cost, state.aloft
+        for order, land, picked in state.leaving:
+            at, time = state.at, clock
+            for customer in order:
+                time = max(time + self.fly_times[at][customer], self.sites[customer].ready)
+                at, time = customer, time + self.drone_service(customer)
+                cost += self.late_charge(customer, time)
+            aloft += ((land, time + self.fly_times[at][land], picked),)
+        return state._replace(clock=clock, cost=cost, aloft=aloft, leaving=(), peak=max(state.peak, state.load))
+
     def drive(self, state):
-        truck = self.instance.truck
-        for target, site in enumerate(self.sites):
-            leg = self.drive_times[state.at][target]
+        truck = self.truck
+        for target in self.customers | self.docks:
+            leg, site = self.drive_times[state.at][target], self.sites[target]
             if target in state.visited or target == state.at or leg == math.inf:
                 continue
             landing = [drone for drone in state.aloft if drone[0] == target]
-            clock = max([state.clock + leg + site.service, *(arrival for _, arrival, _ in landing)])
+            clock = max([state.clock + leg, site.ready, *(arrival for _, arrival, _ in landing)]) + site.service
+            clock += sum(self.instance.drone.recovery_time for _ in landing)
             after = State(
                 at=target,
                 clock=clock,
@@ -114,19 +131,21 @@ class Walk:
                 load=state.load + site.pickup - site.delivery + sum(picked for _, _, picked in landing),
                 peak=state.peak,
             )
-            served = after.visited & self.customers
             if target != self.depot:
                 self.launch(after, 0)
-            elif served and not after.aloft and within(after.delivered + max(after.peak, after.load), truck.capacity):
-                self.best[served] = min(after.cost, self.best.get(served, math.inf))
+                continue
+            served, fullest = after.visited & self.customers, after.delivered + max(after.peak, after.load)
+            if served and not after.aloft and within(fullest, truck.capacity) and within(clock, truck.end):
+                cost = after.cost + truck.wage * (clock - truck.start)
+                self.best[served] = min(cost, self.best.get(served, math.inf))
 
 
 @cache
-def best_groups(instance):
+def best_groups(instance, kind=0):
     """The least cost of a group for each set of customers, which are numbered from 0 in the instance's order."""
-    walk = Walk(instance)
+    walk = Walk(instance, instance.kinds[kind])
     number = {site: position for position, site in enumerate(sorted(walk.customers))}
-    return {frozenset(map(number.get, served)): cost for served, cost in walk.best.items()}
+    return {frozenset(map(number.get, served)): cost for served, cost in walk.best.items() if cost < math.inf}
 
 
 def best_partition(costs, item_count, most):
@@ -143,5 +162,22 @@ def best_partition(costs, item_count, most):
 
 
 def optimum(instance):
-    count = len(instance.customers)
-    return best_partition(best_groups(instance), count, count if instance.truck.count is None else instance.truck.count)
+    customers = instance.customers
+
+    @cache
+    def cover(left, trucks):
+        """`trucks` has how many of each kind are still free."""
+        if not left:
+            return 0.0
+        first = min(left)
+        skip_cost = customers[first].skip_cost
+        best = math.inf if skip_cost is None else skip_cost + cover(left - {first}, trucks)
+        for kind, free in enumerate(trucks):
+            rest = (*trucks[:kind], free - 1, *trucks[kind + 1 :])
+            for members, cost in best_groups(instance, kind).items() if free else ():
+                if first in members and members <= left:
+                    best = min(best, cost + cover(left - members, rest))
+        return best
+
+    counts = tuple(math.inf if kind.count is None else kind.count for kind in instance.kinds)
+    return cover(frozenset(range(len(customers))), counts)

@@ -1,9 +1,10 @@
 """Seeded instances that are small enough for brute force."""
 
 import random
+from dataclasses import replace
 from functools import cache
 
-from bnp import Drone, Instance, Site, Truck
+from bnp import Drone, Instance, Site, Truck, TruckKind
 
 
 def one_way_times(chance, size, longest):
@@ -100,3 +101,67 @@ def stretched(seed):
     return Instance(
         sites, Truck(speed=2, capacity=chance.choice([16, 20]), fixed_cost=5), drone, late_cost=chance.choice([None, 1])
     )
+
+
+@cache
+def working_day(seed, drones=True, kinds=True, skips=True):
+    """The rules of a working day on top of every other feature, each at random."""
+    chance = random.Random(f"day {seed}")
+    customers, stations = (chance.randint(2, 5), chance.randint(0, 2)) if drones else (chance.randint(3, 7), 0)
+    sites = _sites(chance, customers, stations, chance.random() < 0.6, False)
+    windows, dues, optional = (chance.choice([0, 0.5, 0.9]) for _ in range(3))
+
+    def with_day(site):
+        ready = chance.choice([chance.uniform(0, 25), chance.randint(0, 25)]) if chance.random() < windows else 0
+        due = ready + chance.uniform(4, 25) if chance.random() < dues else None
+        skip_cost = chance.choice([0, 4, chance.uniform(0, 40), 300]) if chance.random() < optional else None
+        return replace(site, ready=ready, due=due, skip_cost=skip_cost if skips else None)
+
+    sites = [with_day(site) if site.kind == "customer" else site for site in sites]
+    names = ["van", "lorry", "bike"][: chance.choice([0, 0, 1, 2, 2, 3]) if kinds else 0]
+    depots = ["depot", "yard"][: chance.randint(1, 2) if names else 1]
+    if "yard" in depots:
+        sites.insert(chance.randint(0, len(sites)), Site("yard", "depot", **_near(chance, sites[0])))
+
+    def travel(speed):
+        if chance.random() < 0.3:
+            return {"times": one_way_times(chance, len(sites), 12 / speed)}
+        return {"speed": speed, "metric": chance.choice(["euclidean", "euclidean", "manhattan", "truncated"])}
+
+    def truck_fields():
+        return {
+            "count": chance.choice([None, None, 1, 1, 2]),
+            "capacity": chance.choice([None, 7, 9, 12.5]),
+            "cost_per_time": chance.choice([1, 1, 2.5, 0]),
+            "fixed_cost": chance.choice([0, 3, 40]),
+            "start": chance.choice([0, 0, 2, 6.5]),
+            "end": chance.choice([None, None, 28, 36, 50]),
+            "wage": chance.choice([0, 0, 0.3, 2]),
+        }
+
+    def kind(name):
+        own = {field: value for field, value in truck_fields().items() if chance.random() < 0.6}
+        own |= travel(chance.choice([0.8, 1.5])) if chance.random() < 0.4 else {}
+        return TruckKind(
+            name, depot=chance.choice(depots), drones=chance.choice([None, None, 0, 2]) if drones else None, **own
+        )
+
+    drone = Drone(
+        **travel(chance.choice([0.7, 2, 2])),
+        per_truck=chance.choice([1, 1, 2, 3]),
+        capacity=chance.choice([None, 5, 8]),
+        endurance=chance.choice([None, 6, 12]),
+        max_drops=chance.choice([None, 1, 2]),
+        cost_per_time=chance.choice([0, 0.3, 0.3, 1]),
+        service=chance.choice([None, None, 0, 1.5]),
+        launch_time=chance.choice([0, 0, 0.4, 2]),
+        recovery_time=chance.choice([0, 0, 0.7, 2]),
+    )
+    truck, late_cost = Truck(**travel(1), **truck_fields()), chance.choice([None, None, 0.4, 50])
+    return Instance(sites, truck, drone if drones else None, trucks=list(map(kind, names)), late_cost=late_cost)
+
+
+def _near(chance, site):
+    if site.lat is not None:
+        return {"lat": site.lat + chance.uniform(-0.04, 0.04), "lon": site.lon}
+    return {"x": site.x + chance.uniform(-4, 4), "y": site.y}

@@ -68,6 +68,8 @@ def solve(
         raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
     solvers = solvers_for(instance)
     name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
+    if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods[name].knows]:
+        raise InputError(f"the method {name!r} does not know {', '.join(unknown)}; choose another, or leave it to bnp")
     task = Task(
         instance,
         None if initial is None else _checked_start(instance, initial),

@@ -11,13 +11,13 @@ import numpy as np
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown, unknown, warn
 from bnp.instances.formats.zones import parse_zones
-from bnp.instances.instance import KINDS, MOST_SITES, PROBLEMS, Drone, Instance, MixedDrone, Site, Truck
+from bnp.instances.instance import KINDS, MOST_SITES, PROBLEMS, Drone, Instance, MixedDrone, Site, Truck, TruckKind
 from bnp.instances.plan import DronePath, Plan, Route, Sortie
 from bnp.instances.weather import Wind
 
 FORMAT = 1
 _PLAIN_FIELDS = ("problem", "name", "late_cost", "start_time", "time_unit")
-_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "drone", "drones", "no_fly", "wind")
+_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "trucks", "drone", "drones", "no_fly", "wind")
 # What only our own JSON has to say.
 DEFAULTS: dict[str, Any] = {"format": FORMAT, "problem": "pickup-delivery", "truck": {}}
 
@@ -57,6 +57,10 @@ def parse_instance(data: object, default_name: str) -> Instance:
             sites.append(entry if isinstance(entry, Site) else Site(**_known_fields(entry, _field_names(Site), ["id"])))
     with located("truck"):
         truck = Truck(**_known_fields(given["truck"], _field_names(Truck)))
+    kinds = []
+    for position, entry in enumerate(values.listed("trucks", given.get("trucks", ()))):
+        with located(f"trucks[{position}]"):
+            kinds.append(TruckKind(**_known_fields(entry, _field_names(TruckKind), ["name"])))
     drone = None
     if "drone" in given:
         with located("drone"):
@@ -71,7 +75,7 @@ def parse_instance(data: object, default_name: str) -> Instance:
         names = _field_names(Wind)
         wind = Wind(**_known_fields(given["wind"], names, required=names)) if "wind" in given else None
     plain: dict[str, Any] = {"name": default_name} | {name: given[name] for name in _PLAIN_FIELDS if name in given}
-    instance = Instance(sites, truck, drone, drones=drones, no_fly=no_fly, wind=wind, **plain)
+    instance = Instance(sites, truck, drone, trucks=kinds, drones=drones, no_fly=no_fly, wind=wind, **plain)
     for name in PROBLEMS[instance.problem]:
         owner, _, field = name.rpartition(".")
         parts = [getattr(instance, owner)] if owner else [instance, truck, *instance.flyers, *sites]
@@ -109,6 +113,8 @@ def instance_text(instance: Instance) -> str:
     data: dict[str, Any] = {"format": FORMAT}
     data |= {name: getattr(instance, name) for name in _PLAIN_FIELDS if getattr(instance, name) is not None}
     data["truck"] = given_fields(instance.truck)
+    if instance.trucks:
+        data["trucks"] = list(map(given_fields, instance.trucks))
     if instance.drone is not None:
         data["drone"] = given_fields(instance.drone)
     if instance.drones:
@@ -152,8 +158,13 @@ def plan_fields(plan: Plan | None) -> dict[str, Any]:
             "routes": [{"stops": route.stops} for route in plan.routes],
             "drone_paths": list(map(asdict, plan.drone_paths)),
         }
-    routes = plan.routes if plan else ()
-    return {"routes": [{"stops": route.stops, "sorties": list(map(given_fields, route.sorties))} for route in routes]}
+    routes = list(map(_route_fields, plan.routes if plan else ()))
+    return {"routes": routes} | ({"skipped": plan.skipped} if plan and plan.skipped else {})
+
+
+def _route_fields(route: Route) -> dict[str, Any]:
+    kind = {} if route.truck is None else {"truck": route.truck}
+    return {**kind, "stops": route.stops, "sorties": list(map(given_fields, route.sorties))}
 
 
 def parse_plan(data: object) -> tuple[Plan | None, float | None]:
@@ -170,7 +181,8 @@ def parse_plan(data: object) -> tuple[Plan | None, float | None]:
     for position, entry in enumerate(values.listed("drone_paths", given.get("drone_paths", []))):
         with located(f"drone_paths[{position}]"):
             paths.append(DronePath(values.record(entry, ["stops", "serves"])["stops"], entry["serves"]))
-    claimed, plan = given.get("objective"), Plan(routes, paths if "drone_paths" in given else None)
+    claimed = given.get("objective")
+    plan = Plan(routes, paths if "drone_paths" in given else None, given.get("skipped", ()))
     return plan, None if claimed is None else values.number("objective", claimed, -math.inf, math.inf)
 
 
@@ -181,4 +193,5 @@ def _parse_route(data: object) -> Route:
         with located(f"sorties[{position}]"):
             sortie = values.record(entry, ["drone", "launch", "customers", "land"])
             sorties.append(Sortie(**{name: sortie[name] for name in _field_names(Sortie) if name in sortie}))
-    return Route(given["stops"], sorties)
+    # A `truck` that is not a name is some tool's own field.
+    return Route(given["stops"], sorties, given["truck"] if isinstance(given.get("truck"), str) else None)

@@ -24,7 +24,7 @@ def check_plan(instance: Instance, plan: Plan) -> Report:
         *(stop for route in plan.routes for stop in route.stops),
         *(name for path in paths for name in path.serves),
     ]
-    violations = list(coverage(instance, served, len(plan.routes)))
+    violations = list(coverage(instance, served, plan))
     trucks, drones = [_drive(instance, route) for route in plan.routes], [_fly(instance, path) for path in paths]
     for name, vehicles in (("routes", trucks), ("drone_paths", drones)):
         violations += [f"{name}[{number}]: {text}" for number, (_, texts) in enumerate(vehicles) for text in texts]

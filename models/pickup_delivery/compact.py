@@ -10,7 +10,6 @@ from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.mip import scip
-from bnp.models.pickup_delivery.methods.plans import most_trucks
 from bnp.pricing.groups.compact import GroupModel, variable_count
 from bnp.pricing.groups.network import Network, build_network, rough_cost
 
@@ -48,7 +47,8 @@ def solve_by_milp(net: Network, trucks: int, run: Run) -> None:
 
 def compact_model(instance: Instance) -> Any | None:
     model = scip.new_model()
-    groups = _add_fleet(model, build_network(instance), most_trucks(instance), Budget())
+    net = build_network(instance)
+    groups = _add_fleet(model, net, net.most_trucks, Budget())
     if groups is None:
         return None
     model.setObjective(quicksum(group.cost for group in groups))

@@ -22,7 +22,7 @@ def check_plan(instance: Instance, plan: Plan) -> Report:
     groups = [Group(instance, route) for route in plan.routes]
     for number, group in enumerate(groups):
         violations += [f"routes[{number}]: {violation}" for violation in group.violations]
-    return Report(tuple(violations), _costs(instance, groups))
+    return Report(tuple(violations), _costs(instance, groups, plan.skipped))
 
 
 def schedule_of(instance: Instance, plan: Plan) -> list[Visit]:
@@ -43,13 +43,19 @@ def route_column(instance: Instance, route: object) -> "Column":
     if violations := group.violations or repeats or ([] if served else ["it serves nobody"]):
         raise InputError(violations[0])
     items = tuple(instance.customer_numbers[name] for name in served)
-    return Column(sum(_costs(instance, [group]).values()), items, route)
+    return Column(sum(_costs(instance, [group]).values()), items, route, instance.kinds.index(group.kind))
 
 
-def _costs(instance: Instance, groups: Sequence[Group]) -> dict[str, float]:
-    return {
-        "trucks": instance.truck.fixed_cost * len(groups),
-        "driving": instance.truck.cost_per_time * math.fsum(group.driven for group in groups),
+def _costs(instance: Instance, groups: Sequence[Group], skipped: Sequence[str] = ()) -> dict[str, float]:
+    costs = {
+        "trucks": math.fsum(group.kind.fixed_cost for group in groups),
+        "driving": math.fsum(group.kind.cost_per_time * group.driven for group in groups),
         "flying": (instance.drone or Drone()).cost_per_time * math.fsum(group.flown for group in groups),
         "lateness": (instance.late_cost or 0.0) * math.fsum(group.late for group in groups),
     }
+    if "truck.wage" in instance.day_rules:
+        costs["wages"] = math.fsum(group.kind.wage * group.duration for group in groups)
+    if "skip_cost" in instance.day_rules:
+        left_out = set(skipped)
+        costs["skipping"] = math.fsum(site.skip_cost or 0.0 for site in instance.customers if site.id in left_out)
+    return costs

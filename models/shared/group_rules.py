@@ -2,27 +2,40 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import accumulate
-from typing import Any
 
 from bnp.instances.errors import shown
-from bnp.instances.instance import Instance, Site
+from bnp.instances.instance import Instance, Kind, Site
 from bnp.instances.plan import Route, Sortie
-from bnp.instances.schedule import Visit
+from bnp.instances.schedule import Action, Visit
 from bnp.models.shared.rules import Inspection, action_at, cargo_violations, exceeds
 
 
 @dataclass(frozen=True)
+class _Stay:
+    """A vehicle's time at a site."""
+
+    arrive: float
+    serve: float
+    leave: float
+    lateness: float = 0.0
+
+    def visit(self, truck: int, drone: int | None, site: Site, action: Action, load: float) -> Visit:
+        wait = max(0.0, self.leave - (self.arrive + self.serve))
+        return Visit(
+            truck=truck, drone=drone, site=site.id, action=action, wait=wait, load=max(0.0, load), **vars(self)
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class _Flight:
-    """A sortie on its route. `launch` and `land` are positions among the stops, and times count from the launch."""
+    """A sortie on its route. `launch` and `land` are positions among the stops."""
 
     drone: int
     launch: int
     land: int
     customers: Sequence[Site]
-    finishes: Sequence[float]
-    duration: float
+    legs: Sequence[float]
 
 
 class Group(Inspection):
@@ -31,10 +44,11 @@ class Group(Inspection):
     def __init__(self, instance: Instance, route: Route) -> None:
         super().__init__(instance)
         self.driven = self.flown = self.late = 0.0
-        self._arrivals: list[float] = []
-        self._departures: list[float] = []
+        self.kind = self._kind_of(route)
+        self._stays: list[_Stay] = []
+        self._drops: dict[_Flight, list[_Stay]] = {}
         self._loads: list[float] = []
-        self._stops = self.tour(route.stops, "truck", may_stay=instance.uses("end"))
+        self._stops = self.tour(route.stops, "truck", instance.uses("end"), self.kind.depot)
         flights = [self._fly(sortie, f"sorties[{number}]: ") for number, sortie in enumerate(route.sorties)]
         self._flights = [flight for flight in flights if flight]
         self._check_drones()
@@ -43,46 +57,42 @@ class Group(Inspection):
 
     @property
     def duration(self) -> float:
-        return self._departures[-1] if self._departures else 0.0
+        """From the truck's start until the whole group is home."""
+        return self._stays[-1].leave - self.kind.start if self._stays else 0.0
 
     def sites(self, ids: Sequence[str], place: str = "") -> list[Site]:
         found = super().sites(ids, place)
-        return found if self.instance.uses("pickup") else [replace(site, pickup=0.0, due=None) for site in found]
+        if self.instance.uses("pickup"):
+            return found
+        return [replace(site, pickup=0.0, ready=0.0, due=None) for site in found]
 
     def visits(self, truck: int) -> Iterator[Visit]:
         """For a valid route: the truck's, and then each drone's."""
-        for position, stop in enumerate(self._stops):
-            arrive, leave = self._arrivals[position], self._departures[position]
-            yield Visit(
-                truck=truck,
-                drone=None,
-                site=stop.id,
-                action=action_at(stop, position),
-                arrive=arrive,
-                wait=max(0.0, leave - (arrive + stop.service)),
-                serve=stop.service,
-                leave=leave,
-                load=max(0.0, self._loads[position]),
-                lateness=_lateness(stop, arrive + stop.service),
-            )
+        for position, (stop, stay) in enumerate(zip(self._stops, self._stays, strict=True)):
+            yield stay.visit(truck, None, stop, action_at(stop, position), self._loads[position])
         for flight in sorted(self._flights, key=lambda flight: (flight.drone, flight.launch)):
-            visit, start = partial(Visit, truck=truck, drone=flight.drone), self._departures[flight.launch]
-            load = sum(customer.delivery for customer in flight.customers)
-            yield visit(site=self._stops[flight.launch].id, action="launch", arrive=start, leave=start, load=load)
-            for customer, finish in zip(flight.customers, flight.finishes, strict=True):
-                load, leave = max(0.0, load - customer.delivery + customer.pickup), start + finish
-                stay: dict[str, Any] = {"arrive": leave - customer.service, "serve": customer.service, "leave": leave}
-                yield visit(site=customer.id, action="serve", load=load, lateness=_lateness(customer, leave), **stay)
-            arrive = start + flight.duration
-            aboard = max(arrive, self._arrivals[flight.land])
-            yield visit(
-                site=self._stops[flight.land].id,
-                action="land",
-                arrive=arrive,
-                wait=aboard - arrive,
-                leave=aboard,
-                load=0.0,
-            )
+            start, load = self._stays[flight.launch].leave, sum(customer.delivery for customer in flight.customers)
+            yield _Stay(start, 0.0, start).visit(truck, flight.drone, self._stops[flight.launch], "launch", load)
+            for customer, stay in zip(flight.customers, self._drops[flight], strict=True):
+                load += customer.pickup - customer.delivery
+                yield stay.visit(truck, flight.drone, customer, "serve", load)
+            arrive = self._landing(flight)
+            aboard = max(arrive, self._stays[flight.land].arrive)
+            yield _Stay(arrive, 0.0, aboard).visit(truck, flight.drone, self._stops[flight.land], "land", 0.0)
+
+    def _kind_of(self, route: Route) -> Kind:
+        """A route of no known kind is followed as the first kind that starts where it does."""
+        kinds = self.instance.kinds
+        if named := [kind for kind in kinds if kind.name in (None, route.truck)]:
+            return named[0]
+        names = ", ".join(shown(kind.name) for kind in kinds[:10])
+        given = "it has no truck" if route.truck is None else f"its truck is {shown(route.truck)}"
+        self.violations.append(f"{given}, but must name one of the kinds: {names}")
+        return next((kind for kind in kinds if kind.depot.id in route.stops[:1]), kinds[0])
+
+    def _drone_service(self, customer: Site) -> float:
+        own = self.instance.drone.service if self.instance.drone and self.instance.uses("drone.service") else None
+        return customer.service if own is None else own
 
     def _dock(self, name: str, verb: str, place: str) -> int | None:
         """The position of a launch or a landing. At the depot, one is the first stop and the other the last."""
@@ -96,9 +106,10 @@ class Group(Inspection):
 
     def _fly(self, sortie: Sortie, place: str) -> _Flight | None:
         drone = self.instance.drone
-        seats = 0 if drone is None else drone.per_truck if self.instance.uses("per_truck") else 1
+        seats = 0 if drone is None else self.kind.drones if self.instance.uses("per_truck") else 1
         if drone is None or not seats:
-            self.violations.append(f"{place}the trucks have no drones")
+            which = "" if self.kind.name is None else f" of the kind {shown(self.kind.name)}"
+            self.violations.append(f"{place}the trucks{which} have no drones")
             return None
         if not 0 <= sortie.drone < seats:
             self.violations.append(f"{place}it uses drone {sortie.drone}, but they are 0 to {seats - 1}")
@@ -112,11 +123,10 @@ class Group(Inspection):
             self.violations.append(f"{place}it lands at {shown(sortie.land)}, which is not after its launch")
         legs = self.legs(drone, [self._stops[launch], *customers, self._stops[land]], place)
         self.flown += sum(legs)
-        finishes = list(accumulate(leg + site.service for leg, site in zip(legs, customers, strict=False)))
-        duration = sum(finishes[-1:]) + legs[-1]
+        duration = sum(legs) + sum(map(self._drone_service, customers))
         if exceeds(duration, drone.endurance):
             self.violations.append(f"{place}it takes {duration:.10g}, but the endurance is {drone.endurance:.10g}")
-        return _Flight(sortie.drone, launch, land, customers, finishes, duration) if launch < land else None
+        return _Flight(sortie.drone, launch, land, customers, legs) if launch < land else None
 
     def _check_drones(self) -> None:
         lands: dict[int, int] = {}
@@ -127,7 +137,7 @@ class Group(Inspection):
             lands[flight.drone] = max(flight.land, lands.get(flight.drone, 0))
 
     def _check_loads(self) -> None:
-        capacity = self.instance.truck.capacity if self.instance.uses("truck.capacity") else None
+        capacity = self.kind.capacity if self.instance.uses("truck.capacity") else None
         # What the load has changed by when the truck leaves each stop.
         changes = [stop.pickup - stop.delivery for stop in self._stops]
         deliveries = sum(stop.delivery for stop in self._stops)
@@ -147,26 +157,34 @@ class Group(Inspection):
                 return
 
     def _drive(self) -> None:
-        legs = self.legs(self.instance.truck, self._stops)
-        self.driven = sum(legs)
-        clock, landings = 0.0, [0.0] * len(self._stops)
+        legs = self.legs(self.kind, self._stops)
+        self.driven, clock = sum(legs), self.kind.start
+        drone = self.instance.drone if self.instance.uses("drone.launch_time") else None
         for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
-            self._arrivals.append(clock + leg)
-            clock = self._arrivals[-1] + stop.service
-            self._finish(stop, clock)
-            clock = max(clock, landings[position])
-            self._departures.append(clock)
-            for flight in self._flights:
-                if flight.launch == position:
-                    landings[flight.land] = max(landings[flight.land], clock + flight.duration)
-                    for customer, finish in zip(flight.customers, flight.finishes, strict=True):
-                        self._finish(customer, clock + finish)
+            landing = [flight for flight in self._flights if flight.land == position]
+            leaving = [flight for flight in self._flights if flight.launch == position]
+            handling = drone.recovery_time * len(landing) + drone.launch_time * len(leaving) if drone else 0.0
+            stay = self._serve(stop, clock + leg, stop.service)
+            clock = max([stay.leave, *map(self._landing, landing)]) + handling
+            self._stays.append(replace(stay, serve=stay.serve + handling, leave=clock))
+            for flight in leaving:
+                self._drops[flight], time = [], clock
+                for customer, flown in zip(flight.customers, flight.legs, strict=False):
+                    self._drops[flight].append(self._serve(customer, time + flown, self._drone_service(customer)))
+                    time = self._drops[flight][-1].leave
+        if exceeds(clock, self.kind.end):
+            home, end = map(self.instance.time_text, (clock, self.kind.end or 0.0))
+            self.violations.append(f"it is home at {home}, but its shift ends at {end}")
 
-    def _finish(self, site: Site, time: float) -> None:
-        self.late += _lateness(site, time)
-        if self.instance.late_cost is None and exceeds(time, site.due):
-            self.violations.append(f"{shown(site.id)} is finished at {time:.10g}, but is due at {site.due:.10g}")
+    def _landing(self, flight: _Flight) -> float:
+        """When the drone comes to its dock."""
+        return (self._drops[flight] or [self._stays[flight.launch]])[-1].leave + flight.legs[-1]
 
-
-def _lateness(site: Site, finish: float) -> float:
-    return 0.0 if site.due is None else max(0.0, finish - site.due)
+    def _serve(self, site: Site, arrive: float, service: float) -> _Stay:
+        finish = max(arrive, site.ready) + service
+        lateness = 0.0 if site.due is None else max(0.0, finish - site.due)
+        self.late += lateness
+        if self.instance.late_cost is None and exceeds(finish, site.due):
+            finished, due = map(self.instance.time_text, (finish, site.due or 0.0))
+            self.violations.append(f"{shown(site.id)} is finished at {finished}, but is due at {due}")
+        return _Stay(arrive, service, finish, lateness)

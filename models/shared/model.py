@@ -74,8 +74,11 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
+    """It is never given an instance that has one of the `DAY_RULES` outside those that it `knows`."""
+
     solve: Callable[[Task, "Run"], Outcome]
     takes_pricers: bool = False
+    knows: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

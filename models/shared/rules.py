@@ -18,20 +18,34 @@ def exceeds(value: float, limit: float | None) -> bool:
     return limit is not None and value > limit + 1e-9 * max(1.0, limit)
 
 
-def coverage(instance: Instance, served: Iterable[str], trucks: int) -> Iterator[str]:
-    visits = Counter(served)
+def coverage(instance: Instance, served: Iterable[str], plan: Plan) -> Iterator[str]:
+    visits, skips = Counter(served), Counter(plan.skipped)
+    yield from (
+        f"{shown(name)} is skipped, but is no customer" for name in skips if name not in instance.customer_numbers
+    )
     for customer in instance.customers:
-        if (count := visits[customer.id]) != 1:
-            yield f"customer {shown(customer.id)} is " + (f"served {count} times" if count else "not served")
-    if not instance.uses("count") and trucks != 1:
-        yield f"the plan must have one route, but has {trucks}"
-    elif instance.uses("count") and exceeds(trucks, instance.truck.count):
-        yield f"the plan uses {trucks} trucks, but there are {instance.truck.count}"
+        name, count = f"customer {shown(customer.id)}", visits[customer.id]
+        if not skips[customer.id]:
+            if count != 1:
+                yield f"{name} is " + (f"served {count} times" if count else "not served")
+        elif customer.skip_cost is None or not instance.uses("skip_cost"):
+            yield f"{name} is skipped, but must be served"
+        elif count or skips[customer.id] > 1:
+            yield f"{name} is " + ("both served and skipped" if count else f"skipped {skips[customer.id]} times")
+    if not instance.uses("count"):
+        if len(plan.routes) != 1:
+            yield f"the plan must have one route, but has {len(plan.routes)}"
+        return
+    for kind in instance.kinds:
+        trucks = sum(kind.name in (None, route.truck) for route in plan.routes)
+        if exceeds(trucks, kind.count):
+            which = "" if kind.name is None else f" of the kind {shown(kind.name)}"
+            yield f"the plan uses {trucks} trucks{which}, but there are {kind.count}"
 
 
 def route_coverage(instance: Instance, plan: Plan) -> list[str]:
     """For a problem in which drones keep to their trucks."""
-    faults = list(coverage(instance, (name for route in plan.routes for name in visited(route)), len(plan.routes)))
+    faults = list(coverage(instance, (name for route in plan.routes for name in visited(route)), plan))
     if plan.drone_paths:
         faults.append("the plan has drone_paths, but here drones fly sorties from their trucks' routes")
     return faults
@@ -49,9 +63,10 @@ class Inspection:
         self.violations += [f"{place}there is no site {shown(name)}" for name in ids if name not in index]
         return [self.instance.sites[index[name]] for name in ids if name in index]
 
-    def tour(self, ids: Sequence[str], who: str, may_stay: bool = False) -> list[Site]:
+    def tour(self, ids: Sequence[str], who: str, may_stay: bool = False, depot: Site | None = None) -> list[Site]:
         """Stops from the depot to the end, with no other site twice."""
-        stops, depot, end = self.sites(ids), self.instance.depot, self.instance.end
+        stops, depot = self.sites(ids), depot or self.instance.depot
+        end = self.instance.end if self.instance.uses("end") else depot
         if len(stops) < 2 or stops[0] != depot or stops[-1] != end:
             ends = "and end at the depot," if end == depot else f"at the depot, {shown(depot.id)}, and end at"
             self.violations.append(f"the {who} must start {ends} {shown(end.id)}")
@@ -60,6 +75,8 @@ class Inspection:
         for stop, count in Counter(stops).items():
             if count > 1 + (stop == depot == end):
                 self.violations.append(f"the {who} stops {count} times at {shown(stop.id)}")
+            if stop.kind == "depot" and stop != depot:
+                self.violations.append(f"the {who} stops at {shown(stop.id)}, which is not its own depot")
             if stop.kind == "station" and not self.instance.uses("station"):
                 self.violations.append(f"the {who} stops at {shown(stop.id)}, but this problem has no stations")
         return stops

@@ -46,11 +46,27 @@ def new_aloft(net: Network) -> Floats2:
 
 
 @step
+def _launching(net: Network, tokens: Shorts, length: int, stop: int) -> float:
+    """The time spent on the launches at the stop in this position."""
+    launches, position = 0, stop + 1
+    while net.launch_time > 0 and position < length and role_of(tokens[position]) != STOP:
+        launches += role_of(tokens[position]) == LAND
+        position += 1
+    return launches * net.launch_time
+
+
+@step
 def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> float:
-    """The cost of the itinerary, or infinity if it breaks a rule. No site may be in it twice."""
+    """The cost of the itinerary, or infinity if it breaks a rule. No site may be in it twice.
+
+    This is the solvers' one definition of the clock. At a dock the truck waits for the drones that land there,
+    recovers each, launches each that starts there, and leaves with them. At a customer, truck or drone waits for the
+    ready time and then serves. A drone's wait drains no battery.
+    """
     at = drone_at = net.depot
     stops = flying = drops = 0
-    driven = flown = late = clock = 0.0
+    driven = flown = late = 0.0
+    clock = drone_clock = _launching(net, tokens, length, 0)
     # Loads are counted from what was aboard at the start, which is known only at the end.
     delivered = load = peak = 0.0
     airtime = sortie_delivered = sortie_picked = sortie_peak = 0.0
@@ -59,14 +75,16 @@ def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> flo
         if role == STOP:
             peak = max(peak, load)
             driven += net.drive[at, site]
-            clock += net.drive[at, site] + net.service[site]
+            clock += net.drive[at, site]
             at = drone_at = site
             stops += 1
             if site < net.customers:
+                clock = drone_clock = max(clock, net.ready[site]) + net.service[site]
                 late += late_charge(net, site, clock)
                 delivered += net.delivery[site]
                 load += net.pickup[site] - net.delivery[site]
                 continue
+            were_flying = flying
             for drone in range(flying - 1, -1, -1):
                 if aloft[drone, _DOCK] == site:
                     clock = max(clock, aloft[drone, _ARRIVAL])
@@ -74,12 +92,15 @@ def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> flo
                     flying -= 1
                     for fact in range(3):
                         aloft[drone, fact] = aloft[flying, fact]
+            clock += (were_flying - flying) * net.recovery_time + _launching(net, tokens, length, position)
+            drone_clock = clock
             continue
         flown += net.fly[drone_at, site]
-        airtime += net.fly[drone_at, site] + net.service[site]
+        airtime += net.fly[drone_at, site] + net.drone_service[site]
+        drone_clock = max(drone_clock + net.fly[drone_at, site], net.ready[site]) + net.drone_service[site]
         drone_at = site
         if role == DROP:
-            late += late_charge(net, site, clock + airtime)
+            late += late_charge(net, site, drone_clock)
             sortie_delivered += net.delivery[site]
             sortie_picked += net.pickup[site]
             sortie_peak = max(sortie_peak, sortie_picked - sortie_delivered)
@@ -89,15 +110,17 @@ def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> flo
             return INF
         if sortie_delivered + sortie_peak > net.drone_capacity:
             return INF
-        aloft[flying, _DOCK], aloft[flying, _ARRIVAL], aloft[flying, _PICKUP] = site, clock + airtime, sortie_picked
+        aloft[flying, _DOCK], aloft[flying, _ARRIVAL], aloft[flying, _PICKUP] = site, drone_clock, sortie_picked
         flying += 1
         delivered += sortie_delivered
         load -= sortie_delivered
-        drone_at, drops = at, 0
+        drone_at, drone_clock, drops = at, clock, 0
         airtime = sortie_delivered = sortie_picked = sortie_peak = 0.0
     if flying or stops < 2 or driven + flown == INF or delivered + max(peak, load) > net.truck_capacity:
         return INF
-    return net.fixed_cost + net.drive_cost * driven + net.fly_cost * flown + late
+    if clock > net.shift:
+        return INF
+    return net.fixed_cost + net.drive_cost * driven + net.fly_cost * flown + late + net.wage * clock
 
 
 @kernel
@@ -110,7 +133,12 @@ def group_column(net: Network, tokens: Sequence[int], cost: float | None = None)
     if cost is None:
         cost = itinerary_cost(net, np.array(tokens, dtype=np.int32), new_aloft(net))
     served = tuple(site for site in map(site_of, tokens) if site < net.customers)
-    return Column(cost, served, tuple(tokens))
+    return Column(cost, served, tuple(tokens), net.kind)
+
+
+def skip_column(net: Network, customer: int) -> Column:
+    """Leaving the customer unserved. It is the only column without a detail."""
+    return Column(float(net.skip_cost[customer]), (customer,), None, net.kinds)
 
 
 def groups_batch(net: Network, tokens: np.ndarray, costs: Floats) -> Batch:

@@ -13,7 +13,7 @@ from bnp.models.pickup_delivery.exact import bounds, reasons
 from bnp.models.pickup_delivery.exact.branch_and_price import Prover, by_users_pricers
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
-from bnp.models.pickup_delivery.methods.plans import groups_of, most_trucks, plan_of
+from bnp.models.pickup_delivery.methods.plans import groups_of, plan_of
 from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Outcome, Task
 from bnp.pricing.groups.network import Network, build_network, cost_grain
@@ -38,9 +38,9 @@ def solve_by(search: Search, task: Task, run: Run) -> Outcome:
         return Outcome(Plan([]))
     net = build_network(instance)
     run.grain = cost_grain(net)
-    if task.initial and (groups := groups_of(instance, net, task.initial)):
+    if task.initial and (groups := groups_of(instance, [net], task.initial)):
         run.offer(groups)
-    search(net, most_trucks(instance), run)
+    search(net, net.most_trucks, run)
     if run.best is not None:
         return Outcome(plan_of(instance, run.best))
     return Outcome(None, _explain(instance, net, run) if run.bound == math.inf else ())
