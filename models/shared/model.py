@@ -57,10 +57,14 @@ def cost_text(costs: Mapping[str, float]) -> str:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The best plan, if any. `reasons` say why there is none. The bound is in the run."""
+    """The best plan, if any. `reasons` say why there is none. The bound is in the run.
+
+    `unservable` has the ids of the skipped customers that no plan could serve, each with the reason.
+    """
 
     plan: Plan | None
     reasons: Sequence[str] = ()
+    unservable: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

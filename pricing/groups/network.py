@@ -219,6 +219,17 @@ def load_shares(net: Network) -> Floats2:
     return np.array([net.delivery[: net.customers], net.pickup[: net.customers]]) / net.truck_capacity
 
 
+def required_shares(nets: Sequence[Network]) -> Floats2:
+    """`load_shares` of the largest truck, and 0 for a customer that may be skipped."""
+    net = max(nets, key=lambda net: net.truck_capacity)
+    return np.asarray(load_shares(net) * (net.skip_cost[: net.customers] == np.inf))
+
+
+def most_trucks(nets: Sequence[Network]) -> int:
+    """Of all kinds together."""
+    return min(nets[0].customers, sum(net.most_trucks for net in nets))
+
+
 def times_cost(rate: float, times: Floats2) -> Floats2:
     """`rate * times`, in which a closed leg stays closed even at a rate of 0."""
     return np.asarray(np.multiply(rate, times, out=np.full(times.shape, np.inf), where=np.isfinite(times)))

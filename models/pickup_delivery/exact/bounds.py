@@ -1,15 +1,16 @@
 """Bounds that need no search, at any size: on the fleet, on each customer alone, and on the cost."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.cuts import columns_needed, fewest_columns
-from bnp.kernels.jit import Floats
+from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.shortest_paths import shortest_from
-from bnp.pricing.groups.network import Network, late_charges, load_shares, times_cost
+from bnp.pricing.groups.network import Network, late_charges, required_shares, times_cost
 
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12
@@ -22,20 +23,22 @@ class Reach:
     Attributes
     ----------
     travel
-        The group's cost of driving and flying.
-    finish
-        When its service ends.
+        The group's cost of driving, flying and wages.
+    finish, home
+        When its service ends, and when the group is home.
     """
 
     travel: Floats
     finish: Floats
+    home: Floats
 
 
 def reach(net: Network, budget: Budget) -> Reach | None:
     """None if the budget ends first."""
     out, back = shortest_from(net.drive, net.depot), shortest_from(np.ascontiguousarray(net.drive.T), net.depot)
     out[back == np.inf] = np.inf
-    travel, finish = times_cost(net.drive_cost, out + back), out + net.service
+    travel, finish = times_cost(net.drive_cost, out + back), np.maximum(out, net.ready) + net.service
+    home = finish + back
     if net.drones:
         docks = np.flatnonzero(np.isfinite(out[net.customers :])) + net.customers
         longest, reverse = net.endurance * (1 + _MARGIN), np.ascontiguousarray(net.fly.T)
@@ -46,7 +49,7 @@ def reach(net: Network, budget: Budget) -> Reach | None:
             outward[row], homeward[row] = shortest_from(net.fly, dock, longest), shortest_from(reverse, dock, longest)
         for customer in np.flatnonzero(net.flyable).tolist():
             flights = outward[:, customer, None] + homeward[:, customer]
-            flights[flights + net.service[customer] > longest] = np.inf
+            flights[flights + net.drone_service[customer] > longest] = np.inf
             # Only the depot, which is the last dock, is on a route twice.
             np.fill_diagonal(flights[:-1], np.inf)
             # The truck drives out to the launch and home from the landing, and all the way round through each.
@@ -55,37 +58,71 @@ def reach(net: Network, budget: Budget) -> Reach | None:
             flown = times_cost(net.drive_cost, driving) + times_cost(net.fly_cost, flights)
             travel[customer] = min(travel[customer], flown.min())
             arrivals = (out[docks] + outward[:, customer])[np.isfinite(flights).any(axis=1)]
-            finish[customer] = min(finish[customer], arrivals.min(initial=np.inf) + net.service[customer])
-    return Reach(travel[: net.customers] * (1 - _MARGIN), finish[: net.customers] * (1 - _MARGIN))
+            returns = (homeward[:, customer] + back[docks])[np.isfinite(flights).any(axis=0)]
+            served = max(arrivals.min(initial=np.inf) + net.launch_time, net.ready[customer])
+            served += net.drone_service[customer]
+            finish[customer] = min(finish[customer], served)
+            home[customer] = min(home[customer], served + returns.min(initial=np.inf) + net.recovery_time)
+    travel += times_cost(net.wage, home)
+    return Reach(*(part[: net.customers] * (1 - _MARGIN) for part in (travel, finish, home)))
 
 
-def fewest_trucks(net: Network) -> int:
-    """Every customer must fit a truck."""
-    return max(math.ceil(net.customers / net.most_served), fewest_columns(load_shares(net)))
+def reaches(nets: Sequence[Network], budget: Budget) -> list[Reach] | None:
+    """By kind. None if the budget ends first."""
+    found: list[Reach] = []
+    for net in nets:
+        if (found and budget.spent) or (alone := reach(net, budget)) is None:
+            return None
+        found.append(alone)
+    return found
 
 
-def least_variable_cost(net: Network, alone: Reach) -> float:
-    """A bound on all but the trucks' fixed cost."""
-    lateness = late_charges(net, np.concatenate((alone.finish, np.zeros(net.depot + 1 - net.customers)))).sum()
-    return float(max(_radial_bound(net, alone), _neighbour_bound(net)) + lateness)
+def may_serve(net: Network, alone: Reach) -> Flags:
+    """By customer. Where it is false, no group of this kind serves the customer."""
+    count = net.customers
+    fits = np.maximum(net.delivery[:count], net.pickup[:count]) <= net.truck_capacity
+    is_in_time = (alone.finish <= net.due[:count]) | (net.late_cost < np.inf)
+    return np.asarray(fits & is_in_time & (alone.finish < np.inf) & (alone.home <= net.shift))
 
 
-def _radial_bound(net: Network, alone: Reach) -> float:
+def fewest_trucks(nets: Sequence[Network]) -> int:
+    """What the customers that must be served need, if every truck were the largest. Each must fit a truck."""
+    required = int((nets[0].skip_cost[: nets[0].customers] == np.inf).sum())
+    by_number = math.ceil(required / max(1, *(net.most_served for net in nets)))
+    return max(by_number, fewest_columns(required_shares(nets))) if required else 0
+
+
+def least_variable_cost(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+    """A bound on all but the trucks' fixed cost. Each customer counts with the kind of truck that suits it best."""
+    skip_costs = nets[0].skip_cost[: nets[0].customers]
+    is_required = skip_costs == np.inf
+    travels, lateness, legs = np.full((3, nets[0].customers), np.inf)
+    for net, alone in zip(nets, alones, strict=True):
+        late = late_charges(net, np.pad(alone.finish, (0, net.depot + 1 - net.customers)))[: net.customers]
+        for least, own in ((travels, alone.travel), (lateness, late), (legs, _nearest_legs(net))):
+            np.minimum(least, own, out=least, where=may_serve(net, alone))
+    radial = _radial_bound(required_shares(nets)[:, is_required], travels[is_required]) + lateness[is_required].sum()
+    radial += np.minimum(lateness, skip_costs)[~is_required].sum()
+    return float(max(radial, np.minimum(legs + lateness, skip_costs).sum()))
+
+
+def _radial_bound(shares: Floats2, travels: Floats) -> float:
     """If the farthest customers fill k trucks, then k groups each travel at least as far as the nearest of them."""
-    order = np.argsort(-alone.travel, kind="stable")
-    needed = np.maximum(1.0, columns_needed(load_shares(net)[:, order].cumsum(axis=1)))
-    return math.fsum(np.diff(needed, prepend=0.0) * alone.travel[order])
+    order = np.argsort(-travels, kind="stable")
+    needed = np.maximum(1.0, columns_needed(shares[:, order].cumsum(axis=1)))
+    return math.fsum(np.diff(needed, prepend=0.0) * travels[order])
 
 
-def _neighbour_bound(net: Network) -> float:
-    """A leg leads to each customer, and another away. Each is counted half at either end."""
+def _nearest_legs(net: Network) -> Floats:
+    """By customer. A leg leads to it, and another away, and each is counted half at either end."""
 
     def halves(rate: float, times: np.ndarray) -> Floats:
         legs = times_cost(rate, times)
         np.fill_diagonal(legs, np.inf)
         return np.asarray((legs.min(axis=0) + legs.min(axis=1)) / 2)
 
-    least = halves(net.drive_cost, net.drive)
+    # A truck's wage runs while it drives and serves.
+    least = halves(net.drive_cost + net.wage, net.drive) + net.wage * net.service
     if net.drones:
         least = np.where(net.flyable, np.minimum(least, halves(net.fly_cost, net.fly)), least)
-    return float(least[: net.customers].sum() * (1 - _MARGIN))
+    return least[: net.customers] * (1 - _MARGIN)

@@ -1,29 +1,69 @@
-"""Why an instance has no plan. Each reason is a proof on its own."""
+"""Why an instance has no plan, or a customer cannot be served. Each reason is a proof on its own."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bnp.engine.columns import Column
 from bnp.instances.errors import shown
 from bnp.instances.instance import Instance
-from bnp.models.pickup_delivery.exact.bounds import Reach
+from bnp.models.pickup_delivery.exact.bounds import Reach, may_serve
 from bnp.pricing.groups.network import Network
 
-
-def hopeless_customers(instance: Instance, net: Network, alone: Reach) -> Iterator[str]:
-    for number, site in enumerate(instance.customers):
-        name = f"customer {shown(site.id)}"
-        for kind, load in (("delivery", site.delivery), ("pickup", site.pickup)):
-            if load > net.truck_capacity:
-                capacity = f"{instance.truck.capacity:.10g}"
-                yield f"{name} is too heavy: its {kind} is {load:.10g}, and a truck holds {capacity}"
-        if alone.finish[number] == np.inf:
-            yield f"{name} is out of reach: no truck or drone can get there and back"
-        elif net.late_cost == np.inf and alone.finish[number] > net.due[number]:
-            soonest = f"{alone.finish[number]:.10g}"
-            yield f"{name} is due too early: it is due at {site.due:.10g}, and cannot be finished before {soonest}"
+_MOST_KINDS_NAMED = 5
 
 
-def small_fleet(instance: Instance, fewest: int) -> Iterator[str]:
-    if instance.truck.count is not None and instance.truck.count < fewest:
-        yield f"the fleet is too small: the truck count is {instance.truck.count}, and the loads need at least {fewest}"
+def unservable(instance: Instance, nets: Sequence[Network], alones: Sequence[Reach]) -> dict[int, str]:
+    """The customers that no kind of truck can serve, by number, each with the reason."""
+    is_served = np.any([may_serve(net, alone) for net, alone in zip(nets, alones, strict=True)], axis=0)
+    found = {}
+    for customer in np.flatnonzero(~is_served).tolist():
+        causes = [_cause(instance, net, alone, customer) for net, alone in zip(nets, alones, strict=True)]
+        if len(set(causes)) == 1:
+            found[customer] = causes[0]
+        else:
+            named = [
+                f"for {shown(kind.name)} it is {cause}" for kind, cause in zip(instance.kinds, causes, strict=True)
+            ]
+            more = ["and so on"] if len(named) > _MOST_KINDS_NAMED else []
+            found[customer] = "beyond every kind of truck: " + "; ".join(named[:_MOST_KINDS_NAMED] + more)
+    return found
+
+
+def _cause(instance: Instance, net: Network, alone: Reach, customer: int) -> str:
+    site, kind = instance.customers[customer], instance.kinds[net.kind]
+    for name, load in (("delivery", site.delivery), ("pickup", site.pickup)):
+        if load > net.truck_capacity:
+            return f"too heavy: its {name} is {load:.10g}, and a truck holds {kind.capacity:.10g}"
+    if alone.finish[customer] == np.inf:
+        return "out of reach: no truck or drone can get there and back"
+    if site.due is not None and net.late_cost == np.inf and alone.finish[customer] > net.due[customer]:
+        due, soonest = map(instance.time_text, (site.due, kind.start + alone.finish[customer]))
+        return f"due too early: it is due at {due}, and cannot be finished before {soonest}"
+    end, home = map(instance.time_text, (kind.end or 0.0, kind.start + alone.home[customer]))
+    return f"beyond the shift: that ends at {end}, and a truck that serves it is not home before {home}"
+
+
+def hopeless_customers(instance: Instance, nets: Sequence[Network], alones: Sequence[Reach]) -> Iterator[str]:
+    """Those that must be served, and cannot be."""
+    for customer, cause in unservable(instance, nets, alones).items():
+        if nets[0].skip_cost[customer] == np.inf:
+            yield f"customer {shown(instance.customers[customer].id)} is {cause}"
+
+
+def small_fleet(count: int, fewest: int) -> Iterator[str]:
+    if count < fewest:
+        yield f"the fleet is too small: the truck count is {count}, and the loads need at least {fewest}"
+
+
+def fleet_that_serves(instance: Instance, columns: Sequence[Column]) -> str:
+    """Given a plan that takes no notice of the trucks' counts."""
+    used = Counter(column.subproblem for column in columns)
+    lacks = [
+        f"the {'truck count' if kind.name is None else f'count of {shown(kind.name)}'} is {kind.count}, "
+        f"and there is a plan with {used[number]}"
+        for number, kind in enumerate(instance.kinds)
+        if kind.count is not None and used[number] > kind.count
+    ]
+    return "the fleet is too small: " + "; ".join(lacks)

@@ -10,9 +10,24 @@ from bnp.pricing.groups.network import Network
 
 @dataclass(frozen=True)
 class Start:
-    """What is known before the proof: the least and most trucks, groups that may be of use, and the user's pricers."""
+    """What is known before the proof.
 
-    net: Network
+    Attributes
+    ----------
+    nets
+        One for each kind of truck.
+    counts
+        The least and most trucks of all kinds together.
+    groups, pricers
+        Groups that may be of use, and the user's pricers.
+    """
+
+    nets: Sequence[Network]
     counts: tuple[int, int]
     groups: Batch
     pricers: Sequence[Pricer]
+
+    @property
+    def net(self) -> Network:
+        """The first kind's, for what all kinds share."""
+        return self.nets[0]

@@ -1,5 +1,6 @@
 """The methods by name, and the choice among them."""
 
+from collections.abc import Callable
 from functools import partial
 
 from bnp.engine.run import ACCELERATIONS, Run
@@ -15,10 +16,13 @@ from bnp.models.pickup_delivery.published.search import search_neighbourhoods
 from bnp.models.shared.model import Method, Pricing, Solvers
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders import master as benders
-from bnp.pricing.groups.network import Network, build_network, costed_legs, scaled
+from bnp.pricing.groups.network import Network, build_networks, costed_legs, scaled
 from bnp.pricing.paths import pricer as labelling
 
 _MOST_FOR_THE_PULSE_ALONE = 40
+
+# For one kind of truck: given its network and the most trucks, it moves the run.
+_Search = Callable[[Network, int, Run], None]
 
 
 def _choose(instance: Instance) -> str:
@@ -27,24 +31,24 @@ def _choose(instance: Instance) -> str:
         site.due is not None for site in instance.customers
     ):
         return "pulse"
-    if not (instance.drone and instance.drone.per_truck) and not instance.stations:
+    if not any(kind.drones for kind in instance.kinds) and not instance.stations:
         return "labelling"
-    return "labelling" if trucks_alone.is_trucks_alone(build_network(instance)) else "pulse"
+    return "labelling" if all(map(trucks_alone.is_trucks_alone, build_networks(instance))) else "pulse"
 
 
 def _exact(prover: branch_and_price.Prover) -> Method:
     return Method(partial(stages.plan_then_prove, prover), takes_pricers=True)
 
 
-def _plain(search: stages.Search) -> Method:
-    return Method(partial(stages.solve_by, search))
+def _plain(search: _Search) -> Method:
+    return Method(partial(stages.solve_by, lambda nets, run: search(nets[0], nets[0].most_trucks, run)))
 
 
 def _published(make_pricer: selection.MakePricer) -> Method:
     return _plain(partial(selection.select_columns, make_pricer))
 
 
-def _to_scale(search: stages.Search, net: Network, most_trucks: int, run: Run) -> None:
+def _to_scale(search: _Search, net: Network, most_trucks: int, run: Run) -> None:
     solve_to_scale(lambda scale, inner: search(scaled(net, scale), most_trucks, inner), costed_legs(net), run)
 
 

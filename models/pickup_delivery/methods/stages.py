@@ -1,7 +1,7 @@
 """The stages of a method: simple bounds, a plan by the heuristic, and then what is left on the proof."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
 from bnp.engine.budget import Budget
@@ -16,7 +16,8 @@ from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.models.pickup_delivery.methods.plans import groups_of, plan_of
 from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Outcome, Task
-from bnp.pricing.groups.network import Network, build_network, cost_grain
+from bnp.pricing.groups.itinerary import skip_column
+from bnp.pricing.groups.network import Network, build_networks, cost_grain, most_trucks
 
 ACCELERATIONS = ("first-plan", "recombination")
 _ARCHIVED_GROUPS = 50_000
@@ -25,8 +26,8 @@ _FIRST_PLAN_SHARE = 0.6
 # Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
 _MOST_FOR_A_QUICK_PROOF = 45
 
-# Given the network and the most trucks, it moves the run.
-Search = Callable[[Network, int, Run], None]
+# Given a network for each kind of truck, it moves the run.
+Search = Callable[[Sequence[Network], Run], None]
 
 
 def solve_by(search: Search, task: Task, run: Run) -> Outcome:
@@ -36,37 +37,42 @@ def solve_by(search: Search, task: Task, run: Run) -> Outcome:
         run.offer([])
         run.raise_bound(0.0)
         return Outcome(Plan([]))
-    net = build_network(instance)
-    run.grain = cost_grain(net)
-    if task.initial and (groups := groups_of(instance, [net], task.initial)):
+    nets = build_networks(instance)
+    run.grain = cost_grain(*nets)
+    if task.initial and (groups := groups_of(instance, nets, task.initial)):
         run.offer(groups)
-    search(net, net.most_trucks, run)
+    if all(site.skip_cost is not None for site in instance.customers):
+        run.offer([skip_column(nets[0], customer) for customer in range(nets[0].customers)])
+    search(nets, run)
     if run.best is not None:
-        return Outcome(plan_of(instance, run.best))
-    return Outcome(None, _explain(instance, net, run) if run.bound == math.inf else ())
+        plan = plan_of(instance, run.best)
+        return Outcome(plan, unservable=_unservable(instance, nets) if plan.skipped else {})
+    return Outcome(None, _explain(instance, nets, run) if run.bound == math.inf else ())
 
 
 def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
     """With no `prover`, this is the heuristic alone."""
 
-    def search(net: Network, most: int, run: Run) -> None:
-        alone = bounds.reach(net, run.budget)
-        if alone is None:
+    def search(nets: Sequence[Network], run: Run) -> None:
+        net, most, alones = nets[0], most_trucks(nets), bounds.reaches(nets, run.budget)
+        if alones is None:
             return
-        if any(reasons.hopeless_customers(task.instance, net, alone)) or bounds.fewest_trucks(net) > most:
+        if any(reasons.hopeless_customers(task.instance, nets, alones)) or bounds.fewest_trucks(nets) > most:
             run.raise_bound(math.inf)
             return
-        fewest, variable_cost = bounds.fewest_trucks(net), bounds.least_variable_cost(net, alone)
-        run.raise_bound(fewest * net.fixed_cost + variable_cost)
+        fewest, variable_cost = bounds.fewest_trucks(nets), bounds.least_variable_cost(nets, alones)
+        fixed_cost = min(net.fixed_cost for net in nets)
+        run.raise_bound(fewest * fixed_cost + variable_cost)
         heuristic = Heuristic(net, run, (fewest, most))
-        is_in_reach = prover is not None and net.depot < prover.most_sites(net)
+        is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             _first_plan(net, heuristic, run)
-            if run.best and net.fixed_cost:
+            if run.best and fixed_cost:
                 # Safe because a plan with more trucks would cost more than the best.
-                most = min(most, max(len(run.best), int((run.objective - variable_cost) / net.fixed_cost + 1e-6)))
+                in_use = sum(column.subproblem < len(nets) for column in run.best)
+                most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
-                start = Start(net, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers)
+                start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers)
                 with heuristic.in_background() if net.customers > _MOST_FOR_A_QUICK_PROOF else nullcontext():
                     prover.prove(start, run)
         if prover and not run.proven and not run.budget.spent:
@@ -79,11 +85,12 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
 def with_users_pricers_alone(task: Task, run: Run) -> Outcome:
     """The heuristic gives the first plan. Every other column, and every bound, comes from the user's pricers."""
 
-    def search(net: Network, most: int, run: Run) -> None:
-        counts = (bounds.fewest_trucks(net) if net.most_served else 1, most)
-        if counts[0] <= most:
+    def search(nets: Sequence[Network], run: Run) -> None:
+        net, most = nets[0], most_trucks(nets)
+        counts = (bounds.fewest_trucks(nets), most)
+        if counts[0] <= most and any(net.most_served for net in nets):
             _first_plan(net, Heuristic(net, run, counts), run)
-        by_users_pricers(Start(net, counts, Batch.of([]), task.pricers), run)
+        by_users_pricers(Start(nets, counts, Batch.of([]), task.pricers), run)
         run.obstacle = "unfinished pricing"
 
     return solve_by(search, task, run)
@@ -107,17 +114,26 @@ def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:
         iterations = round(1.5 * iterations)
 
 
-def _explain(instance: Instance, net: Network, run: Run) -> list[str]:
+def _reaches(nets: Sequence[Network]) -> list[bounds.Reach]:
+    alones = bounds.reaches(nets, Budget())
+    assert alones is not None, "a budget without limits never ends"
+    return alones
+
+
+def _unservable(instance: Instance, nets: Sequence[Network]) -> dict[str, str]:
+    causes = reasons.unservable(instance, nets, _reaches(nets))
+    return {instance.customers[customer].id: cause for customer, cause in causes.items()}
+
+
+def _explain(instance: Instance, nets: Sequence[Network], run: Run) -> list[str]:
     """Why there is no plan. After a proof by search, a quick try with more trucks tells whether they are the cause."""
-    alone = bounds.reach(net, Budget())
-    assert alone is not None, "a budget without limits never ends"
-    causes = list(reasons.hopeless_customers(instance, net, alone))
-    if causes := causes or list(reasons.small_fleet(instance, bounds.fewest_trucks(net))):
+    count, customers = most_trucks(nets), nets[0].customers
+    causes = list(reasons.hopeless_customers(instance, nets, _reaches(nets)))
+    if causes := causes or list(reasons.small_fleet(count, bounds.fewest_trucks(nets))):
         return causes
-    if instance.truck.count is not None and instance.truck.count < net.customers:
-        unlimited = Run(run.budget, run.seed)
-        Heuristic(net, unlimited, (1, net.customers)).improve(2000, run.budget.remaining, recombine=False)
+    if any(net.most_trucks < customers for net in nets):
+        unlimited, plenty = Run(run.budget, run.seed), [net._replace(most_trucks=customers) for net in nets]
+        Heuristic(plenty[0], unlimited, (1, customers)).improve(2000, run.budget.remaining, recombine=False)
         if unlimited.best:
-            count, enough = instance.truck.count, len(unlimited.best)
-            return [f"the fleet is too small: the truck count is {count}, and there is a plan with {enough}"]
+            return [reasons.fleet_that_serves(instance, unlimited.best)]
     return ["no plan meets all the limits together, and the search found no single customer to be the cause"]
