@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 def within(value, limit):
-    return value < math.inf and (limit is None or value <= limit + 1e-9 * max(1, limit))
+    return value < math.inf and (limit is None or value <= limit + 1e-9 * limit)
 
 
 def travel_time(instance, vehicle, origin, target):

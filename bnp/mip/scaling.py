@@ -1,88 +1,57 @@
-"""Keeping a compact model's numbers where SCIP's bound can be believed.
+"""Keeping a model's numbers where SCIP's answers can be believed.
 
-SCIP's tolerances are absolute. With times in huge units, or with 999999 for "no road", it proves false optima. So a
-model is built in a unit of its own, and without legs that dwarf the usual ones. Those come in only if they must.
+SCIP's tolerances are absolute, and it proves false optima from a row whose coefficients are huge, or far apart. So each
+variable and row gets a unit of its own, a power of two, by which dividing is exact. What still dwarfs the rest of its
+row is cut down, and what is dwarfed is left out. Both only ever admit more solutions, so a bound stays true.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Sequence
 
-import numpy as np
+# A variable whose upper bound is in this range keeps its unit. So does a row whose largest coefficient is.
+_LEAST_PLAIN, _MOST_PLAIN = 1.0, 4096.0
+# Any other is brought to about this size.
+_SIZE = 512.0
+# Well above SCIP's tolerance of 1e-6. No smaller coefficient reaches it.
+_FAINT = 5e-5
 
-from bnp.engine.columns import Column
-from bnp.engine.run import Run
-from bnp.kernels.jit import Floats2
-
-# How many times longer than the usual leg a model's longest may be.
-SPAN = 4096
-# Usual legs in this range need no other unit.
-_SHORT, _LONG = 1 / 128, 512
+# The lower and the upper bound of a variable. Both are finite, and neither is negative.
+Range = tuple[float, float]
 
 
-@dataclass(frozen=True)
-class Scale:
-    """`unit` is a power of two, so dividing by it is exact. Legs that take more than `longest` are closed."""
-
-    unit: float
-    longest: float
-
-    def times(self, given: np.ndarray) -> np.ndarray:
-        return np.where(given > self.longest, np.inf, given / self.unit)
+def unit_for(largest: float) -> float:
+    if not largest or _LEAST_PLAIN <= largest <= _MOST_PLAIN:
+        return 1.0
+    return 2.0 ** max(round(math.log2(largest) - math.log2(_SIZE)), -1000)
 
 
-@dataclass
-class _ScaledRun(Run):
-    """It passes on what it finds. Its bounds ignore the closed legs, so they hold only up to `cap`."""
-
-    outer: Run = field(kw_only=True)
-    unit: float = field(kw_only=True)
-    cap: float = field(kw_only=True)
-
-    def _record(self) -> None:
-        if self.best is not None:
-            self.outer.offer(_costs_times(self.best, self.unit))
-        self.outer.raise_bound(min(self.bound * self.unit, self.cap))
+def is_plain(coefficients: Collection[float], side: float) -> bool:
+    """Whether SCIP can take the row as it is."""
+    sizes = [*map(abs, coefficients)]
+    return not sizes or (_LEAST_PLAIN <= max(sizes) <= _MOST_PLAIN and min(sizes) >= _FAINT and abs(side) < 1e9)
 
 
-def _costs_times(columns: Sequence[Column], factor: float) -> list[Column]:
-    return [replace(column, cost=column.cost * factor) for column in columns]
-
-
-def usual_leg(times: Floats2) -> float:
-    """The median of the sites' shortest legs that take any time."""
-    shortest = times.min(axis=1, initial=np.inf, where=times > 0)
-    known = np.sort(shortest[np.isfinite(shortest)])
-    return float(known[(len(known) - 1) // 2]) if len(known) else 1.0
-
-
-def solve_to_scale(solve: Callable[[Scale, Run], None], legs: Sequence[tuple[np.ndarray, float]], run: Run) -> None:
-    """Call `solve`, which divides all times and costs by the unit. `legs` has times and their cost, the truck's first.
-
-    A plan with a closed leg costs at least as much as that leg. Once the bound is there, the next longer legs open.
-    """
-    usual, dearest = usual_leg(legs[0][0]), max(rate for _, rate in legs)
-    while True:
-        # A plan that is known to be of the optimum's size keeps its legs open, which saves a round.
-        known = run.objective / dearest if run.best and dearest and run.objective <= SPAN * run.bound else 0.0
-        scale = Scale(1.0 if _SHORT <= usual <= _LONG else 2.0 ** round(math.log2(usual)), max(SPAN * usual, known))
-        closed = [(float(times.min(initial=np.inf, where=times > scale.longest)), rate) for times, rate in legs]
-        cap = min((time * rate for time, rate in closed if time < math.inf), default=math.inf)
-        inner = _ScaledRun(
-            run.budget, run.seed, 0.0, run.disabled, run.grain / scale.unit, outer=run, unit=scale.unit, cap=cap
-        )
-        inner.statistics = run.statistics
-        if run.best is not None and run.objective < cap:
-            inner.best, inner.objective = _costs_times(run.best, 1 / scale.unit), run.objective / scale.unit
-        inner.bound = run.bound / scale.unit
-        solve(scale, inner)
-        run.obstacle = inner.obstacle
-        if run.statistics.root_bound is not None:
-            run.statistics.root_bound = min(run.statistics.root_bound * scale.unit, run.bound)
-        if run.proven or run.budget.spent or run.obstacle or run.bound < cap:
-            return
-        if not cap:
-            # The long legs cost nothing, so they would stand in one model with an optimum that they dwarf.
-            run.obstacle = "numerical trouble"
-            return
-        usual = min(time for time, _ in closed)
+def conditioned(
+    coefficients: Sequence[float], upper: float, ranges: Sequence[Range], are_whole: Sequence[bool]
+) -> tuple[list[float], float]:
+    """A plain row that holds wherever `coefficients . x <= upper` does."""
+    spans = [sorted((value * low, value * high)) for value, (low, high) in zip(coefficients, ranges, strict=True)]
+    room = upper - math.fsum(least for least, _ in spans)
+    values = list(coefficients)
+    for k, (value, (low, _)) in enumerate(zip(coefficients, ranges, strict=True)):
+        # Such a variable has no room to be 1, and it still has none with less. A fraction of it gets more.
+        if not low and value > 4 * room > 0:
+            values[k] = 4 * room if are_whole[k] else min(value, _MOST_PLAIN * room)
+    excess = math.fsum(value * bounds[value > 0] for value, bounds in zip(values, ranges, strict=True)) - upper
+    if excess <= 0:
+        return [0.0] * len(values), 0.0
+    for k, (value, (low, _)) in enumerate(zip(coefficients, ranges, strict=True)):
+        # Such a variable switches the row off, which it does as well with a smaller big M.
+        if not low and are_whole[k] and value < -2 * excess:
+            values[k] = -2 * excess
+    unit = unit_for(max((abs(value) for value, (_, high) in zip(values, ranges, strict=True) if high), default=0.0))
+    for k, (value, (low, high)) in enumerate(zip(values, ranges, strict=True)):
+        if not high or abs(value) < _FAINT * unit:
+            values[k], upper = 0.0, upper - min(value * low, value * high)
+    # A side that no solution comes near may be past what SCIP takes for a number.
+    return [value / unit for value in values], max(upper / unit, -1e15)

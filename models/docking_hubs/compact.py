@@ -7,45 +7,40 @@ of them than it has customers.
 
 import math
 from collections.abc import Callable, Sequence
-from copy import copy
 from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
 from pyscipopt import quicksum
 
-from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
-from bnp.mip import scip
-from bnp.mip.scaling import Scale, solve_to_scale
+from bnp.mip.model import MOST_VARIABLES, Mip, Solution
+from bnp.mip.proving import Formulation, prove
 from bnp.pricing.groups.compact import Arcs
-from bnp.pricing.groups.network import costed_legs, rough_cost, scaled
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 
 _MOST_HUBS = 6
 
 
 class ArcModel:
-    def __init__(self, graph: HubGraph, truck_count: int | None, budget: Budget) -> None:
-        net, self.model = graph.net, scip.new_model()
+    def __init__(self, mip: Mip, graph: HubGraph, truck_count: int | None) -> None:
+        net, self._mip = graph.net, mip
         self._graph, self._costs = graph, graph.arc_costs(net)
         trucks = net.customers if truck_count is None else min(truck_count, net.customers)
         # Vehicles are alike, so the first customer of each is no earlier than its own number.
-        self._trucks = [self._add_path(DRIVEN, k, range(k, net.customers)) for k in range(trucks) if not budget.spent]
-        self._drones = [
-            self._add_path(RIDDEN, d, graph.flyable[d:]) for d in range(len(graph.flyable)) if not budget.spent
-        ]
+        self._trucks = [self._add_path(DRIVEN, k, range(k, net.customers)) for k in range(trucks)]
+        self._drones = [self._add_path(RIDDEN, d, graph.flyable[d:]) for d in range(len(graph.flyable))]
         hubs = graph.hubs if graph.flyable else ()
         orders = ((net.depot, *order, net.depot) for size in range(len(hubs)) for order in permutations(hubs, size + 1))
         shuttles = (
             graph.column(nodes) for nodes in orders if all(self._costs[arc] < math.inf for arc in pairwise(nodes))
         )
-        self._shuttles = [(column, self.model.addVar(vtype="B")) for column in shuttles for _ in graph.flyable]
+        self._shuttles = [(column, self._mip.binary()) for column in shuttles for _ in graph.flyable]
         for (one, earlier), (other, later) in pairwise(self._shuttles):
             if one is other:
-                self.model.addCons(later <= earlier)
+                self._mip.add(later <= earlier)
         self._add_links(truck_count)
         paths = [*self._trucks, *self._drones]
         self.choices = [*(taken for path in paths for taken in path.values()), *(used for _, used in self._shuttles)]
@@ -53,19 +48,19 @@ class ArcModel:
         self.cost += quicksum(column.cost * used for column, used in self._shuttles)
 
     def _add_path(self, kind: int, number: int, may_serve: Sequence[int]) -> Arcs:
-        graph, net, add = self._graph, self._graph.net, self.model.addCons
+        graph, net, add = self._graph, self._graph.net, self._mip.add
         start = graph.node(kind, net.depot)
         served = [graph.node(DRIVEN if kind == DRIVEN else FLOWN, customer) for customer in may_serve]
         nodes = served + [graph.node(kind, site) for site in range(net.customers * (kind == DRIVEN), graph.sites)]
         arcs = [(i, j) for i in nodes for j in nodes if self._costs[i, j] < math.inf]
-        path = Arcs(self.model, f"{'truck' if kind == DRIVEN else 'drone'}{number}", arcs, "B")
+        path = Arcs(self._mip, f"{'truck' if kind == DRIVEN else 'drone'}{number}", arcs)
         add(path.out_of(start) <= 1)
         add(path.out_of(start) <= quicksum(map(path.into, served)))
         for node in nodes:
             add(path.surplus(node) == 0)
         for site in range(net.depot):
             add(quicksum(path.into(graph.node(each, site)) for each in range(3)) <= path.out_of(start))
-        order = [self.model.addVar(ub=graph.sites) for _ in range(graph.sites)]
+        order = [self._mip.amount("", graph.sites) for _ in range(graph.sites)]
         for (i, j), taken in path.items():
             if j != start:
                 add(order[j % graph.sites] >= order[i % graph.sites] + 1 - (graph.sites + 1) * (1 - taken))
@@ -87,14 +82,14 @@ class ArcModel:
         if shares is None or not shares.any():
             return
         sites = self._graph.sites
-        so_far = {node: self.model.addVar(ub=1) for node in range(FLOWN * sites, self._graph.size)}
+        so_far = {node: self._mip.amount("", 1) for node in range(FLOWN * sites, self._graph.size)}
         for (i, j), taken in path.items():
             if i in so_far or j in so_far:
                 share = min(shares[i % sites, j % sites], 2.0)
-                self.model.addCons(so_far.get(i, 0.0) + share - (1 + share) * (1 - taken) <= so_far.get(j, 1.0))
+                self._mip.add(so_far.get(i, 0.0) + share - (1 + share) * (1 - taken) <= so_far.get(j, 1.0))
 
     def _add_links(self, truck_count: int | None) -> None:
-        graph, net, add = self._graph, self._graph.net, self.model.addCons
+        graph, net, add = self._graph, self._graph.net, self._mip.add
 
         def trucks_at(site: int) -> Any:
             shuttling = quicksum(used for column, used in self._shuttles if site in column.detail)
@@ -115,7 +110,7 @@ class ArcModel:
             driving += [used for column, used in self._shuttles if leg in pairwise(column.detail)]
             add(quicksum(drone.get(ridden, 0) for drone in self._drones) <= graph.seats * quicksum(driving))
 
-    def columns(self, solution: Any) -> list[Column]:
+    def columns(self, solution: Solution) -> list[Column]:
         columns = [column for column, used in self._shuttles if solution[used] > 0.5]
         for path in (*self._trucks, *self._drones):
             if onward := dict(path.chosen(solution)):
@@ -126,36 +121,31 @@ class ArcModel:
         return columns
 
 
-def _arc_model(graph: HubGraph, truck_count: int | None, budget: Budget) -> ArcModel | None:
-    """None if it would be too large."""
+def _is_too_large(graph: HubGraph) -> bool:
     variables = (graph.net.customers + 3 * len(graph.flyable)) * graph.sites**2
-    if variables > scip.MOST_VARIABLES or (graph.flyable and len(graph.hubs) > _MOST_HUBS):
-        return None
-    return ArcModel(graph, truck_count, budget)
+    return variables > MOST_VARIABLES or bool(graph.flyable and len(graph.hubs) > _MOST_HUBS)
 
 
 def solve_by_milp(graph: HubGraph, truck_count: int | None, is_valid: Callable[[list[Column]], bool], run: Run) -> None:
     """`is_valid` checks the columns of a solution exactly."""
 
-    def solve(scale: Scale, inner: Run) -> None:
-        small = copy(graph)
-        small.net = scaled(graph.net, scale)
-        compact = _arc_model(small, truck_count, inner.budget)
-        if compact is None:
-            inner.obstacle = "size limit"
-            return
+    def formulate(mip: Mip) -> Formulation:
+        compact = ArcModel(mip, graph, truck_count)
 
-        def read(solution: Any) -> list[Column]:
+        def read(solution: Solution) -> list[Column]:
             columns = compact.columns(solution)
             return columns if is_valid(columns) else [Column(math.inf, ())]
 
-        scip.solve_compact(compact.model, compact.cost, compact.choices, read, inner, rough_cost(small.net))
+        return Formulation(compact.cost, compact.choices, read)
 
-    solve_to_scale(solve, costed_legs(graph.net), run)
+    if _is_too_large(graph):
+        run.obstacle = "size limit"
+    else:
+        prove(formulate, run)
 
 
 def standalone_model(instance: Instance) -> Any:
-    compact = _arc_model(HubGraph(instance), instance.truck.count, Budget())
-    if compact:
-        compact.model.setObjective(compact.cost)
-    return compact and compact.model
+    if _is_too_large(graph := HubGraph(instance)):
+        return None
+    mip = Mip(is_scaled=False)
+    return mip.for_file(ArcModel(mip, graph, instance.truck.count).cost)

@@ -12,14 +12,13 @@ from bnp.engine.run import Run
 from bnp.instances.errors import shown
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.kernels.jit import Floats, Ints
-from bnp.mip.scaling import solve_to_scale
 from bnp.models.mixed_drones import compact
 from bnp.models.mixed_drones.exact import branch_and_cut
 from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
 from bnp.models.mixed_drones.published import solve_by_benders
 from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Solvers, Task
-from bnp.pricing.patterns.network import Network, Trip, build_network, scaled, whole_plan
+from bnp.pricing.patterns.network import Network, Trip, build_network, whole_plan
 
 # Temperatures, as shares of a typical leg.
 _HOT, _COLD = 0.15, 0.01
@@ -119,7 +118,7 @@ def _by_patterns(net: Network, run: Run) -> None:
     if max(net.trips.size, net.drive.size) <= _MOST_TRIPS:
         for attempt in range(min(1 + len(net.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
             _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
-        _to_scale(branch_and_cut.prove, net, run)
+        branch_and_cut.prove(net, run)
     else:
         run.obstacle = "size limit"
     if run.obstacle:
@@ -130,11 +129,7 @@ def _if_small(search: Callable[[Network, Run], None], net: Network, run: Run) ->
     if compact.is_too_large(net):
         run.obstacle = "size limit"
     else:
-        _to_scale(search, net, run)
-
-
-def _to_scale(search: Callable[[Network, Run], None], net: Network, run: Run) -> None:
-    solve_to_scale(lambda scale, inner: search(scaled(net, scale), inner), [(net.drive, 1.0), (net.trips, 1.0)], run)
+        search(net, run)
 
 
 SOLVERS = Solvers(

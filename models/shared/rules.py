@@ -15,7 +15,7 @@ from bnp.instances.travel import leg_times
 
 
 def exceeds(value: float, limit: float | None) -> bool:
-    return limit is not None and value > limit + 1e-9 * max(1.0, limit)
+    return limit is not None and value > limit + 1e-9 * max(limit, 1e-18)
 
 
 def coverage(instance: Instance, served: Iterable[str], plan: Plan) -> Iterator[str]:

@@ -9,6 +9,7 @@ The depot is node `net.depot` at the start, and node `net.depot + 1` at the end.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,19 @@ from pyscipopt import quicksum
 
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats2
+from bnp.mip.model import Mip, Solution
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, token
-from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.network import Network, horizon
 
 Arc = tuple[int, int]
 
 
 class Arcs(dict[Arc, Any]):
-    """A variable for each arc, which can be summed at a node."""
+    """A variable for each arc, which can be summed at a node. It is an amount up to `most`, or else binary."""
 
-    def __init__(self, model: Any, name: str, arcs: list[Arc], vtype: str = "C") -> None:
-        super().__init__({(i, j): model.addVar(f"{name}_{i}_{j}", vtype) for i, j in arcs})
+    def __init__(self, mip: Mip, name: str, arcs: list[Arc], most: float | None = None) -> None:
+        new = mip.binary if most is None else partial(mip.amount, most=most)
+        super().__init__({(i, j): new(f"{name}_{i}_{j}") for i, j in arcs})
         self._into: dict[int, list[Any]] = defaultdict(list)
         self._out_of: dict[int, list[Any]] = defaultdict(list)
         for (i, j), variable in self.items():
@@ -42,7 +45,7 @@ class Arcs(dict[Arc, Any]):
     def surplus(self, node: int) -> Any:
         return self.into(node) - self.out_of(node)
 
-    def chosen(self, solution: Any) -> list[Arc]:
+    def chosen(self, solution: Solution) -> list[Arc]:
         return [arc for arc, variable in self.items() if solution[variable] > 0.5]
 
 
@@ -67,13 +70,13 @@ class GroupModel:
         Binary, by arc.
     """
 
-    def __init__(self, model: Any, net: Network, name: str = "") -> None:
-        self._model, self._net, self._name, self._end = model, net, name, net.depot + 1
+    def __init__(self, mip: Mip, net: Network, name: str = "") -> None:
+        self._mip, self._net, self._name, self._end = mip, net, name, net.depot + 1
         self._driving = open_arcs(net, net.drive)
         self._flying = {arc: time for arc, time in open_arcs(net, net.fly).items() if self._can_fly(arc, time)}
-        self.used = model.addVar(f"used{name}", "B")
-        self.drives = Arcs(model, f"drives{name}", list(self._driving), "B")
-        self.flies = Arcs(model, f"flies{name}", list(self._flying), "B")
+        self.used = mip.binary(f"used{name}")
+        self.drives = Arcs(mip, f"drives{name}", list(self._driving))
+        self.flies = Arcs(mip, f"flies{name}", list(self._flying))
         self.serves = [self.drives.into(customer) + self.flies.into(customer) for customer in range(net.customers)]
         self._add_paths()
         self._add_loads()
@@ -89,7 +92,7 @@ class GroupModel:
     def choices(self) -> list[Any]:
         return [*self.drives.values(), *self.flies.values()]
 
-    def column(self, solution: Any) -> Column:
+    def column(self, solution: Solution) -> Column:
         """The group in a solution that uses its truck, costed exactly."""
         net, onward, flown = self._net, dict(self.drives.chosen(solution)), self.flies.chosen(solution)
         tokens, stop = [], net.depot
@@ -115,10 +118,10 @@ class GroupModel:
                 yield i, j, arcs[i, j], time + self._net.service[min(j, self._net.depot)]
 
     def _by_node(self, name: str, most: float) -> list[Any]:
-        return [self._model.addVar(f"{name}{self._name}_{node}", ub=most) for node in range(self._end + 1)]
+        return [self._mip.amount(f"{name}{self._name}_{node}", most) for node in range(self._end + 1)]
 
     def _add_paths(self) -> None:
-        net, add, drives, flies = self._net, self._model.addCons, self.drives, self.flies
+        net, add, drives, flies = self._net, self._mip.add, self.drives, self.flies
         add(drives.out_of(net.depot) == self.used)
         for site in range(net.depot):
             add(drives.surplus(site) == 0)
@@ -133,7 +136,7 @@ class GroupModel:
                 add(taken + drives[j, i] <= drives.into(i))
         if not flies:
             return
-        riders = Arcs(self._model, f"riders{self._name}", list(drives))
+        riders = Arcs(self._mip, f"riders{self._name}", list(drives), net.drones)
         add(riders.out_of(net.depot) + flies.out_of(net.depot) == net.drones * self.used)
         for arc, riding in riders.items():
             add(riding <= net.drones * drives[arc])
@@ -146,19 +149,19 @@ class GroupModel:
                 add(taken <= drives.into(station))
 
     def _add_loads(self) -> None:
-        net, add, count = self._net, self._model.addCons, self._net.customers
+        net, add, count = self._net, self._mip.add, self._net.customers
         total = float(net.delivery.sum() + net.pickup.sum())
         if total <= min(net.truck_capacity, net.drone_capacity):
             return
-        # Loads are in units of the truck, for the sake of SCIP's tolerances.
+        # Loads are shares of a truck.
         unit = min(net.truck_capacity, total)
         aboard: dict[Any, Any] = defaultdict(float)
         # A drone lands with no deliveries left, and launches with no pickups.
         for name, loads, end, sign in (("deliveries", net.delivery, 1, 1), ("pickups", net.pickup, 0, -1)):
             if not loads.any():
                 continue
-            driven = Arcs(self._model, f"{name}_driven{self._name}", list(self.drives))
-            flown = Arcs(self._model, f"{name}_flown{self._name}", [arc for arc in self.flies if arc[end] < count])
+            driven = Arcs(self._mip, f"{name}_driven{self._name}", list(self.drives), 1.0)
+            flown = Arcs(self._mip, f"{name}_flown{self._name}", [arc for arc in self.flies if arc[end] < count], 1.0)
             for site in range(net.depot):
                 left_here = sign * loads[site] / unit * self.serves[site] if site < count else 0
                 add(driven.surplus(site) + flown.surplus(site) == left_here)
@@ -182,27 +185,33 @@ class GroupModel:
         so_far, count = self._by_node(name, 1.0), self._net.customers
         for (i, j), share in shares.items():
             before, after = so_far[i] if i < count else 0.0, so_far[j] if j < count else 1.0
-            self._model.addCons(before + share - (1 + share) * (1 - self.flies[i, j]) <= after)
+            self._mip.add(before + share - (1 + share) * (1 - self.flies[i, j]) <= after)
 
     def _add_clock(self) -> Any:
         """Returns the cost of lateness."""
-        net, model = self._net, self._model
-        longest_into: dict[int, float] = defaultdict(float)
-        for _, j, _, time in self._legs():
-            longest_into[j] = max(longest_into[j], time)
-        horizon = sum(longest_into.values())
-        timed = np.flatnonzero(net.due < horizon).tolist()
-        if not timed or not net.late_cost:
+        net, mip = self._net, self._mip
+        if not net.late_cost or not np.isfinite(net.due).any():
             return 0.0
-        leaves = self._by_node("leaves", horizon)
-        for i, j, taken, time in self._legs():
-            if j != self._end:
-                model.addCons(leaves[j] >= leaves[i] + time - (horizon + time) * (1 - taken))
+        # After a leg this long, whoever has a due time is too late or too dear. A longer one would dwarf the others.
+        lateness_of_interest = mip.ceiling / net.late_cost if net.late_cost < np.inf else 0.0
+        longest = 2 * (net.due[np.isfinite(net.due)].max(initial=0.0) + lateness_of_interest) or np.inf
+        legs = [(i, j, taken, min(time, longest)) for i, j, taken, time in self._legs() if j != self._end]
+        longest_into: dict[int, float] = defaultdict(float)
+        for _, j, _, time in legs:
+            longest_into[j] = max(longest_into[j], time)
+        latest = min(sum(longest_into.values()), horizon(net, mip.ceiling))
+        timed = np.flatnonzero(net.due < latest).tolist()
+        if not timed:
+            return 0.0
+        leaves = self._by_node("leaves", latest)
+        for i, j, taken, time in legs:
+            mip.add(leaves[j] >= leaves[i] + time - (latest + time) * (1 - taken))
         if net.late_cost == np.inf:
             for customer in timed:
-                model.chgVarUb(leaves[customer], net.due[customer])
+                mip.restrict(leaves[customer], upper=net.due[customer])
             return 0.0
-        lateness = [model.addVar(f"lateness{self._name}_{customer}") for customer in timed]
+        most_late = np.minimum(latest - net.due, mip.ceiling / net.late_cost)
+        lateness = [mip.amount(f"lateness{self._name}_{customer}", most_late[customer]) for customer in timed]
         for customer, late in zip(timed, lateness, strict=True):
-            model.addCons(late >= leaves[customer] - net.due[customer])
+            mip.add(late >= leaves[customer] - net.due[customer])
         return net.late_cost * quicksum(lateness)

@@ -15,10 +15,13 @@ from bnp.instances.instance import Drone, Instance, Site, Vehicle
 from bnp.instances.travel import time_matrix
 from bnp.kernels.jit import Flags, Floats, Floats2, step
 from bnp.kernels.shortest_paths import is_metric
-from bnp.mip.scaling import SPAN, Scale, usual_leg
 
 # A hair under the rules' 1e-9, so that rounding error cannot carry a plan past the checker's limit.
 _TOLERANCE = 0.999e-9
+# Loads are divided by their limit, so a limit of 0 is widened too, by less than counts in any unit.
+_LEAST_LIMIT = 1e-18
+# A leg that is this many times the usual one stands for "no road".
+_LONGEST_ROAD = 4096
 
 
 class Network(NamedTuple):
@@ -56,7 +59,6 @@ class Network(NamedTuple):
 
 
 _BY_SITE = ("delivery", "pickup", "service", "due", "flyable", "ready", "drone_service", "skip_cost")
-_TIMES = ("service", "due", "endurance", "ready", "drone_service", "launch_time", "recovery_time", "shift")
 
 
 def ordered_sites(instance: Instance, kind: int = 0) -> list[Site]:
@@ -173,7 +175,7 @@ def has_clock(net: Network) -> bool:
 
 
 def widened(limit: float | None) -> float:
-    return math.inf if limit is None else limit + _TOLERANCE * max(1.0, limit)
+    return math.inf if limit is None else limit + _TOLERANCE * max(limit, _LEAST_LIMIT)
 
 
 def without_costs(net: Network) -> Network:
@@ -198,20 +200,18 @@ def restricted(net: Network, customers: Sequence[int]) -> Network:
     )
 
 
+def usual_leg(times: Floats2) -> float:
+    """The median of the sites' shortest legs that take any time."""
+    shortest = times.min(axis=1, initial=np.inf, where=times > 0)
+    known = np.sort(shortest[np.isfinite(shortest)])
+    return float(known[(len(known) - 1) // 2]) if len(known) else 1.0
+
+
 def rough_cost(net: Network) -> float:
     """The order of magnitude of a plan's cost."""
-    legs = net.drive[net.drive <= SPAN * usual_leg(net.drive)]
+    legs = net.drive[net.drive <= _LONGEST_ROAD * usual_leg(net.drive)]
     wages = net.wage * float(net.ready.max() + net.service.sum())
     return net.fixed_cost + (net.drive_cost + net.wage) * net.customers * float(legs.mean()) + wages
-
-
-def costed_legs(net: Network) -> list[tuple[Floats2, float]]:
-    return [(net.drive, net.drive_cost + net.wage), (net.fly[net.fly <= net.endurance], net.fly_cost + net.wage)]
-
-
-def scaled(net: Network, scale: Scale) -> Network:
-    divided = {name: getattr(net, name) / scale.unit for name in (*_TIMES, "fixed_cost", "skip_cost")}
-    return net._replace(drive=scale.times(net.drive), fly=scale.times(net.fly), **divided)
 
 
 def load_shares(net: Network) -> Floats2:

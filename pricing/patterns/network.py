@@ -11,7 +11,6 @@ from bnp.engine.columns import Column
 from bnp.instances.instance import Instance
 from bnp.instances.travel import time_matrix
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
-from bnp.mip.scaling import Scale
 from bnp.pricing.groups.network import widened
 
 
@@ -64,9 +63,12 @@ def build_network(instance: Instance) -> Network:
     )
 
 
-def scaled(net: Network, scale: Scale) -> Network:
-    divided = {name: getattr(net, name) / scale.unit for name in ("service", "drain_base", "charge")}
-    return net._replace(drive=scale.times(net.drive), trips=scale.times(net.trips), **divided)
+def within(net: Network, ceiling: float) -> Network:
+    """The same for all plans up to that time, without the numbers that dwarf them. A battery holds about 1."""
+    drive, trips = (np.where(times > ceiling, np.inf, times) for times in (net.drive, net.trips))
+    units = 2.0 ** np.frexp(np.nan_to_num(net.charge, posinf=0.0))[1]
+    by_charge = {name: getattr(net, name) / units for name in ("drain_rate", "drain_base", "charge")}
+    return net._replace(drive=drive, trips=trips, service=net.service.clip(max=ceiling), **by_charge)
 
 
 def drains(net: Network) -> Floats3:

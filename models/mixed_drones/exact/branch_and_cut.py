@@ -10,11 +10,12 @@ from pyscipopt import quicksum
 from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
 from bnp.engine.run import Run
-from bnp.mip import scip
-from bnp.mip.lazy import LazyRows
-from bnp.models.mixed_drones.compact import Connection, TourModel, TripModel, solve_model
+from bnp.mip import proving
+from bnp.mip.lazy import LazyRows, as_row
+from bnp.mip.model import MOST_VARIABLES, Mip
+from bnp.models.mixed_drones.compact import Connection, TourModel, TripModel, formulation
 from bnp.models.mixed_drones.exact.root import Root, Survivors
-from bnp.pricing.patterns.network import Network
+from bnp.pricing.patterns.network import Network, within
 from bnp.pricing.patterns.ring_star import all_links
 from bnp.pricing.patterns.search import Pattern
 
@@ -30,6 +31,7 @@ _PARAMETERS = {
 
 
 def prove(net: Network, run: Run) -> None:
+    net = within(net, 2 * run.objective)
     links, sites = all_links(net, may_merge=True), len(net.drive)
     left = None
     if run.best and run.uses("root-fixing"):
@@ -43,50 +45,49 @@ def prove(net: Network, run: Run) -> None:
         left = Survivors(
             links, np.ones(sites, np.bool_), np.zeros(sites, np.bool_), np.isfinite(net.trips), {}, no_cuts
         )
-    if len(left.links.origins) + left.trips[:, :, net.cell_drone].sum() > scip.MOST_VARIABLES // 10:
+    if len(left.links.origins) + left.trips[:, :, net.cell_drone].sum() > MOST_VARIABLES // 10:
         run.obstacle = "size limit"
     else:
-        _branch_and_cut(net, left, run)
+        run.statistics.largest_pool = sum(map(len, left.patterns.values()))
+        proving.prove(partial(_formulate, net, left), run)
 
 
-def _branch_and_cut(net: Network, left: Survivors, run: Run) -> None:
-    model = scip.new_model()
-    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
-    model.setParams(_PARAMETERS)
-    tour = TourModel(model, net, left.links)
-    trips = TripModel(model, net, tour.stops, left.trips, own_rows=left.patterns)
+def _formulate(net: Network, left: Survivors, mip: Mip) -> proving.Formulation:
+    mip.scip.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
+    mip.scip.setParams(_PARAMETERS)
+    tour = TourModel(mip, net, left.links)
+    trips = TripModel(mip, net, tour.stops, left.trips, own_rows=left.patterns)
     for site, stop in enumerate(tour.stops):
-        model.addConss([stop <= float(left.may_stop[site]), stop >= float(left.must_stop[site])])
-        model.chgVarBranchPriority(stop, 1)
+        mip.restrict(stop, float(left.must_stop[site]), float(left.may_stop[site]))
+        mip.scip.chgVarBranchPriority(stop, 1)
     # The LP fills batteries with a part of a trip, so branching on the numbers of trips comes first.
     by_drone = [
         [flown for trip, flown in trips.flown.items() if net.cell_drone[trip.cell] == drone]
         for drone in range(len(net.charge))
     ]
     for priority, counted in [(3, trips.flown.values()), *((2, each) for each in by_drone)]:
-        count = model.addVar(vtype="I")
-        model.addCons(count == quicksum(counted))
-        model.chgVarBranchPriority(count, priority)
-        model.markDoNotMultaggrVar(count)
+        count = mip.integer("trips", len(net.drive))
+        mip.add(count == quicksum(counted))
+        mip.scip.chgVarBranchPriority(count, priority)
+        mip.scip.markDoNotMultaggrVar(count)
     for site, patterns in left.patterns.items():
-        _add_patterns(model, patterns, tour.stops[site], trips, site)
-    run.statistics.largest_pool = sum(map(len, left.patterns.values()))
+        _add_patterns(mip, patterns, tour.stops[site], trips, site)
     connection = Connection(tour, trips)
-    for row, upper in connection.rows(*left.cuts):
-        model.addCons(quicksum(row[k] * connection.variables[k] for k in np.flatnonzero(row)) <= upper, removable=True)
+    for cut in connection.rows(*left.cuts):
+        mip.add(as_row(connection.variables, cut), removable=True)
     lazy = LazyRows(connection.variables, connection.broken, partial(connection.broken, margin=0.05))
-    solve_model(model, net, tour, trips, lazy, run)
+    return formulation(net, tour, trips, lazy)
 
 
-def _add_patterns(model: Any, patterns: Sequence[Pattern], stop: Any, trips: TripModel, site: int) -> None:
+def _add_patterns(mip: Mip, patterns: Sequence[Pattern], stop: Any, trips: TripModel, site: int) -> None:
     """The stop's trips are a mixture of its patterns, which is one pattern once they are whole."""
-    shares = [model.addVar(ub=1) for _ in patterns]
-    model.addCons(quicksum(shares) == stop)
-    model.addCons(quicksum(p.wait * share for p, share in zip(patterns, shares, strict=True)) <= trips.waits[site])
+    shares = [mip.amount("share", 1.0) for _ in patterns]
+    mip.add(quicksum(shares) == stop)
+    mip.add(quicksum(p.wait * share for p, share in zip(patterns, shares, strict=True)) <= trips.waits[site])
     having = defaultdict(list)
     for pattern, share in zip(patterns, shares, strict=True):
         for trip in pattern.trips:
             having[trip].append(share)
     for (customer, drone), terms in having.items():
-        cells = (flown for owner, flown in trips.by_pair[site, customer] if owner == drone)
-        model.addCons(quicksum(cells) == quicksum(terms))
+        cells = (flown for owner, flown in trips.by_pair.get((site, customer), ()) if owner == drone)
+        mip.add(quicksum(cells) == quicksum(terms))

@@ -5,7 +5,6 @@ from functools import partial
 
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.instances.instance import Instance
-from bnp.mip.scaling import solve_to_scale
 from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
 from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone
 from bnp.models.pickup_delivery.methods import stages
@@ -16,7 +15,7 @@ from bnp.models.pickup_delivery.published.search import search_neighbourhoods
 from bnp.models.shared.model import Method, Pricing, Solvers
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders import master as benders
-from bnp.pricing.groups.network import Network, build_networks, costed_legs, scaled
+from bnp.pricing.groups.network import Network, build_networks
 from bnp.pricing.paths import pricer as labelling
 
 _MOST_FOR_THE_PULSE_ALONE = 40
@@ -48,13 +47,9 @@ def _published(make_pricer: selection.MakePricer) -> Method:
     return _plain(partial(selection.select_columns, make_pricer))
 
 
-def _to_scale(search: _Search, net: Network, most_trucks: int, run: Run) -> None:
-    solve_to_scale(lambda scale, inner: search(scaled(net, scale), most_trucks, inner), costed_legs(net), run)
-
-
 def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
     search_neighbourhoods(net, most_trucks, run)
-    _to_scale(raise_to_relaxation, net, most_trucks, run)
+    raise_to_relaxation(net, most_trucks, run)
 
 
 SOLVERS = Solvers(
@@ -62,7 +57,7 @@ SOLVERS = Solvers(
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
-        "milp": _plain(partial(_to_scale, solve_by_milp)),
+        "milp": _plain(solve_by_milp),
         "heuristic": Method(partial(stages.plan_then_prove, None)),
         "custom": Method(stages.with_users_pricers_alone, takes_pricers=True),
         "gao": _published(selection.by_benders_with_dp),

@@ -7,6 +7,7 @@ loop: when the drones gain no less than they did in some earlier iteration.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,8 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Request, Response
 from bnp.engine.statistics import Statistics
 from bnp.kernels.jit import kernel
+from bnp.mip.model import Mip
+from bnp.mip.scip import UnfinishedError
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.benders.subproblem import Subproblem, fix_route, fly_in_turn
 from bnp.pricing.groups.benders.truck_route import TruckRouter
@@ -62,11 +65,12 @@ def milp_subproblem(net: Network) -> SolveSubproblem:
     """BSP: the pricing MILP with the truck's arcs fixed."""
 
     def solve(request: Request, route: Column) -> Column | None:
-        pricing = PricingModel(net, request)
-        stops = [*map(site_of, route.detail[:-1]), net.depot + 1]
-        for arc in pairwise(stops):
-            pricing.model.chgVarLb(pricing.group.drives[arc], 1)
-        return next(iter(pricing.solve()[0]), None)
+        with suppress(UnfinishedError), Mip(request.budget) as mip:
+            pricing = PricingModel(mip, net, request)
+            for arc in pairwise([*map(site_of, route.detail[:-1]), net.depot + 1]):
+                mip.restrict(pricing.group.drives[arc], lower=1)
+            return next(iter(pricing.solve()[0]), None)
+        return None
 
     return solve
 

@@ -57,4 +57,4 @@ def test_long_legs_that_cost_nothing_give_no_false_bound():
     times = [[0, 1, 1e12], [1, 0, 1], [1, 1e12, 0]]
     sites = [bnp.Site("depot", "depot"), bnp.Site("a", due=0), bnp.Site("b", due=0)]
     result = bnp.solve(bnp.Instance(sites, bnp.Truck(times=times, cost_per_time=0), late_cost=1), method="milp")
-    assert (result.status, result.objective, result.stopped_by) == ("feasible", 3, "numerical trouble")
+    assert (result.status, result.objective) == ("optimal", 3)
