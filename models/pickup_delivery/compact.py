@@ -20,6 +20,8 @@ def _is_too_large(net: Network) -> bool:
 
 
 def _formulate(net: Network, trucks: int, mip: Mip) -> Formulation:
+    # SCIP would go on cutting the flows at the root for longer than its whole tree takes.
+    mip.scip.setParams({"separating/maxroundsroot": 5, "separating/maxrounds": 1})
     groups = [GroupModel(mip, net, f"_{truck}") for truck in range(trucks)]
     for customer in range(net.customers):
         # Trucks are alike, so they are taken in the order of their first customers.
