@@ -5,6 +5,7 @@ from .api.custom import column_for as column_for
 from .api.files import from_table as from_table
 from .api.files import read as read
 from .api.files import read_result as read_result
+from .api.files import with_roads as with_roads
 from .api.files import write as write
 from .api.partitioning import Partition as Partition
 from .api.partitioning import solve_partition as solve_partition

@@ -1,10 +1,11 @@
 """What users are told when their input is wrong."""
 
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import TypeVar
 
 Cell = TypeVar("Cell")
@@ -51,6 +52,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def first_few(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 def printable(text: str) -> str:
     """A user's text with anything that a terminal would act on escaped."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
@@ -64,6 +69,16 @@ def inert(cell: Cell) -> Cell | str:
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the likely one if there is one."""
     names = list(choices)
-    close = get_close_matches(str(name).strip().lower(), names, n=1)
+    given = str(name).strip().lower()
+    close = [each for each in get_close_matches(given, names) if not _has_another_word(given, each.lower())]
     hint = f"did you mean {close[0]!r}?" if close else f"expected one of: {', '.join(names)}"
     return InputError(f"unknown {what} {shown(name)}; {hint}")
+
+
+def _has_another_word(one: str, other: str) -> bool:
+    """Whether two names differ by a whole word, as "drone_only" and "truck_only" do. That is no slip of the hand."""
+    first, second = (re.split(r"[\W_]+", name) for name in (one, other))
+    rests = [
+        "".join(word for word in mine if word not in theirs) for mine, theirs in ((first, second), (second, first))
+    ]
+    return all(rests) and SequenceMatcher(None, rests[0], rests[1]).ratio() < 0.6

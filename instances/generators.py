@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from bnp.instances import values
 from bnp.instances.errors import InputError
-from bnp.instances.formats import changed_instance
+from bnp.instances.formats import Reader
 from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
 
 # The customers of each group, from the paper's Table 2.
@@ -68,9 +68,7 @@ def generate(
         if stations is not None or trucks is not None:
             raise InputError(f"{problem} has one truck and no stations")
         preset = "gonzalez-r" if instance.uses("end") else "davine-du" if alpha is None else "kang-lee"
-        instance = changed_instance(
-            instance, {"preset": preset} | ({} if alpha is None else {"alpha": alpha}), {}, None
-        )
+        instance = Reader({"preset": preset} | ({} if alpha is None else {"alpha": alpha})).changed(instance)
     elif alpha is not None:
         raise InputError(f"{problem} has no alpha")
     return replace(instance, assumptions=(), name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}")

@@ -102,7 +102,7 @@ class Site:
 
 _SITE_CHECKS: Mapping[str, Check] = {
     "id": values.text,
-    "kind": partial(values.choice, choices=KINDS),
+    "kind": partial(values.keyword, choices=KINDS),
     "truck_only": values.flag,
     "notes": lambda name, given: {values.text(name, k): values.text(name, v) for k, v in values.record(given).items()},
     **dict.fromkeys(("x", "y", "lat", "lon"), values.coordinate),
@@ -126,7 +126,7 @@ class Vehicle:
 
 _VEHICLE_CHECKS: Mapping[str, Check] = {
     "speed": values.positive,
-    "metric": partial(values.choice, choices=METRICS),
+    "metric": partial(values.keyword, choices=METRICS),
     "times": values.matrix,
     **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
     **dict.fromkeys(("service", "battery", "flight_drain", "service_drain"), values.number),
@@ -266,10 +266,10 @@ _INSTANCE_CHECKS: Mapping[str, Check] = {
     "trucks": lambda name, kinds: tuple(values.listed(name, kinds)),
     "late_cost": values.number,
     "name": values.text,
-    "problem": partial(values.choice, choices=PROBLEMS),
+    "problem": partial(values.keyword, choices=PROBLEMS),
     "no_fly": lambda name, zones: tuple(values.listed(name, zones)),
     "start_time": clock.start_time,
-    "time_unit": partial(values.choice, choices=clock.UNIT_SECONDS),
+    "time_unit": clock.time_unit,
 }
 
 

@@ -13,7 +13,10 @@ class Reading:
         Each heading of an order sheet, and what its column was read as.
     warnings
         Every warning that reading gave.
+    load_unit
+        The unit of the loads, such as "kg", if an order sheet names it.
     """
 
     columns: tuple[tuple[str, str], ...] = ()
     warnings: tuple[str, ...] = ()
+    load_unit: str = ""

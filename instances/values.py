@@ -1,7 +1,8 @@
 """Checks on single values. Each returns the value in its canonical type, or raises `InputError`."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,8 @@ LARGEST = 1e15
 
 
 def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) -> float:
+    if isinstance(value, np.timedelta64 | timedelta):
+        raise InputError(f"{name} must be a number in the unit of your other times, not the duration {value}")
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {shown(value)}")
     given: Any = value
@@ -64,6 +67,17 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
     return str(value)
 
 
+def keyword(name: str, value: object, choices: Collection[str]) -> str:
+    """Like `choice`, in any case."""
+    word = text(name, value).strip().casefold()
+    return word if word in choices else choice(name, value, choices)
+
+
+def is_missing(cell: object) -> bool:
+    """Data frames mark an empty cell in several ways."""
+    return cell is None or (not isinstance(cell, str) and str(cell) in ("nan", "<NA>", "NaT"))
+
+
 def listed(name: str, value: object) -> Sequence[Any]:
     if isinstance(value, np.ndarray) and value.ndim:
         return list(value)
@@ -102,7 +116,7 @@ def _is_sound(array: NDArray[Any]) -> bool:
 def _matrix_of_rows(name: str, rows: Sequence[Any]) -> NDArray[np.float64]:
     times = np.empty((len(rows), 0))
     for i, given in enumerate(rows):
-        row = given.tolist() if isinstance(given, np.ndarray) else given
+        row = given.tolist() if isinstance(given, np.ndarray) and given.dtype.kind not in "mM" else given
         if len(listed(f"{name}[{i}]", row)) != len(rows):
             raise InputError(f"{name}[{i}] has {len(row)} entries, but the matrix has {len(rows)} rows")
         if i == 0:
@@ -114,4 +128,8 @@ def _matrix_of_rows(name: str, rows: Sequence[Any]) -> NDArray[np.float64]:
 def _matrix_row(name: str, row: Sequence[Any]) -> Sequence[float]:
     if set(map(type, row)) <= {int, float} and min(row) >= 0 and max(row) <= LARGEST and not math.isnan(sum(row)):
         return row
-    return [math.inf if time in (None, math.inf) else number(f"{name}[{j}]", time) for j, time in enumerate(row)]
+    return [math.inf if _closes(time) else number(f"{name}[{j}]", time) for j, time in enumerate(row)]
+
+
+def _closes(time: object) -> bool:
+    return time is None or (isinstance(time, float | np.floating) and time == math.inf)

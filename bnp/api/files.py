@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,9 +11,10 @@ from typing import Any
 from bnp.api.result import STATUSES, Result
 from bnp.engine.statistics import Statistics
 from bnp.instances import values
-from bnp.instances.errors import InputError, InputWarning, located, shown
+from bnp.instances.errors import InputError, InputWarning, located, shown, warn
 from bnp.instances.files import StrPath, read_text, write_bytes
-from bnp.instances.formats import native, read_instance, table_instance
+from bnp.instances.formats import Reader, native
+from bnp.instances.formats.osrm.answers import place_in
 from bnp.instances.instance import Instance
 from bnp.models import model_for, solvers_for
 
@@ -34,6 +36,8 @@ def read(
     fleet: StrPath | Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    osrm: str | None = None,
 ) -> Instance:
     """Read an instance: our JSON, a table of sites, or a public benchmark. The format is told from the content.
 
@@ -45,20 +49,46 @@ def read(
         Single fields by their dotted names, such as `{"drone.per_truck": 4}`. They replace the fleet's.
     encoding
         The code page of any file that is not Unicode. By default it is Windows-1252, with a warning.
+    sheet
+        The name of a workbook's sheet, where several have a table.
+    osrm
+        The address of an OSRM server, such as "http://localhost:5000", to ask for the trucks' times.
 
     Raises
     ------
     InputError
         With the file, the place and the cause.
     """
-    return read_instance(path, fleet, overrides, encoding)
+    return Reader(fleet, overrides, encoding, sheet, osrm).file(path)
 
 
 def from_table(
-    table: Any, *, fleet: StrPath | Mapping[str, Any] | None = None, overrides: Mapping[str, Any] | None = None
+    table: Any,
+    *,
+    fleet: StrPath | Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    osrm: str | None = None,
 ) -> Instance:
     """Like `read`, from a list of records, a mapping of columns, a structured array or a data frame."""
-    return table_instance(table, fleet, overrides)
+    return Reader(fleet, overrides, osrm=osrm).table(table)
+
+
+def with_roads(result: Result, osrm: str) -> Result:
+    """The result with the roads that its trucks drive, for the map, from the OSRM server at that address.
+
+    If the server fails, the result gains a warning in their place.
+    """
+    from bnp.instances.formats.osrm.server import road_shapes
+
+    instance = result.instance
+    straight = {kind.name for kind in instance.kinds if kind.times is None}
+    routes = [route for route in (result.plan.routes if result.plan else ()) if route.truck not in straight]
+    try:
+        roads = road_shapes(osrm, [[instance.sites[instance.index[stop]] for stop in route.stops] for route in routes])
+    except InputError as error:
+        warn(message := f"the map has straight lines in place of the roads: {error}")
+        return replace(result, warnings=(*result.warnings, message))
+    return replace(result, roads=roads)
 
 
 def read_result(instance: Instance, path: StrPath) -> Result:
@@ -88,7 +118,19 @@ def read_result(instance: Instance, path: StrPath) -> Result:
             stopped_by=None if stopped_by is None else values.text("stopped_by", stopped_by),
             reasons=tuple(values.text("a reason", each) for each in values.listed("reasons", data.get("reasons", ()))),
             stats=_statistics(values.record(data.get("stats", {}))),
+            warnings=tuple(
+                values.text("a warning", each) for each in values.listed("warnings", data.get("warnings", ()))
+            ),
+            columns={name: values.text(name, each) for name, each in values.record(data.get("columns", {})).items()},
+            roads=dict(map(_road, values.listed("roads", data.get("roads", ())))),
         )
+
+
+def _road(entry: object) -> tuple[tuple[str, str], list[tuple[float, float]]]:
+    with located("roads"):
+        road = values.record(entry, ["from", "to", "path"])
+        ends = values.text("from", road["from"]), values.text("to", road["to"])
+        return ends, list(map(place_in, values.listed("path", road["path"])))
 
 
 def _statistics(given: Mapping[str, Any]) -> Statistics:

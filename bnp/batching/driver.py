@@ -23,7 +23,7 @@ from bnp.engine.protocol import Pricer
 from bnp.instances import values
 from bnp.instances.errors import InputError, shown
 from bnp.instances.files import StrPath, write_text
-from bnp.instances.formats.fleet import layers_of
+from bnp.instances.formats import Reader
 from bnp.instances.instance import Instance
 
 _GRACE_SECONDS = 30.0
@@ -39,6 +39,8 @@ def batch(
     fleet: StrPath | Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    osrm: str | None = None,
     time_limit: float | None = None,
     gap: float = 0.0,
     threads: int | None = None,
@@ -62,7 +64,7 @@ def batch(
         Files, folders, instances, and functions of no arguments that give an instance.
     sweep
         The values to try for fields of the instance, such as `{"drone.per_truck": range(2, 7)}`.
-    fleet, overrides, encoding
+    fleet, overrides, encoding, sheet, osrm
         As in `read`.
     time_limit, gap, threads, memory_limit, disable
         As in `solve`, for each run, but with one thread by default.
@@ -92,13 +94,11 @@ def batch(
         seeds=[values.whole("a seed", seed) for seed in _choices("seeds", seeds)],
         fields={name: _choices(name, given) for name, given in (sweep or {}).items()},
         settings=settings,
-        fleet=fleet,
-        overrides=overrides or {},
-        encoding=encoding,
+        reader=Reader(fleet, overrides, encoding, sheet, osrm),
         pricers=pricers,
     )
     for change in plan.changes():
-        layers_of(fleet, {**plan.overrides, **change}, encoding)
+        plan.reader_for(change).layers()
     patience = math.inf if time_limit is None else 1.1 * time_limit + _GRACE_SECONDS
     limits = Limits(
         patience if kill_after is None else values.positive("kill_after", kill_after),

@@ -18,8 +18,7 @@ import cloudpickle
 
 from bnp.instances.errors import InputError, shown
 from bnp.instances.files import StrPath
-from bnp.instances.formats import changed_instance, murray_raj, native, read_instance
-from bnp.instances.formats.fleet import Fleet
+from bnp.instances.formats import Reader, murray_raj, native
 from bnp.instances.instance import Instance
 
 Source = StrPath | Instance | Callable[[], Instance]
@@ -65,13 +64,14 @@ class Sweep:
     seeds: Sequence[int]
     fields: Mapping[str, Sequence[Any]]
     settings: Mapping[str, Any]
-    fleet: Fleet | None
-    overrides: Mapping[str, Any]
-    encoding: str | None
+    reader: Reader
     pricers: Callable[[Instance], Any] | None
 
     def changes(self) -> list[dict[str, Any]]:
         return [dict(zip(self.fields, chosen, strict=True)) for chosen in product(*self.fields.values())]
+
+    def reader_for(self, swept: Mapping[str, Any]) -> Reader:
+        return replace(self.reader, overrides={**(self.reader.overrides or {}), **swept})
 
     def jobs(self, sources: Iterable[Source]) -> Iterator[Job]:
         pickled, pricers_key = (None, "") if self.pricers is None else _packed(self.pricers)
@@ -87,14 +87,14 @@ class Sweep:
                     yield replace(job, settings=settings, pricers=pickled, fingerprint=fingerprint)
 
     def _read(self, source: Source, swept: Mapping[str, Any]) -> Job:
-        overrides = {**self.overrides, **swept}
+        reader = self.reader_for(swept)
         place, name = (str(source), Path(source).stem) if isinstance(source, str | os.PathLike) else ("", "instance")
         try:
             if isinstance(source, str | os.PathLike):
-                instance = read_instance(source, self.fleet, overrides, self.encoding)
+                instance = reader.file(source)
             else:
                 instance = source if isinstance(source, Instance) else source()
-                name, instance = instance.name, changed_instance(instance, self.fleet, overrides, self.encoding)
+                name, instance = instance.name, reader.changed(instance)
         except Exception as error:
             return Job(place, name, swept, {}, error=describe(error))
         return Job(place, name, swept, {}, instance)

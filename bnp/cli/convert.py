@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import bnp
 from bnp.cli import options as shared
+from bnp.instances.errors import printable
 from bnp.instances.files import check_writable
 
 
@@ -22,8 +23,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     check_writable(options.output, shared.inputs(options))
-    instance = shared.read_instance(options)
-    bnp.write(instance if options.result is None else bnp.read_result(instance, options.result), options.output)
+    if options.result is None:
+        instance = shared.read_instance(options)
+        bnp.write(instance, options.output)
+    else:
+        result = shared.read_result(options)
+        instance = result.instance
+        bnp.write(result, options.output)
+    shared.print_columns(instance.reading.columns)
     for assumption in instance.assumptions:
-        print(f"assumed: {assumption}")
+        print(printable(f"assumed: {assumption}"))
     return 0

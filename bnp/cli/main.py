@@ -10,10 +10,18 @@ import warnings
 from collections.abc import Sequence
 
 from bnp import __version__
-from bnp.cli import batch, check, convert, generate, plot, solve
+from bnp.cli import batch, check, convert, generate, init, plot, solve
 from bnp.instances.errors import InputError, printable
 
-_COMMANDS = {"solve": solve, "check": check, "batch": batch, "generate": generate, "convert": convert, "plot": plot}
+_COMMANDS = {
+    "init": init,
+    "solve": solve,
+    "check": check,
+    "batch": batch,
+    "generate": generate,
+    "convert": convert,
+    "plot": plot,
+}
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -33,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="bnp: %(message)s")
     logging.getLogger("bnp").setLevel(logging.INFO)
+    logging.getLogger("bnp.osrm").setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)

@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-import bnp
 from bnp.cli import options as shared
 from bnp.instances.files import check_writable
 
@@ -22,7 +21,5 @@ def run(options: Namespace) -> int:
     from bnp.api.files import write_picture
 
     check_writable(options.output, shared.inputs(options))
-    write_picture(
-        bnp.read_result(shared.read_instance(options), options.result), options.output, options.panel or _PANELS
-    )
+    write_picture(shared.read_result(options), options.output, options.panel or _PANELS)
     return 0

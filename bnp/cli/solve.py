@@ -44,6 +44,8 @@ def run(options: Namespace) -> int:
         display=sys.stderr.isatty() and not options.quiet,
         **shared.solving(options),
     )
+    if options.output:
+        result = shared.with_roads(result, options)
     failures = []
     for path in options.output:
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bnp.instances.errors import InputError, shown
+from bnp.instances.reading import Reading
 
 # What a file may have that we cannot model, or that looks like a mistake, by the name that ignores it.
 IGNORABLE = {
@@ -12,16 +13,22 @@ IGNORABLE = {
     "depot-due": "a due time at the depot",
     "route-length": "a limit on a route's length",
     "swapped": "latitudes and longitudes that look swapped",
+    "waypoints": "an OSRM table's waypoints that are not the sites",
 }
 
 
 @dataclass
 class Draft:
-    """`data` is shaped like our JSON, but a site may be a `Site`. `unmodelled` gives each feature's first place."""
+    """`data` is shaped like our JSON, but a site may be a `Site`. `unmodelled` gives each feature's first place.
+
+    An order sheet gives its `reading`, and `hours`: when each depot opens and closes, by its id.
+    """
 
     data: dict[str, Any]
     assumptions: list[str] = field(default_factory=list)
     unmodelled: dict[str, str] = field(default_factory=dict)
+    reading: Reading = field(default_factory=Reading)
+    hours: dict[str, tuple[float, float | None]] = field(default_factory=dict)
 
     def refuse_or_ignore(self, ignored: Collection[str]) -> None:
         if refused := {name: place for name, place in self.unmodelled.items() if name not in ignored}:

@@ -1,71 +1,89 @@
-"""Tables as people save them: CSV in any dialect, and Excel. A grid is a table's rows that are not empty."""
+"""Tables as people save them: CSV in any dialect, or in memory. A grid is a table's rows that are not empty."""
 
 import csv
-import io
+import datetime
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from bnp.instances import values
 from bnp.instances.errors import InputError, shown
-from bnp.instances.files import MOST_BYTES
 
 Row = tuple[str, list[Any]]  # its place, and its cells, in which None is empty
+# How much a row looks like the header, from 0 for not at all up to `SURE`.
+Judge = Callable[[Sequence[Any]], int]
+SURE = 1_000_000
 _ROWS_ABOVE_HEADER = 50
-_MOST_EXCEL_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN_SIGNS = str.maketrans("−–－．，\xa0\u202f\u2009’０１２３４５６７８９", "---.,   '0123456789")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` gives those below the header, and may be called again."""
+    """`rows` gives those below the header, and may be called again. `above` is the row over the header.
+
+    `sheet` names the sheet, where a workbook has several.
+    """
 
     header: Row
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
+    above: Sequence[Any] = ()
+    sheet: str = ""
 
 
-def is_excel(path: Path) -> bool:
-    return path.is_file() and zipfile.is_zipfile(path)
+class Formatted(float):
+    """A number whose `text` in a spreadsheet says more than its value, such as 08.20 or 10 min."""
+
+    text: str
 
 
 def heading_key(cell: object) -> str:
     """A column's name without case, punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*|[\W_]", "", str(cell or "")[:200].casefold())
+    return re.sub(r"[(\[].*|[\W_]", "", unicodedata.normalize("NFKC", str(cell or "")[:200]).casefold())
 
 
 def cell_text(cell: object) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
-def text_grid(text: str, is_header: Callable[[Sequence[Any]], bool]) -> Grid | None:
-    """The table under the first row that `is_header` accepts, with whichever delimiter gives one."""
+def text_grid(text: str, judge: Judge) -> Grid | None:
+    """The table under the row that is most like a header, with whichever delimiter gives that."""
+    best, best_score = None, 0
     for delimiter in ",;\t|":
-
-        def rows(delimiter: str = delimiter) -> Iterator[Row]:
-            return _csv_rows(text, delimiter)
-
-        try:
-            if grid := _under_header(rows, is_header, delimiter):
-                return grid
-        except InputError:
-            continue
-    return None
+        with suppress(InputError):
+            grid = under_header(partial(_csv_rows, text, delimiter), judge, delimiter)
+            if grid and (score := judge(grid.header[1])) > best_score:
+                best, best_score = grid, score
+        if best_score == SURE:
+            break
+    return best
 
 
-def _under_header(
-    rows: Callable[[], Iterator[Row]], is_header: Callable[[Sequence[Any]], bool], delimiter: str = ""
-) -> Grid | None:
-    for position, row in enumerate(islice(rows(), _ROWS_ABOVE_HEADER)):
-        if is_header(row[1]):
-            return Grid(row, lambda: islice(rows(), position + 1, None), delimiter)  # noqa: B023
-    return None
+def under_header(rows: Callable[[], Iterator[Row]], judge: Judge, delimiter: str = "") -> Grid | None:
+    seen: list[tuple[int, Row]] = []
+    try:
+        for row in islice(rows(), _ROWS_ABOVE_HEADER):
+            seen.append((judge(row[1]), row))
+            if seen[-1][0] == SURE:
+                break
+    except InputError:
+        # Below a header, the fault is met again when the rows are read.
+        if not any(score for score, _ in seen):
+            raise
+    if not any(score for score, _ in seen):
+        return None
+    best = max(range(len(seen)), key=lambda position: seen[position][0])
+    return Grid(seen[best][1], lambda: islice(rows(), best + 1, None), delimiter, seen[best - 1][1][1] if best else ())
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -78,70 +96,49 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
             ):
                 raise InputError(f"line {first_line}: a quotation mark is never closed")
             trimmed = [cell.strip().strip("\u200b\ufeff") or None for cell in cells]
-            if any(trimmed):
+            # A table copied from a chat or a README comes with its fence.
+            if any(trimmed) and not (len(cells) == 1 and cells[0].startswith("```")):
                 yield f"line {first_line}", trimmed
             first_line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {first_line}: {error}") from None
 
 
-def excel_grid(path: Path, is_header: Callable[[Sequence[Any]], bool]) -> Grid | None:
-    """From the only visible sheet that has such a table."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {MOST_BYTES >> 30} GB")
-        content = path.read_bytes()
-        with warnings.catch_warnings(action="ignore"):
-            shown_book, typed_book = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
-            )
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"it is not an Excel workbook that can be read: {shown(str(error))}") from None
-    grids = {}
-    for sheet in shown_book.worksheets:
-
-        def rows(sheet: Any = sheet) -> Iterator[Row]:
-            return _excel_rows(sheet, typed_book[sheet.title])
-
-        if sheet.sheet_state == "visible" and (grid := _under_header(rows, is_header)):
-            grids[sheet.title] = grid
-    if len(grids) > 1:
-        raise InputError(f"the sheets {', '.join(map(shown, grids))} each have a table; hide or remove all but one")
-    return next(iter(grids.values()), None)
+def memory_grid(table: Any) -> Grid:
+    """From records, a mapping of columns, a structured array or a data frame."""
+    names = getattr(getattr(table, "dtype", None), "names", None)
+    if names or isinstance(table, Mapping) or hasattr(table, "columns"):
+        header = list(names or (table if isinstance(table, Mapping) else table.columns))
+        columns = [values.listed(f"the column {shown(name)}", _as_list(table[name])) for name in header]
+        if len(set(map(len, columns))) > 1:
+            raise InputError("the columns must all have one length")
+        if (index := getattr(table, "index", None)) is not None and getattr(index, "name", None) not in (None, *header):
+            header, columns = [index.name, *header], [list(index), *columns]
+        records: Sequence[Sequence[Any]] = list(zip(*columns, strict=True))
+    else:
+        mappings = [values.record(record) for record in values.listed("the table", table)]
+        header = list(dict.fromkeys(chain.from_iterable(mappings)))
+        records = [[record.get(name) for name in header] for record in mappings]
+    rows = [(f"row {number}", list(map(plain_cell, record))) for number, record in enumerate(records)]
+    return Grid(("the header", header), lambda: (row for row in rows if any(cell is not None for cell in row[1])))
 
 
-def _excel_rows(sheet: Any, formulas: Any) -> Iterator[Row]:
-    # Some programs write a wrong size.
-    sheet.reset_dimensions()
-    formulas.reset_dimensions()
-    try:
-        for number, (row, typed) in enumerate(islice(zip(sheet.rows, formulas.rows, strict=True), _MOST_EXCEL_ROWS), 1):
-            for cell, formula in zip(row, typed, strict=True):
-                if cell.value is None and formula.data_type == "f" and cell.data_type == "n":
-                    raise InputError(
-                        f"cell {formula.coordinate}: the formula has no saved value; open and save the file"
-                    )
-            cells = [_excel_value(cell) for cell in row[:_MOST_COLUMNS]]
-            if any(cell is not None for cell in cells):
-                yield f"row {number}", cells
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"sheet {shown(sheet.title)} cannot be read: {shown(str(error))}") from None
+def _as_list(column: Any) -> Any:
+    return column.to_list() if hasattr(column, "to_list") else column
 
 
-def _excel_value(cell: Any) -> Any:
-    if isinstance(cell.value, str):
-        return cell.value.strip() or None
-    # An id such as 007 is often a number that is shown with leading zeros.
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value
+def plain_cell(cell: Any) -> Any:
+    """A cell of NumPy's or of a data frame, in Python's own types."""
+    if isinstance(cell, str):
+        return cell.strip() or None
+    if values.is_missing(cell):
+        return None
+    # In nanoseconds, `item` would give a bare count.
+    if isinstance(cell, np.timedelta64):
+        return datetime.timedelta(seconds=float(cell / np.timedelta64(1, "s")))
+    if isinstance(cell, np.datetime64):
+        return cell.astype("datetime64[us]").item()
+    return cell.item() if isinstance(cell, np.generic) else cell
 
 
 class NumberReader:
@@ -174,4 +171,4 @@ class NumberReader:
 
 
 def _tidy(text: str) -> str:
-    return text if text.isascii() else text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"})
+    return text if text.isascii() else text.translate(_PLAIN_SIGNS)

@@ -6,6 +6,7 @@ from bnp.instances.errors import InputError, located
 from bnp.instances.files import read_text
 from bnp.instances.formats.draft import Draft, numbers_in
 from bnp.instances.formats.times import read_times
+from bnp.instances.instance import Site
 
 _LOCATIONS, _TIMES = "tbl_locations.csv", "tbl_truck_travel_data_PG.csv"
 _COLUMNS = ("nodeID", "nodeType", "latDeg", "lonDeg", "altMeters", "parcelWtLbs")
@@ -29,6 +30,6 @@ def parse(folder: Path, encoding: str | None) -> Draft:
                     {"id": words[0], "lat": lat, "lon": lon} | ({"delivery": weight} if kind else {"kind": "depot"})
                 )
     with located(_TIMES):
-        times = read_times(folder / _TIMES, [str(site["id"]) for site in sites], encoding)
+        times = read_times(folder / _TIMES, [Site(str(site["id"])) for site in sites], encoding).matrix
     data = {"name": folder.resolve().name, "sites": sites, "truck": {"times": times}}
     return Draft(data, ["the folder's driving times are in seconds, and its parcels in pounds"])

@@ -2,9 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,23 +18,59 @@ from bnp.instances.weather import Wind
 
 FORMAT = 1
 _PLAIN_FIELDS = ("problem", "name", "late_cost", "start_time", "time_unit")
-_INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "trucks", "drone", "drones", "no_fly", "wind")
+INSTANCE_FIELDS = ("format", *_PLAIN_FIELDS, "sites", "truck", "trucks", "drone", "drones", "no_fly", "wind")
 # What only our own JSON has to say.
 DEFAULTS: dict[str, Any] = {"format": FORMAT, "problem": "pickup-delivery", "truck": {}}
+Part = TypeVar("Part")
+
+
+class _NoNumber(float):
+    """JSON's Infinity or NaN. As a NaN it is refused with its place, where infinity would pass for a closed leg."""
+
+    word: str
+
+    def __new__(cls, word: str) -> "_NoNumber":
+        number = super().__new__(cls, math.nan)
+        number.word = word
+        return number
+
+    def __repr__(self) -> str:
+        return self.word
+
+
+def looks_like_json(text: str) -> bool:
+    """It may have a comment or a chat's fence in front, which `parse_json` then names."""
+    return bool(re.match(r"\s*((//|```).*\n\s*)*[{[]", text))
 
 
 def parse_json(text: str) -> Any:
     try:
-        # Infinity becomes NaN so that it is refused with its place: in a matrix it would pass for a closed leg.
-        return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=lambda _: math.nan)
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_NoNumber)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {_json_fault(text, error.pos) or error.msg}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     except InputError:
         raise
     except ValueError:
         raise InputError("a number has too many digits") from None
+
+
+def _json_fault(text: str, position: int) -> str | None:
+    rest = text[position : position + 20]
+    if rest.startswith(("}", "]")) and text[:position].rstrip().endswith(","):
+        return f"there is a comma before the closing {rest[0]}"
+    for pattern, fault in (
+        (r"//|/\*|#", "it cannot have comments"),
+        (r"['“”„‘’]", 'text needs plain double quotation marks, as in "depot"'),
+        (r"```", "take away the lines with ```"),
+        (r"True|False|None", "write true, false and null in lower case"),
+        (r"[^\S \t\n]|[\u200b\ufeff]", "there is an invisible character or an odd space"),
+    ):
+        if re.match(pattern, rest):
+            return fault
+    return None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -47,33 +84,26 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def parse_instance(data: object, default_name: str) -> Instance:
     check_format(values.record(data))
-    given = _known_fields(data, _INSTANCE_FIELDS, ("format", "problem", "sites", "truck"))
-    sites = []
-    if len(values.listed("sites", given["sites"])) > MOST_SITES:
-        raise InputError(f"sites: there are {len(given['sites'])}, and the limit is {MOST_SITES}")
-    for position, entry in enumerate(given["sites"]):
-        label = f" ({shown(entry['id'])})" if isinstance(entry, Mapping) and "id" in entry else ""
-        with located(f"sites[{position}]{label}"):
-            sites.append(entry if isinstance(entry, Site) else Site(**_known_fields(entry, _field_names(Site), ["id"])))
+    given = _known_fields(data, INSTANCE_FIELDS, ("format", "problem", "sites", "truck"))
+    sites = parse_sites(given["sites"])
     with located("truck"):
-        truck = Truck(**_known_fields(given["truck"], _field_names(Truck)))
+        truck = parse_part(Truck, given["truck"])
     kinds = []
     for position, entry in enumerate(values.listed("trucks", given.get("trucks", ()))):
         with located(f"trucks[{position}]"):
-            kinds.append(TruckKind(**_known_fields(entry, _field_names(TruckKind), ["name"])))
+            kinds.append(parse_part(TruckKind, entry, ["name"]))
     drone = None
     if "drone" in given:
         with located("drone"):
-            drone = Drone(**_known_fields(given["drone"], _field_names(Drone)))
+            drone = parse_part(Drone, given["drone"])
     drones = []
     for position, entry in enumerate(values.listed("drones", given.get("drones", ()))):
         with located(f"drones[{position}]"):
-            drones.append(MixedDrone(**_known_fields(entry, _field_names(MixedDrone))))
+            drones.append(parse_part(MixedDrone, entry))
     with located("no_fly"):
         no_fly = list(parse_zones(given.get("no_fly", ())))
     with located("wind"):
-        names = _field_names(Wind)
-        wind = Wind(**_known_fields(given["wind"], names, required=names)) if "wind" in given else None
+        wind = parse_part(Wind, given["wind"], _field_names(Wind)) if "wind" in given else None
     plain: dict[str, Any] = {"name": default_name} | {name: given[name] for name in _PLAIN_FIELDS if name in given}
     instance = Instance(sites, truck, drone, trucks=kinds, drones=drones, no_fly=no_fly, wind=wind, **plain)
     for name in PROBLEMS[instance.problem]:
@@ -84,6 +114,23 @@ def parse_instance(data: object, default_name: str) -> Instance:
     if instance.stations and not instance.uses("station"):
         warn("stations are ignored: this problem does not use them")
     return instance
+
+
+def parse_sites(entries: object, fields_of: Callable[[object], object] = lambda entry: entry) -> list[Site]:
+    """Each entry is a `Site` or its fields, once `fields_of` has been applied to it."""
+    if len(listed := values.listed("sites", entries)) > MOST_SITES:
+        raise InputError(f"sites: there are {len(listed)}, and the limit is {MOST_SITES}")
+    sites = []
+    for position, entry in enumerate(listed):
+        label = f" ({shown(entry['id'])})" if isinstance(entry, Mapping) and "id" in entry else ""
+        with located(f"sites[{position}]{label}"):
+            given = fields_of(entry)
+            sites.append(given if isinstance(given, Site) else parse_part(Site, given, ["id"]))
+    return sites
+
+
+def parse_part(part: type[Part], data: object, required: Iterable[str] = ()) -> Part:
+    return part(**_known_fields(data, _field_names(part), required))
 
 
 def check_format(data: Mapping[str, Any]) -> None:

@@ -1,7 +1,11 @@
 """Travel times from a file of their own: a square table, a from/to table, or the answer to an OSRM table request."""
 
+import datetime
+import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -9,75 +13,150 @@ from typing import Any
 
 import numpy as np
 
-from bnp.instances import values
-from bnp.instances.errors import InputError, located, shown
+from bnp.instances import clock, values
+from bnp.instances.errors import InputError, located, shown, warn
 from bnp.instances.files import read_text
-from bnp.instances.formats import grids
+from bnp.instances.formats import grids, native, workbooks
 from bnp.instances.formats.grids import Grid, NumberReader, cell_text, heading_key
-from bnp.instances.formats.native import parse_json
+from bnp.instances.formats.osrm.answers import saved_table
 from bnp.instances.geometry import Array
+from bnp.instances.instance import Site
 
 _FROM = ("from", "fromid", "origin", "originid", "source", "fromlocationi")
 _TO = ("to", "toid", "destination", "destinationid", "target", "tolocationj")
 # The first of these that a table has is used.
-_VALUE = ("time", "traveltime", "duration", "seconds", "minutes", "hours", "distance")
+_VALUE = ("time", "traveltime", "duration", "seconds", "minutes", "hours", "drivingtime", "drivetime", "distance")
+_WORDS_OF_A_TITLE = {"time", "times", "travel", "drive", "driving", "duration", "durations", "in", "from", "to", "id"}
 _CLOSED = (None, "-", "inf", "null", "closed")
+# A factor this far from the one that converts the unit was hardly meant to replace it.
+_ODD_FACTOR = 20
 
 
-def read_times(path: Path, ids: Sequence[str], encoding: str | None) -> Array:
-    """A matrix in the order of `ids`, in which a closed leg is infinite."""
-    is_header = partial(_is_header, {name.casefold() for name in ids})
-    if grids.is_excel(path):
-        grid = grids.excel_grid(path, is_header)
-    elif (text := read_text(path, encoding)).lstrip().startswith("{"):
-        return _from_osrm(parse_json(text), len(ids))
+@dataclass(frozen=True)
+class Times:
+    """A matrix in which a closed leg is infinite. `unit` is one of time, "metres", any "distance", or unknown."""
+
+    matrix: Array
+    unit: str | None = None
+
+    def converted(self, vehicle: str, unit: str | None, factor: float | None) -> Array:
+        """In the instance's `unit`, or by the user's own `factor`."""
+        if self.unit == "metres" and factor is None:
+            advice = "ask for durations, or turn its metres into times with times_factor"
+            raise InputError(f"times: the OSRM table has only distances; {advice}")
+        if self.unit == "distance" and factor is None:
+            warn(f"{vehicle}: the table has distances, which are taken as times; times_factor would convert them")
+        elif self.unit in clock.UNIT_SECONDS and unit is not None:
+            own, wanted = clock.UNIT_SECONDS[self.unit], clock.UNIT_SECONDS[unit]
+            if factor is None:
+                return self.matrix if own == wanted else self.matrix * own / wanted
+            if not 1 / _ODD_FACTOR < factor * wanted / own < _ODD_FACTOR:
+                advice = f"to stretch the times by {factor:g}, make it {factor * own / wanted:.6g}"
+                warn(f"{vehicle}: times_factor is used in place of converting {self.unit} to {unit}; {advice}")
+        elif self.unit is not None and factor is None:
+            warn(f"{vehicle}: with no time_unit the times stay in {self.unit}, so all other times must be in that too")
+        return self.matrix if factor is None else factor * self.matrix
+
+
+def read_times(path: Path, sites: Sequence[Site], encoding: str | None, ignored: Collection[str] = ()) -> Times:
+    """In the order of `sites`."""
+    is_header = partial(_is_header, {site.id.casefold() for site in sites})
+    if workbooks.is_excel(path):
+        grid = workbooks.excel_grid(path, is_header)
+    elif native.looks_like_json(text := read_text(path, encoding)) and not text.lstrip().startswith("["):
+        matrix, name = saved_table(native.parse_json(text), sites, ignored)
+        return Times(matrix, "seconds" if name == "durations" else "metres")
     else:
         grid = grids.text_grid(text, is_header)
     if grid is None:
         raise InputError("no row is a header: it must have the sites' ids, or the columns from, to and time")
-    return grid_times(grid, ids)
+    return _grid_times(grid, [site.id for site in sites])
 
 
-def frame_times(frame: Any, ids: Sequence[str]) -> Array:
+def frame_times(frame: Any, sites: Sequence[Site]) -> Times:
     """From a data frame, which is square with ids as its labels, or has the columns from, to and time."""
-    records = [[None if cell != cell else cell for cell in record] for record in frame.itertuples(name=None)]
+    records = [list(map(grids.plain_cell, record)) for record in frame.itertuples(name=None)]
     rows = [(f"row {number}", record) for number, record in enumerate(records)]
-    return grid_times(Grid(("the header", [None, *frame.columns]), lambda: iter(rows)), ids)
+    return _grid_times(Grid(("the header", [None, *frame.columns]), lambda: iter(rows)), [site.id for site in sites])
 
 
-def _is_header(ids: set[str], cells: Sequence[Any]) -> bool:
-    return _leg_columns(cells) is not None or sum(cell_text(cell).casefold() in ids for cell in cells) >= min(
-        2, len(ids)
-    )
+def _is_header(ids: set[str], cells: Sequence[Any]) -> int:
+    named = sum(cell_text(cell).casefold() in ids for cell in cells)
+    return grids.SURE * (_leg_columns(cells) is not None or named >= min(2, len(ids)))
 
 
 def _leg_columns(header: Sequence[Any]) -> list[int] | None:
     keys = list(map(heading_key, header[:100]))
     found = [next((keys.index(name) for name in names if name in keys), -1) for names in (_FROM, _TO, _VALUE)]
+    if -1 not in found[:2] and (found[2] == -1 or keys[found[2]] == "distance"):
+        found[2] = next((column for column, heading in enumerate(header[:100]) if _unit_in(heading)), found[2])
     return None if -1 in found else found
 
 
-def grid_times(grid: Grid, ids: Sequence[str]) -> Array:
+def _unit_in(title: object) -> str | None:
+    """The unit of a title such as "Minutes" or "Travel time (s)". A lone "m" may be metres."""
+    words = set(re.findall(r"[^\W_]+", clock.folded(str(title or "")))) - _WORDS_OF_A_TITLE
+    unit = clock.UNIT_WORDS.get(words.pop()) if len(words) == 1 and words != {"m"} else None
+    return unit if unit in clock.UNIT_SECONDS else None
+
+
+def _grid_times(grid: Grid, ids: Sequence[str]) -> Times:
     """Sites that the instance lacks are passed over, so that one table can serve many days."""
     index, matrix = {name: position for position, name in enumerate(ids)}, np.full((len(ids), len(ids)), np.nan)
-    if columns := _leg_columns(grid.header[1]):
-        _fill_from_legs(grid, columns, index, matrix)
+    header = grid.header[1]
+    if columns := _leg_columns(header):
+        cells = _fill_from_legs(grid, columns, index, matrix)
+        unit = "distance" if heading_key(header[columns[2]]) == "distance" else _unit_in(header[columns[2]])
     else:
-        _fill_from_square(grid, index, matrix)
+        cells = _fill_from_square(grid, index, matrix)
+        titles = [cell for cell in (header[0], *grid.above[:1]) if cell_text(cell) not in index]
+        unit = next(filter(None, map(_unit_in, titles)), None)
     np.fill_diagonal(matrix, 0.0)
     if np.isnan(matrix).any():
         origin, target = (shown(ids[position]) for position in divmod(int(np.isnan(matrix).argmax()), len(ids)))
         raise InputError(f"no time is given from {origin} to {target}; to close a leg, give it an empty time")
-    return matrix
+    return Times(matrix, "seconds" if cells.has_durations else unit)
 
 
-def _time(read_number: NumberReader, cell: object) -> float:
-    is_closed = (cell.casefold() if isinstance(cell, str) else cell) in _CLOSED or cell == np.inf
-    return np.inf if is_closed else values.number("the time", read_number("the time", cell))
+class _Cells:
+    """Reads a table's times, which are all numbers, or all durations such as 0:12:30. Those become seconds."""
+
+    def __init__(self, read_number: NumberReader) -> None:
+        self._read_number = read_number
+        self.has_durations = self.has_numbers = False
+
+    def time(self, cell: object) -> float:
+        if (cell.casefold() if isinstance(cell, str) else cell) in _CLOSED or cell == np.inf:
+            return np.inf
+        number, seconds = self._read_number("the time", cell), None
+        if isinstance(number, str):
+            # With one colon it could be minutes and seconds, or hours and minutes.
+            seconds = clock.seconds_of_day(number) if number.count(":") == 2 else clock.span_seconds(number)
+        elif isinstance(number, datetime.time | datetime.timedelta):
+            seconds = clock.seconds_of_day(number)
+        time = values.number("the time", number if seconds is None else seconds)
+        self._note(is_duration=seconds is not None, is_number=seconds is None and time > 0)
+        return time
+
+    def row(self, cells: Sequence[Any], delimiter: str) -> list[float]:
+        # The quick way is for a large table in which a point can only be a decimal mark.
+        if delimiter == "," and None not in cells and not "".join(cells).strip("0123456789."):
+            with suppress(ValueError):
+                times = list(map(float, cells))
+                self._note(is_duration=False, is_number=any(times))
+                return times
+        return list(map(self.time, cells))
+
+    def _note(self, is_duration: bool, is_number: bool) -> None:
+        self.has_durations |= is_duration
+        self.has_numbers |= is_number
+        if self.has_durations and self.has_numbers:
+            raise InputError("the table has both plain numbers and durations; write all its times in one way")
 
 
-def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], matrix: Array) -> None:
-    read_number = NumberReader(chain.from_iterable(cells[columns[2] :][:1] for _, cells in grid.rows()), grid.delimiter)
+def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], matrix: Array) -> _Cells:
+    column = chain.from_iterable(cells[columns[2] :][:1] for _, cells in grid.rows())
+    reader = _Cells(NumberReader(column, grid.delimiter))
     for place, cells in grid.rows():
         origin, target, cell = (cells[column] if column < len(cells) else None for column in columns)
         leg = index.get(cell_text(origin), -1), index.get(cell_text(target), -1)
@@ -85,13 +164,14 @@ def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], ma
             if any(extra is not None for extra in cells[len(grid.header[1]) :]):
                 raise InputError("it has more cells than the header")
             if -1 not in leg:
-                time = _time(read_number, cell)
+                time = reader.time(cell)
                 if matrix[leg] == matrix[leg] != time:
                     raise InputError(f"the leg from {shown(origin)} to {shown(target)} has another time above")
                 matrix[leg] = time
+    return reader
 
 
-def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> None:
+def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> _Cells:
     header = [cell_text(cell) for cell in grid.header[1]]
     # A header is often put in capitals.
     folded = Counter(name.casefold() for name in index)
@@ -103,12 +183,8 @@ def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> No
     targets = [index[header[column]] for column in wanted]
     if len(set(targets)) < len(targets):
         raise InputError(f"{grid.header[0]}: an id is in the header twice")
-    read_number, seen = (
-        NumberReader(
-            chain.from_iterable(cells[:labels] + cells[labels + 1 :] for _, cells in grid.rows()), grid.delimiter
-        ),
-        set(),
-    )
+    body = chain.from_iterable(cells[:labels] + cells[labels + 1 :] for _, cells in grid.rows())
+    reader, seen = _Cells(NumberReader(body, grid.delimiter)), set()
     for place, cells in grid.rows():
         if (origin := cell_text(cells[labels]) if labels < len(cells) else "") not in index:
             continue
@@ -119,25 +195,5 @@ def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> No
                 raise InputError(f"the row of {shown(origin)} {fault}")
             seen.add(origin)
             row = [cells[column] if column < len(cells) else None for column in wanted]
-            matrix[index[origin], targets] = _plain_row(row, grid) or [_time(read_number, cell) for cell in row]
-
-
-def _plain_row(row: Sequence[Any], grid: Grid) -> list[float] | None:
-    """The quick way, for a large table in which a point can only be a decimal mark."""
-    if grid.delimiter != "," or None in row or "".join(row).strip("0123456789."):
-        return None
-    try:
-        return list(map(float, row))
-    except ValueError:
-        return None
-
-
-def _from_osrm(answer: object, size: int) -> Array:
-    given = values.record(answer)
-    if given.get("code", "Ok") != "Ok":
-        raise InputError(f"the OSRM request failed: {shown(given.get('message', given['code']))}")
-    name = "distances" if "distances" in given and "durations" not in given else "durations"
-    matrix = values.matrix(name, values.record(given, [name])[name])
-    if len(matrix) != size:
-        raise InputError(f"{name} has {len(matrix)} rows, but there are {size} sites; ask for them all, in their order")
-    return matrix
+            matrix[index[origin], targets] = reader.row(row, grid.delimiter)
+    return reader

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from bnp.instances import values
-from bnp.instances.errors import InputError, located, shown
+from bnp.instances.errors import InputError, located, shown, warn
 from bnp.instances.weather import Zone
 
 
@@ -24,7 +24,9 @@ def _from_geojson(entry: object, depth: int) -> Iterator[Zone]:
     given = values.record(entry, ["type"])
     kind = values.text("type", given["type"])
     parts = {"FeatureCollection": "features", "GeometryCollection": "geometries", "Feature": "geometry"}.get(kind)
-    if parts and depth < 10:
+    if kind == "Feature" and given.get("geometry", {}) is None:
+        warn("no_fly: a feature has no geometry, and is no zone")
+    elif parts and depth < 10:
         inner = values.record(given, [parts])[parts]
         for position, part in enumerate([inner] if kind == "Feature" else values.listed(parts, inner)):
             with located(parts if kind == "Feature" else f"{parts}[{position}]"):

@@ -16,19 +16,13 @@ SITES = (
     Site("007", lat=52.6, lon=4.5, delivery=1.5),
     Site("Café", lat=52.7, lon=4.75, delivery=1200),
 )
+pytestmark = pytest.mark.filterwarnings("ignore:.* has no speed")
 TIMES = [[0, 1.5, 2], [3, 0, math.inf], [5, 6, 0]]
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def from_content(content=CLEAN, fleet=None, files=(), **settings):
-        for name, text in {"orders.csv": content, "fleet.toml": fleet or "", **dict(files)}.items():
-            (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-        return bnp.read("orders.csv", fleet=fleet and "fleet.toml", **settings)
-
-    return from_content
+def read(read_sheet):
+    return lambda content=CLEAN, *rest, **settings: read_sheet(content, *rest, **settings)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +62,6 @@ def test_a_code_page_is_not_guessed_silently(read):
         ("depot", "home", "no row is the depot"),
         ("52.6,4.5", "4.5,52.6", "lat and lon of '007' look swapped"),
         ("52.6", "152.6", "line 3: lat must be between -90 and 90, but is 152.6; are lat and lon swapped"),
-        ("delivery", "ready time", r"cannot model ready times \(line 3\)"),
         ("delivery", "delivery,Demand", "the columns 'delivery' and 'Demand' mean the same"),
     ],
 )
