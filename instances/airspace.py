@@ -2,16 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import shapely
 
-from bnp.instances.geometry import Array, Points, distances, headings
+from bnp.instances.geometry import Array, Places, Points, distances, headings
+from bnp.instances.patience import look_at_clock
 from bnp.instances.weather import Wind, Zone
 
-# A flight may touch a zone's edge. It is blocked if it goes deeper than this share of the zones' size.
-_DEPTH = 1e-9
+# A flight may touch a zone's edge. It is blocked if it goes deeper than this share of the zone's perimeter, and than
+# rounding can move a point that far from the origin.
+_DEPTH, _ROUNDING = 1e-9, 4e-15
+# With more targets than this, an origin's times to all places are found and kept.
+_FEW_TARGETS = 8
+_LEGS_AT_ONCE = 10_000
 
 
 def _air_times(origins: Array, targets: Array, on_globe: bool, speed: float, wind: Wind | None) -> Array:
@@ -24,6 +31,18 @@ def _air_times(origins: Array, targets: Array, on_globe: bool, speed: float, win
         spare = speed**2 - (wind.speed * np.sin(off_wind)) ** 2
         over_ground = np.sqrt(np.where(spare < -1e-12 * speed**2, np.nan, abs(spare))) - wind.speed * np.cos(off_wind)
         return np.where(length == 0, 0.0, np.where(over_ground > 1e-12 * speed, length / over_ground, np.inf))
+
+
+def _core(part: Any) -> Any:
+    """The polygon without its rim. It is shrunk in coordinates of its own, since GEOS loses a small one far out."""
+    low, high = np.reshape(part.bounds, (2, 2))
+    size = float((high - low).max())
+    depth = max(_DEPTH * part.length, _ROUNDING * abs(np.array(part.bounds)).max())
+    local = shapely.transform(part, lambda points: (points - low) / size)
+    core = local.buffer(-depth / size, join_style="mitre")
+    # Should GEOS drop more than the rim even so, it is safer to block a flight along the edge too.
+    is_whole = core.area > max(local.area - 10 * local.length * depth / size, 0.0)
+    return shapely.transform(core, lambda points: points * size + low) if is_whole else part
 
 
 @dataclass(frozen=True)
@@ -39,30 +58,58 @@ class Airspace:
     def __init__(self, places: Points, zones: Sequence[Zone], wind: Wind | None, speed: float) -> None:
         self._places, self._on_globe, self._wind, self._speed = places.xy, places.on_globe, wind, speed
         area = shapely.union_all([zone.polygon for zone in zones])
-        self._core = area.buffer(-_DEPTH * area.length, join_style="mitre")
+        self._core = shapely.multipolygons(shapely.get_parts([*map(_core, shapely.get_parts(area))])) if zones else None
         shapely.prepare(self._core)
-        corners = np.unique(shapely.get_coordinates(area), axis=0)
+        self._corners = np.unique(shapely.get_coordinates(area), axis=0)
+        self._rows: dict[int, Array] = {}
+
+    @cached_property
+    def _detours(self) -> _Detours:
+        corners = self._corners
         graph: nx.DiGraph[int] = nx.empty_graph(len(corners), create_using=nx.DiGraph)
         for first, legs in enumerate(self._legs(corners, corners)):
+            look_at_clock()
             graph.add_weighted_edges_from((first, int(k), legs[k]) for k in np.flatnonzero(np.isfinite(legs)))
-        self._detours = _Detours(corners, nx.floyd_warshall_numpy(graph), graph)
+        between = nx.to_numpy_array(graph, nonedge=np.inf)
+        np.fill_diagonal(between, 0.0)
+        for corner in range(len(corners)):
+            look_at_clock()
+            np.minimum(between, between[:, corner, None] + between[corner], out=between)
+        return _Detours(corners, between, graph)
 
-    def times(self) -> Array:
-        places, corners = self._places, self._detours.corners
-        times = self._legs(places, places)
-        onward = self._legs(corners, places)
-        for row, to_corner in zip(times, self._legs(places, corners) if len(corners) else (), strict=False):
-            blocked = np.flatnonzero(row == np.inf)
-            at_corner = (to_corner[:, None] + self._detours.between).min(axis=0)
-            row[blocked] = (at_corner[:, None] + onward[:, blocked]).min(axis=0)
-        np.fill_diagonal(times, 0.0)
+    @cached_property
+    def _from_corners(self) -> Array:
+        return self._legs(self._corners, self._places)
+
+    def times(self, origins: Places, targets: Places) -> Array:
+        """Between positions in the places, which broadcast."""
+        origins, targets = np.broadcast_arrays(origins, targets)
+        times = np.empty(origins.shape)
+        for origin in np.unique(origins).tolist():
+            look_at_clock()
+            wanted = targets[is_from := origins == origin]
+            if origin not in self._rows and len(wanted) > _FEW_TARGETS:
+                self._rows[origin] = self._times_from(origin, np.arange(len(self._places)))
+            times[is_from] = self._rows[origin][wanted] if origin in self._rows else self._times_from(origin, wanted)
         return times
+
+    def _times_from(self, origin: int, targets: Places) -> Array:
+        start, corners = self._places[[origin]], self._corners
+        (times,) = self._legs(start, self._places[targets])
+        if len(corners) and len(blocked := np.flatnonzero(times == np.inf)):
+            ends = targets[blocked]
+            is_broad = len(targets) > _FEW_TARGETS or "_from_corners" in vars(self)
+            onward = self._from_corners[:, ends] if is_broad else self._legs(corners, self._places[ends])
+            at_corner = (self._legs(start, corners).T + self._detours.between).min(axis=0)
+            times[blocked] = (at_corner[:, None] + onward).min(axis=0)
+        return np.where(targets == origin, 0.0, times)
 
     def path(self, origin: int, target: int) -> Array:
         """The points of the fastest flight, or of the straight one if there is none."""
-        ends, detours = self._places[[origin, target]], self._detours
-        if not len(detours.corners) or self._legs(ends[:1], ends[1:])[0, 0] < np.inf:
+        ends = self._places[[origin, target]]
+        if not len(self._corners) or self._legs(ends[:1], ends[1:])[0, 0] < np.inf:
             return ends
+        detours = self._detours
         totals = self._legs(ends[:1], detours.corners).T + detours.between + self._legs(detours.corners, ends[1:]).T
         if totals.min() == np.inf:
             return ends
@@ -71,11 +118,14 @@ class Airspace:
         return np.vstack((ends[0], detours.corners[turns], ends[1]))
 
     def _legs(self, origins: Array, targets: Array) -> Array:
-        """Straight flights, a row at a time to keep memory within the matrix. A blocked one takes infinity."""
-        times = np.empty((len(origins), len(targets)))
-        for row, origin in zip(times, origins, strict=True):
-            row[:] = _air_times(origin, targets, self._on_globe, self._speed, self._wind)
-            if not self._core.is_empty:
-                lines = shapely.linestrings(np.stack(np.broadcast_arrays(origin, targets), axis=1))
-                row[shapely.intersects(self._core, lines) | shapely.intersects_xy(self._core, *origin)] = np.inf
+        """Straight flights, some rows at a time to keep memory within the matrix. A blocked one takes infinity."""
+        times, step = np.empty((len(origins), len(targets))), max(1, _LEGS_AT_ONCE // max(len(targets), 1))
+        for first in range(0, len(origins), step):
+            look_at_clock()
+            starts, rows = origins[first : first + step, None], times[first : first + step]
+            rows[:] = _air_times(starts, targets, self._on_globe, self._speed, self._wind)
+            if self._core is not None:
+                lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, targets), axis=2))
+                is_inside = shapely.intersects_xy(self._core, starts[..., 0], starts[..., 1])
+                rows[shapely.intersects(self._core, lines) | is_inside] = np.inf
         return times

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 EARTH_RADIUS_KM = 6371.0088
 
 Array = NDArray[np.float64]
+Places = NDArray[np.intp]
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,17 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bnp.instances.geometry import Array, distances
+from bnp.instances.geometry import Array, Places, distances
 from bnp.instances.instance import Instance, Site, Truck, Vehicle
+from bnp.instances.patience import look_at_clock
 from bnp.instances.schedule import Visit
 
 if TYPE_CHECKING:
     from bnp.instances.airspace import Airspace
 
-Places = NDArray[np.intp]
-
 # By instance and airspeed. Finding the way round zones is too slow to repeat for each leg.
-_airspaces: "WeakKeyDictionary[Instance, dict[float, tuple[Airspace, Array]]]" = WeakKeyDictionary()
+_airspaces: "WeakKeyDictionary[Instance, dict[float, Airspace]]" = WeakKeyDictionary()
 
 
 def leg_times(instance: Instance, vehicle: Vehicle, origins: Places, targets: Places) -> Array:
@@ -25,7 +23,7 @@ def leg_times(instance: Instance, vehicle: Vehicle, origins: Places, targets: Pl
     if vehicle.times is not None:
         return np.asarray(vehicle.times, dtype=np.float64)[origins, targets]
     if _meets_weather(instance, vehicle):
-        return _airspace(instance, vehicle.speed)[1][origins, targets]
+        return _airspace(instance, vehicle.speed).times(origins, targets)
     points = instance.points
     assert points is not None, "an instance has coordinates for every vehicle without times"
     return distances(points.xy[origins], points.xy[targets], points.on_globe, vehicle.metric) / vehicle.speed
@@ -36,6 +34,7 @@ def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> 
     places = np.array([instance.index[site.id] for site in sites], dtype=np.intp)
     matrix = np.empty((len(places), len(places)))
     for first in range(0, len(places), 256):
+        look_at_clock()
         matrix[first : first + 256] = leg_times(instance, vehicle, places[first : first + 256, None], places[None, :])
     return matrix
 
@@ -51,21 +50,25 @@ def leg_points(instance: Instance, origin: Visit, target: Visit) -> Array:
     if origin.drone is not None:
         drone = instance.flyers[origin.drone if instance.uses("drones") else 0]
         if _meets_weather(instance, drone):
-            return _airspace(instance, drone.speed)[0].path(*ends)
+            return flight_path(instance, drone, *ends)
     assert instance.points is not None
     return instance.points.xy[list(ends)]
+
+
+def flight_path(instance: Instance, drone: Vehicle, origin: int, target: int) -> Array:
+    """The points of the fastest flight round the zones, between positions in `instance.sites`."""
+    return _airspace(instance, drone.speed).path(origin, target)
 
 
 def _meets_weather(instance: Instance, vehicle: Vehicle) -> bool:
     return not isinstance(vehicle, Truck) and bool(instance.no_fly or instance.wind)
 
 
-def _airspace(instance: Instance, speed: float) -> tuple["Airspace", Array]:
+def _airspace(instance: Instance, speed: float) -> "Airspace":
     from bnp.instances.airspace import Airspace
 
     known = _airspaces.setdefault(instance, {})
     if speed not in known:
         assert instance.points is not None
-        airspace = Airspace(instance.points, instance.no_fly, instance.wind, speed)
-        known[speed] = airspace, airspace.times()
+        known[speed] = Airspace(instance.points, instance.no_fly, instance.wind, speed)
     return known[speed]

@@ -8,10 +8,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from bnp.instances.errors import shown
-from bnp.instances.instance import Drone, Instance, Site, Vehicle
+from bnp.instances.instance import Drone, Instance, Site, Truck, Vehicle
 from bnp.instances.plan import Plan, Route
 from bnp.instances.schedule import Action
-from bnp.instances.travel import leg_times
+from bnp.instances.travel import flight_path, leg_times
+from bnp.models.shared.zone_rules import enters
 
 
 def exceeds(value: float, limit: float | None) -> bool:
@@ -87,9 +88,17 @@ class Inspection:
         times: list[float] = leg_times(self.instance, vehicle, places[:-1], places[1:]).tolist()
         why = "" if vehicle.times is not None else " by a no-fly zone or the wind"
         for (origin, target), time in zip(pairwise(sites), times, strict=True):
-            if time == math.inf:
+            if time == math.inf or self._enters_a_zone(vehicle, origin, target):
                 self.violations.append(f"{place}the leg from {shown(origin.id)} to {shown(target.id)} is closed{why}")
         return [0.0 if time == math.inf else time for time in times]
+
+    def _enters_a_zone(self, vehicle: Vehicle, origin: Site, target: Site) -> bool:
+        """The way that the solvers would fly is not taken on trust."""
+        instance = self.instance
+        if not instance.no_fly or isinstance(vehicle, Truck):
+            return False
+        path = flight_path(instance, vehicle, instance.index[origin.id], instance.index[target.id])
+        return enters(path, instance.no_fly)
 
 
 def visited(route: Route) -> list[str]:

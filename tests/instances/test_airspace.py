@@ -1,11 +1,18 @@
 import json
 import math
+import random
+from itertools import combinations
 
+import numpy as np
 import pytest
+import shapely
 
 import bnp
 from bnp import Drone, InputError, Instance, Site, Wind, Zone
+from bnp.instances import airspace
+from bnp.instances.geometry import Points
 from bnp.instances.travel import time_matrix
+from bnp.models.shared.zone_rules import enters
 
 SQUARE = [(3, -4), (5, -4), (5, 4), (3, 4)]
 # A cup that opens to the east, with walls 1 thick.
@@ -77,3 +84,48 @@ def test_a_customer_in_a_zone_from_geojson_goes_by_truck_and_the_zone_is_kept(tm
 def test_a_polygon_that_crosses_itself():
     with pytest.raises(InputError, match="Self-intersection"):
         Zone([(0, 0), (1, 1), (1, 0), (0, 1)])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_zone_far_from_the_origin_blocks_as_it_does_at_the_origin(seed):
+    chance = random.Random(seed)
+    angles = [2.09 * k + chance.uniform(-0.4, 0.4) for k in range(3)]
+    triangle = [(math.cos(angle), math.sin(angle)) for angle in angles]
+    size, east, north = chance.choice([(2e-4, 151.2, -33.8), (1e-5, -73.9, 40.7), (3.0, 5e5, 5.7e6), (1e-12, 0, 0)])
+
+    def far(x, y):
+        return east + size * x, north + size * y
+
+    distant = Zone([far(1e6 + 1e5 * x, 1e5 * y) for x, y in SQUARE])
+    zones = [Zone([far(*corner) for corner in triangle]), distant]
+    assert flights(far(-3, 0), far(0, 0), no_fly=zones) == (math.inf, math.inf)
+    around = flights((-3, 0), (3, 0), no_fly=[Zone(triangle)])[0]
+    assert flights(far(-3, 0), far(3, 0), no_fly=zones)[0] / size == pytest.approx(around) != 6
+
+
+@pytest.mark.parametrize("target", [(4, 0), (8, 0)], ids=["into", "across"])
+def test_the_checker_sees_a_zone_that_the_solvers_have_lost(target, monkeypatch):
+    monkeypatch.setattr(airspace, "_core", lambda part: shapely.box(50, 50, 51, 51))
+    sites = [Site("d", "depot", x=0, y=0), Site("c", x=target[0], y=target[1]), Site("t", x=0, y=1)]
+    plan = bnp.Plan([bnp.Route(["d", "t", "d"], [bnp.Sortie(0, "d", ["c"], "d")])])
+    report = bnp.check(Instance(sites, drone=Drone(), no_fly=[Zone(SQUARE)]), plan)
+    assert "the leg from 'd' to 'c' is closed by a no-fly zone" in report.violations[0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_checker_and_the_solvers_agree_on_which_flights_are_clear(seed):
+    """On a grid, so that flights run along edges and through corners, and zones overlap."""
+    chance, shift = random.Random(seed), np.array([151.2, -33.8]) * (seed % 2)
+    points = np.array([[chance.randint(-2, 9), chance.randint(-5, 5)] for _ in range(14)]) * 1e-4 + shift
+    cup, frame = np.add(CUP, (chance.randint(0, 3), 0.0)), np.multiply(SQUARE, (1.5, 1))
+    hole = np.array([(5, -2), (7, -2), (7, 2), (5, 2)])
+    zones = [
+        Zone((cup * 1e-4 + shift).tolist()),
+        Zone((frame * 1e-4 + shift).tolist(), [(hole * 1e-4 + shift).tolist()]),
+    ]
+    air, places = airspace.Airspace(Points(points, False), zones, None, 1.0), np.arange(len(points))
+    times = air.times(places[:, None], places)
+    for one, other in combinations(places, 2):
+        assert enters(air.path(one, other), zones) == (times[one, other] == math.inf)
+        if times[one, other] > math.dist(points[one], points[other]) * (1 + 1e-9):
+            assert enters(points[[one, other]], zones)
