@@ -82,12 +82,17 @@ class Kernel:
     def build(self, *, wait: bool = True) -> Any:
         """Load or compile it. Without `wait`, give None while another process compiles it."""
         with _building:
-            self.compiled = self.compiled or self._loaded()
-            if self.compiled is None:
+            if not self.loads():
                 with cache.turn_to_compile(self.function, wait=wait) as is_our_turn:
                     if is_our_turn:
                         self.compiled = self._loaded() or self._compiled_and_stored()
         return self.compiled
+
+    def loads(self) -> bool:
+        """Whether it can be had without compiling."""
+        with _building:
+            self.compiled = self.compiled or self._loaded()
+        return self.compiled is not None
 
     def _dispatcher(self) -> Any:
         return _numba.njit(nogil=True, **_options())(self.function)
@@ -125,7 +130,7 @@ def _register_steps() -> None:
     while _unregistered:
         function: Any = _unregistered.pop()
         body = _calling(_extending.intrinsic(function.intrinsic)) if hasattr(function, "intrinsic") else function
-        options = _options() | {"forceinline": function.is_inlined, "pipeline_class": numba_internals.step_compiler()}
+        options = _options() | {"forceinline": function.is_inlined} | numba_internals.step_options()
         _extending.overload(function, jit_options=options, strict=False)(_choosing(body))
 
 

@@ -38,6 +38,9 @@ def load(dispatcher: Any, code: bytes) -> bool:
     """Numba's own loading first imports all that it can compile, which takes longer than a small solve."""
     try:
         with _private("compiler_lock").global_compiler_lock:
+            if not without_reference_counts():
+                # The code then calls Numba's runtime, which must be there.
+                dispatcher.targetctx.refresh()
             parts = _private("serialize").loads(code)
             dispatcher.add_overload(_private("compiler").CompileResult._rebuild(dispatcher.targetctx, *parts))
     except Exception:
@@ -59,8 +62,15 @@ def lean_steps() -> Iterator[None]:
         _Steps.are_lean = False
 
 
+def step_options() -> dict[str, type]:
+    try:
+        return {"pipeline_class": _step_compiler()}
+    except Exception:
+        return {}
+
+
 @cache
-def step_compiler() -> type:
+def _step_compiler() -> type:
     """Numba would optimise each step and make machine code for it, and do so again in every step that calls it."""
 
     class StepCompiler(_private("compiler").Compiler):  # type: ignore[misc]
