@@ -49,14 +49,15 @@ def batch(
     pricers: Callable[[Instance], Sequence[Pricer]] | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
+    wait_for_workers: float | None = None,
     kill_after: float | None = None,
     kill_above: float | None = None,
     display: bool = False,
 ) -> BatchResult:
     """Solve every input with every method, seed and swept value, and write the results and `summary.csv` to `output`.
 
-    A run that fails becomes a row with its reason. Ctrl-C ends the batch, which returns what it has. Calling it again
-    runs only what is missing.
+    A run that fails becomes a row with its reason. Ctrl-C or SIGTERM ends the batch, which returns what it has.
+    Calling it again runs only what is missing.
 
     Parameters
     ----------
@@ -74,6 +75,9 @@ def batch(
         The runs at once on this machine. By default there is one for each core.
     scheduler
         A Dask scheduler's address, or a `distributed.Client`, to run on in place of this machine.
+    wait_for_workers
+        The seconds for which a cluster may have no worker, before the runs that are left fail. By default it is 30
+        once there has been a worker, and there is no limit before that, or for a cluster that adapts.
     kill_after, kill_above
         The seconds and gigabytes at which a run is killed. By default they are 1.1 * `time_limit` + 30, if there is
         a limit, and `memory_limit` + 2.
@@ -105,6 +109,7 @@ def batch(
         memory_limit + 2 if kill_above is None else values.positive("kill_above", kill_above),
     )
     slots = max(1, core_count() // (threads or 1)) if jobs is None else values.whole("jobs", jobs, 1, 1024)
+    waiting = None if wait_for_workers is None else values.number("wait_for_workers", wait_for_workers, most=math.inf)
     folder, given = Path(output), [inputs] if isinstance(inputs, str | Path | Instance) else list(inputs)
     if any(isinstance(each, str | Path) and Path(each).resolve() == folder.resolve() for each in given):
         raise InputError(f"{output}: the output folder must not be an input")
@@ -112,7 +117,9 @@ def batch(
     total = len(sources) * len(plan.changes()) * len(plan.methods) * len(plan.seeds)
     with (
         results.claimed(folder),
-        closing(LocalRunner(slots, limits) if scheduler is None else ClusterRunner(scheduler, limits)) as runner,
+        closing(
+            LocalRunner(slots, limits) if scheduler is None else ClusterRunner(scheduler, limits, waiting)
+        ) as runner,
         tqdm(total=total, unit="run", file=sys.stderr, disable=not display, leave=False, ncols=79, nrows=20) as bar,
         _interrupts() as interrupts,
     ):
@@ -136,7 +143,13 @@ def _interrupts() -> Iterator[list[int]]:
     """Notes each Ctrl-C or termination, so that none can land in the middle of saving a result."""
     heard: list[int] = []
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, lambda number, _: heard.append(number)) for number in numbers}
+
+    def hear(number: int, _: object) -> None:
+        # `timeout` sends its one termination twice, to the process and then to its group.
+        if number == signal.SIGINT or not heard:
+            heard.append(number)
+
+    before = {number: signal.signal(number, hear) for number in numbers}
     try:
         yield heard
     finally:
@@ -173,11 +186,13 @@ class _Driver:
         elif result := results.finished_result(self._folder, job):
             self._reused += 1
             self._end(number, row_of(job, result, None))
+        elif loss := self._runner.loss():
+            self._end(number, row_of(job, None, loss))
         else:
             try:
                 self._in_flight[self._runner.submit(job)] = number, job
             except Exception as error:
-                self._end(number, row_of(job, None, describe(error)))
+                self._end(number, row_of(job, None, self._runner.loss() or describe(error)))
 
     def _collect(self) -> None:
         for future in wait(self._in_flight, 0.2, FIRST_COMPLETED).done:
@@ -187,8 +202,13 @@ class _Driver:
                 if attempt.result:
                     results.save(self._folder, job, attempt.result)
             except (Exception, CancelledError) as error:
-                attempt = Attempt(attempt.result, describe(error))
+                is_lost = attempt.result is None and self._runner.loss()
+                attempt = Attempt(attempt.result, is_lost or describe(error))
             self._end(number, row_of(job, attempt.result, attempt.error))
+        if loss := self._runner.loss():
+            for future in [future for future in self._in_flight if not future.done()]:
+                number, job = self._in_flight.pop(future)
+                self._end(number, row_of(job, None, loss))
 
     def _end(self, number: int, row: BatchRow) -> None:
         self._rows[number] = row

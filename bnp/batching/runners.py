@@ -1,9 +1,14 @@
 """Where runs go: to slots on this machine, or to slots on a Dask cluster's workers."""
 
+import asyncio
+import logging
+import math
 import multiprocessing
 import secrets
 import threading
+import time
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
@@ -12,6 +17,7 @@ from bnp.batching.jobs import Job
 from bnp.batching.slot import Attempt, Limits, Slot
 from bnp.instances.errors import InputError, shown
 
+_POLL_SECONDS, _SECONDS_TO_ANSWER, _SECONDS_OF_SILENCE = 0.5, 5.0, 30.0
 # By batch and thread, in whichever process watches the slots.
 _slots: dict[str, dict[int, Slot]] = defaultdict(dict)
 _stops: dict[str, threading.Event] = {}
@@ -51,6 +57,9 @@ class Runner(Protocol):
 
     def submit(self, job: Job) -> Future[Attempt]: ...
 
+    def loss(self) -> str | None:
+        """Why no more runs will end, if that is so. It then stays so."""
+
     def stop(self) -> None:
         """Have the runs in flight end with what they have."""
 
@@ -69,6 +78,9 @@ class LocalRunner:
     def submit(self, job: Job) -> Future[Attempt]:
         return self._threads.submit(_run, self._batch, job, self._limits)
 
+    def loss(self) -> None:
+        """A slot replaces its own process."""
+
     def stop(self) -> None:
         _stop(self._batch)
 
@@ -79,9 +91,12 @@ class LocalRunner:
 
 
 class ClusterRunner:
-    """`scheduler` is an address, or a `distributed.Client`, which is left open."""
+    """`scheduler` is an address, or a `distributed.Client`, which is left open.
 
-    def __init__(self, scheduler: Any, limits: Limits) -> None:
+    A call to a scheduler that is gone may never return, so each is made on a thread that can be left behind.
+    """
+
+    def __init__(self, scheduler: Any, limits: Limits, wait_for_workers: float | None) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -95,24 +110,69 @@ class ClusterRunner:
         except (OSError, ValueError) as error:
             raise InputError(f"the scheduler {shown(scheduler)} cannot be reached: {error}") from None
         self._executor = self._dask.get_executor(pure=False)
+        self._wait_for_workers = wait_for_workers
+        self._threads, self._had_workers, self._is_closed = 0, False, threading.Event()
+        self._last_answer = self._last_worker = time.monotonic()
+        self._loss: str | None = None
+        _within(_SECONDS_TO_ANSWER, self._count_threads)
+        if not self._threads:
+            logging.getLogger("bnp").info("the cluster has no worker yet; waiting for one")
+        threading.Thread(target=self._follow_cluster, daemon=True).start()
 
     def capacity(self) -> int:
         """It follows the cluster as workers come and go. A cluster that adapts grows while runs are waiting."""
-        with suppress(Exception):
-            return 2 * int(sum(self._dask.nthreads().values())) + 2
-        return 2
+        return 2 * self._threads + 2
 
     def submit(self, job: Job) -> Future[Attempt]:
         future: Future[Attempt] = self._executor.submit(_run_on_worker, self._batch, job, self._limits)
         return future
 
+    def loss(self) -> str | None:
+        if self._dask.status != "running":
+            self._loss = self._loss or "the cluster's scheduler is gone"
+        elif time.monotonic() - self._last_answer > 2 * _SECONDS_OF_SILENCE:
+            self._loss = self._loss or "the cluster's scheduler has stopped answering"
+        elif self._last_answer - self._last_worker > self._patience():
+            self._loss = self._loss or "the cluster has no workers"
+        return self._loss
+
     def stop(self) -> None:
-        with suppress(Exception):
-            self._dask.run(_stop, self._batch, on_error="ignore")
+        _within(_SECONDS_TO_ANSWER, lambda: self._dask.run(_stop, self._batch, on_error="ignore"))
 
     def close(self) -> None:
-        with suppress(Exception):
-            self._executor.shutdown(wait=False)
-            self._dask.run(_close, self._batch, on_error="ignore")
+        self._is_closed.set()
+        _within(_SECONDS_TO_ANSWER, lambda: self._executor.shutdown(wait=False))
+        if not self.loss():
+            _within(_SECONDS_TO_ANSWER, lambda: self._dask.run(_close, self._batch, on_error="ignore"))
         if self._is_ours:
-            self._dask.close()
+            _within(_SECONDS_TO_ANSWER, self._dask.close)
+
+    def _patience(self) -> float:
+        """A cluster's first workers may stand in a queue for hours, and so may the next of one that adapts."""
+        if self._wait_for_workers is not None:
+            return self._wait_for_workers
+        adapts = getattr(self._dask.cluster, "_adaptive", None) is not None
+        return _SECONDS_OF_SILENCE if self._had_workers and not adapts else math.inf
+
+    def _count_threads(self) -> None:
+        threads, now = int(sum(self._dask.nthreads().values())), time.monotonic()
+        if threads:
+            self._last_worker, self._had_workers = now, True
+        self._threads, self._last_answer = threads, now
+
+    def _follow_cluster(self) -> None:
+        while not self._is_closed.wait(_POLL_SECONDS):
+            with suppress(Exception, asyncio.CancelledError):
+                self._count_threads()
+
+
+def _within(seconds: float, call: Callable[[], object]) -> None:
+    """Make the call, but neither wait longer for it nor mind its failure."""
+
+    def quietly() -> None:
+        with suppress(Exception, asyncio.CancelledError):
+            call()
+
+    thread = threading.Thread(target=quietly, daemon=True)
+    thread.start()
+    thread.join(seconds)

@@ -59,7 +59,7 @@ class Slot:
             return Attempt() if stop.is_set() else self._watch(self._pool.submit(_solve, job), process, limits, stop)
         except Exception as error:
             self.close()
-            # The terminal's Ctrl-C can kill a process that is still starting.
+            # A signal to the whole group can kill a process that is still starting.
             return Attempt() if stop.wait(_POLL_SECONDS) else Attempt(error=_cause(error))
 
     def close(self) -> None:
@@ -114,7 +114,9 @@ def _cause(error: Exception) -> str:
 
 def _become_worker(parent: int) -> None:
     """The parent says when to stop, and a worker never outlives it."""
+    # A terminal or a cluster's scheduler sends these to the whole group.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if _STOP:
         signal.signal(_STOP, _interrupt)
     if sys.platform == "linux":

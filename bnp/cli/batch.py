@@ -25,6 +25,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--sweep", action="append", default=[], metavar="FIELD=VALUES", help="such as drone.per_truck=2..6")
     add("--jobs", type=int, metavar="N", help="runs at once (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add(
+        "--wait-for-workers",
+        type=float,
+        metavar="SECONDS",
+        help="how long the cluster may be without any",
+    )
     add("--kill-after", type=float, metavar="SECONDS", help="when a run has hung (default: 1.1 x the time limit + 30)")
     add("--kill-above", type=float, metavar="GB", help="a run's memory cap (default: the memory limit + 2)")
     add("--quiet", action="store_true", help="print neither progress nor the table")
@@ -41,6 +47,7 @@ def run(options: Namespace) -> int:
         sweep={name: _values(text) for name, text in (shared.assignment("--sweep", each) for each in options.sweep)},
         jobs=options.jobs,
         scheduler=options.scheduler,
+        wait_for_workers=options.wait_for_workers,
         kill_after=options.kill_after,
         kill_above=options.kill_above,
         display=sys.stderr.isatty() and not options.quiet,

@@ -105,7 +105,7 @@ def test_a_full_disk_is_a_row_and_leaves_no_file(tmp_path, monkeypatch):
     assert bnp.batch(SMALL[:2], tmp_path, jobs=1).reused == 1
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_batch_that_is_ended_in_mid_run_loses_nothing(tmp_path, ending, capsys):
     quick = ["batch", "-o", str(tmp_path), "--jobs", "1", "--time-limit", "100", "--generate", "customers=4 seed=0..2"]
     command = [sys.executable, "-m", "bnp", *quick, "--generate", "customers=200 stations=60 trucks=200"]
@@ -117,11 +117,14 @@ def test_a_batch_that_is_ended_in_mid_run_loses_nothing(tmp_path, ending, capsys
         worker = max(children, key=lambda child: child.cpu_times().user)
         enough = worker.cpu_times().user + 1.5
         wait_until(lambda: worker.cpu_times().user > enough)
-        # The terminal sends Ctrl-C to the whole group, and kill -9 goes to the parent alone.
-        (os.killpg if ending == signal.SIGINT else os.kill)(batch.pid, ending)
-        assert batch.wait() == (130 if ending == signal.SIGINT else -ending)
+        # kill -9 goes to the parent alone, Ctrl-C to the whole group, and `timeout` sends SIGTERM to each in turn.
+        if ending != signal.SIGINT:
+            os.kill(batch.pid, ending)
+        if ending != signal.SIGKILL:
+            os.killpg(batch.pid, ending)
+        assert batch.wait() == (-ending if ending == signal.SIGKILL else 130)
     wait_until(lambda: not any(c.is_running() and c.status() != psutil.STATUS_ZOMBIE for c in children))
-    if ending == signal.SIGINT:
+    if ending != signal.SIGKILL:
         last = rows_in(tmp_path)[-1]
         saved = json.loads((tmp_path / last["file"]).read_text())
         assert (last["status"], saved["batch"]["finished"], bool(saved["routes"])) == ("unfinished", False, True)
