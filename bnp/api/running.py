@@ -3,8 +3,11 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import signal
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 from bnp.api.progress import progress_line
@@ -63,9 +66,27 @@ def _announce_compiling() -> None:
     logging.getLogger("bnp").info("compiling the solver; this happens once, and does not count against the time limit")
 
 
+@contextmanager
+def on_termination(action: Callable[[], object]) -> Iterator[None]:
+    """Meanwhile SIGTERM does this in place of ending the process, unless the program has its own use for it."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def supervise(work: Callable[[], Outcome], run: Run, display: bool) -> Outcome:
     """Do the work on another thread, since Python hears Ctrl-C only between the main thread's own statements."""
-    with run.budget.running(), ThreadPoolExecutor(1) as worker, progress_line(run, display) as redraw:
+    with (
+        on_termination(lambda: run.budget.stop("interrupt")),
+        run.budget.running(),
+        ThreadPoolExecutor(1) as worker,
+        progress_line(run, display) as redraw,
+    ):
         try:
             job = worker.submit(work)
             while not job.done():

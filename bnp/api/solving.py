@@ -32,7 +32,7 @@ def solve(
     disable: Iterable[str] = (),
     display: bool = False,
 ) -> Result:
-    """Find the best plan, and prove it if the limits allow. Ctrl-C ends the run, which returns what it has.
+    """Find the best plan, and prove it if the limits allow. Ctrl-C or SIGTERM ends the run with what it has.
 
     Parameters
     ----------
@@ -67,7 +67,7 @@ def solve(
     if not isinstance(instance, Instance):
         raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
     solvers = solvers_for(instance)
-    name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
+    name = solvers.best_for(instance) if method is None else values.choice("method", method, solvers.methods)
     if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods[name].knows]:
         raise InputError(f"the method {name!r} does not know {', '.join(unknown)}; choose another, or leave it to bnp")
     task = Task(

@@ -30,7 +30,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from bnp.api.files import check_suffix, needs_plan
+    from bnp.api.files import check_suffix
+    from bnp.api.running import on_termination
 
     instance = shared.read_instance(options)
     for path in options.output:
@@ -44,6 +45,14 @@ def run(options: Namespace) -> int:
         display=sys.stderr.isatty() and not options.quiet,
         **shared.solving(options),
     )
+    # A termination may come twice, and the second must not lose what the first has saved.
+    with on_termination(lambda: None):
+        return _deliver(result, options)
+
+
+def _deliver(result: "bnp.Result", options: Namespace) -> int:
+    from bnp.api.files import needs_plan
+
     if options.output:
         result = shared.with_roads(result, options)
     failures = []

@@ -1,11 +1,14 @@
 """What a problem's folder supplies. Solvers are named and not imported, so that checking a plan loads none."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from bnp.instances.errors import printable
 from bnp.instances.instance import Instance
+from bnp.instances.patience import OutOfTimeError, giving_up_when
 from bnp.instances.plan import Plan
 from bnp.instances.schedule import Visit
 
@@ -13,6 +16,8 @@ if TYPE_CHECKING:
     from bnp.engine.columns import Column
     from bnp.engine.protocol import Pricer
     from bnp.engine.run import Run
+
+_SECONDS_TO_CHOOSE = 0.5
 
 
 @dataclass(frozen=True)
@@ -80,9 +85,19 @@ class Task:
 class Method:
     """It is never given an instance that has one of the `DAY_RULES` outside those that it `knows`."""
 
-    solve: Callable[[Task, "Run"], Outcome]
+    work: Callable[[Task, "Run"], Outcome]
     takes_pricers: bool = False
     knows: tuple[str, ...] = ()
+
+    def solve(self, task: Task, run: "Run") -> Outcome:
+        """A run that has nothing to lose may end while its travel times are still being found."""
+
+        def is_late() -> bool:
+            return run.best is None and not run.proven and run.budget.spent
+
+        with suppress(OutOfTimeError), giving_up_when(is_late):
+            return self.work(task, run)
+        return Outcome(None)
 
 
 @dataclass(frozen=True)
@@ -117,6 +132,13 @@ class Solvers:
     accelerations: Sequence[str]
     compact_model: Callable[[Instance], Any]
     pricing: Pricing | None = None
+
+    def best_for(self, instance: Instance) -> str:
+        """The clock has not started, so there is only a moment for this. What takes longer is past any proof."""
+        deadline = time.monotonic() + _SECONDS_TO_CHOOSE
+        with suppress(OutOfTimeError), giving_up_when(lambda: time.monotonic() > deadline):
+            return self.choose(instance)
+        return self.defaults[0]
 
     def may_run(self, method: str | None) -> tuple[Method, ...]:
         return tuple(self.methods[name] for name in (self.defaults if method is None else [method]))

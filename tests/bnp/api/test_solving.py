@@ -1,7 +1,11 @@
+import os
+import signal
+
 import pytest
 
 import bnp
 from bnp import InputError, Plan, Route
+from bnp.models import MODELS
 
 
 def test_the_same_seed_gives_the_same_plan():
@@ -35,6 +39,27 @@ def test_a_time_limit_leaves_a_checked_plan_and_a_bound():
     assert (result.status, result.stopped_by) == ("feasible", "time limit")
     assert bnp.check(result.instance, result)
     assert result.bound < result.objective
+
+
+def test_a_termination_ends_the_run_with_its_plan_and_then_has_its_old_meaning():
+    class Terminating:
+        def price(self, request):
+            os.kill(os.getpid(), signal.SIGTERM)
+            while not request.budget.spent:
+                pass
+            return bnp.Response()
+
+    result = bnp.solve(bnp.generate(group=2), method="custom", pricers=[Terminating()], time_limit=100)
+    assert (result.status, result.stopped_by) == ("feasible", "interrupt")
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.parametrize("problem", MODELS)
+def test_no_matrix_is_built_past_the_limit(problem, monkeypatch):
+    instance = bnp.generate(problem=problem, customers=600)
+    monkeypatch.setattr("bnp.instances.travel.leg_times", None)
+    result = bnp.solve(instance, method="heuristic", time_limit=0)
+    assert (result.status, result.stopped_by) == ("unknown", "time limit")
 
 
 def test_a_gap_ends_the_run_early():
