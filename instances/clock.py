@@ -116,6 +116,9 @@ def spelled_times(fields: Mapping[str, object], start: str | None, unit: str | N
     """As numbers, those of a site's or a vehicle's fields that are times of day, or durations such as "10 min"."""
     numbers: dict[str, object] = {}
     for name, value in fields.items():
+        if name in (*_MOMENTS, *_DURATIONS) and isinstance(value, str) and re.fullmatch(r"[\d.]+", value):
+            advice = "leave out the quotes, or write " + ('"14:30"' if name in _MOMENTS else '"10 min"')
+            raise InputError(f"{name} must be a number, not {shown(value)}; {advice}")
         if name in _MOMENTS and (seconds := seconds_of_day(value)) is not None:
             # A customer who opens before the trucks start is ready when they do.
             is_open = name == "ready" and seconds < (seconds_of_day(start) or 0)

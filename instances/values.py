@@ -19,7 +19,8 @@ def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) 
     if isinstance(value, np.timedelta64 | timedelta):
         raise InputError(f"{name} must be a number in the unit of your other times, not the duration {value}")
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {shown(value)}")
+        is_quoted = isinstance(value, str) and value.removeprefix("-").replace(".", "", 1).isdecimal()
+        raise InputError(f"{name} must be a number, not {shown(value)}" + "; leave out the quotes" * is_quoted)
     given: Any = value
     if given != given or abs(given) == math.inf:
         raise InputError(f"{name} must be a finite number, not {given}")

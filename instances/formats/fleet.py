@@ -62,6 +62,7 @@ def _parse_fleet(text: str) -> Mapping[str, Any]:
 
 def _toml_advice(line: str) -> str:
     for pattern, advice in (
+        (r"^```", "take away the lines with ```"),
         (r"[“”„‘’]", 'use plain quotation marks, as in "08:00"'),
         (r"[^\S \t]|[\u200b\ufeff]", "the line has an invisible character or an odd space; type it again"),
         (r"= *-?\d+,\d+ *(#|$)", "write a decimal point, and no comma"),

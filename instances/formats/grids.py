@@ -135,6 +135,8 @@ def plain_cell(cell: Any) -> Any:
         return None
     # In nanoseconds, `item` would give a bare count.
     if isinstance(cell, np.timedelta64):
+        if np.datetime_data(cell.dtype)[0] in "YM":
+            return str(cell)
         return datetime.timedelta(seconds=float(cell / np.timedelta64(1, "s")))
     if isinstance(cell, np.datetime64):
         return cell.astype("datetime64[us]").item()

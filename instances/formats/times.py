@@ -3,9 +3,10 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -60,7 +61,7 @@ class Times:
 
 def read_times(path: Path, sites: Sequence[Site], encoding: str | None, ignored: Collection[str] = ()) -> Times:
     """In the order of `sites`."""
-    is_header = partial(_is_header, {site.id.casefold() for site in sites})
+    is_header = partial(_is_header, {clock.folded(site.id) for site in sites})
     if workbooks.is_excel(path):
         grid = workbooks.excel_grid(path, is_header)
     elif native.looks_like_json(text := read_text(path, encoding)) and not text.lstrip().startswith("["):
@@ -81,7 +82,7 @@ def frame_times(frame: Any, sites: Sequence[Site]) -> Times:
 
 
 def _is_header(ids: set[str], cells: Sequence[Any]) -> int:
-    named = sum(cell_text(cell).casefold() in ids for cell in cells)
+    named = sum(clock.folded(cell_text(cell)) in ids for cell in cells)
     return grids.SURE * (_leg_columns(cells) is not None or named >= min(2, len(ids)))
 
 
@@ -102,20 +103,56 @@ def _unit_in(title: object) -> str | None:
 
 def _grid_times(grid: Grid, ids: Sequence[str]) -> Times:
     """Sites that the instance lacks are passed over, so that one table can serve many days."""
-    index, matrix = {name: position for position, name in enumerate(ids)}, np.full((len(ids), len(ids)), np.nan)
-    header = grid.header[1]
-    if columns := _leg_columns(header):
-        cells = _fill_from_legs(grid, columns, index, matrix)
+    index, header = {name: position for position, name in enumerate(ids)}, grid.header[1]
+    columns = _leg_columns(header)
+    fill = partial(_fill_from_legs, columns) if columns else _fill_from_square
+    cells = fill(grid, index, matrix := np.full((len(ids), len(ids)), np.nan))
+    if np.isnan(matrix).any():
+        labels = _labels(grid, columns)
+        index |= _respelt(labels - index.keys(), index)
+        cells = fill(grid, index, matrix)
+        if np.isnan(matrix).any():
+            raise InputError(_what_is_missing(matrix, ids, index, labels))
+    if columns:
         unit = "distance" if heading_key(header[columns[2]]) == "distance" else _unit_in(header[columns[2]])
     else:
-        cells = _fill_from_square(grid, index, matrix)
         titles = [cell for cell in (header[0], *grid.above[:1]) if cell_text(cell) not in index]
         unit = next(filter(None, map(_unit_in, titles)), None)
-    np.fill_diagonal(matrix, 0.0)
-    if np.isnan(matrix).any():
-        origin, target = (shown(ids[position]) for position in divmod(int(np.isnan(matrix).argmax()), len(ids)))
-        raise InputError(f"no time is given from {origin} to {target}; to close a leg, give it an empty time")
     return Times(matrix, "seconds" if cells.has_durations else unit)
+
+
+def _labels(grid: Grid, columns: Sequence[int] | None) -> set[str]:
+    """Every text that may be an id."""
+    if columns:
+        cells = [cells[column] for _, cells in grid.rows() for column in columns[:2] if column < len(cells)]
+    else:
+        cells = [*grid.header[1], *(cell for _, cells in grid.rows() for cell in cells if _is_word(cell))]
+    return {cell_text(cell) for cell in cells if cell is not None}
+
+
+def _is_word(cell: object) -> bool:
+    return isinstance(cell, str) and bool(cell.strip("0123456789.,-"))
+
+
+def _respelt(labels: Iterable[str], index: Mapping[str, int]) -> dict[str, int]:
+    """The position of each label that is one id but for its case, or for how its letters are encoded."""
+    counts = Counter(map(clock.folded, index))
+    by_folding = {clock.folded(name): position for name, position in index.items() if counts[clock.folded(name)] == 1}
+    return {label: by_folding[clock.folded(label)] for label in labels if clock.folded(label) in by_folding}
+
+
+def _what_is_missing(matrix: Array, ids: Sequence[str], index: Mapping[str, int], labels: set[str]) -> str:
+    origin, target = (ids[position] for position in divmod(int(np.isnan(matrix).argmax()), len(ids)))
+    fault = f"no time is given from {shown(origin)} to {shown(target)}"
+    others = sorted(labels - index.keys())
+    for name in (target, origin):
+        if close := [label for label in others if name in label and len(name) > 2] or get_close_matches(
+            name, others, 1
+        ):
+            return f"{fault}; is the table's {shown(close[0])} meant to be {shown(name)}?"
+    if absent := [name for name in (target, origin) if all(index.get(label) != index[name] for label in labels)]:
+        return f"{fault}: the table does not have the id {shown(absent[0])}"
+    return f"{fault}; to close a leg, give it an empty time"
 
 
 class _Cells:
@@ -154,7 +191,7 @@ class _Cells:
             raise InputError("the table has both plain numbers and durations; write all its times in one way")
 
 
-def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], matrix: Array) -> _Cells:
+def _fill_from_legs(columns: list[int], grid: Grid, index: Mapping[str, int], matrix: Array) -> _Cells:
     column = chain.from_iterable(cells[columns[2] :][:1] for _, cells in grid.rows())
     reader = _Cells(NumberReader(column, grid.delimiter))
     for place, cells in grid.rows():
@@ -168,17 +205,16 @@ def _fill_from_legs(grid: Grid, columns: list[int], index: Mapping[str, int], ma
                 if matrix[leg] == matrix[leg] != time:
                     raise InputError(f"the leg from {shown(origin)} to {shown(target)} has another time above")
                 matrix[leg] = time
+    np.fill_diagonal(matrix, 0.0)
     return reader
 
 
 def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> _Cells:
     header = [cell_text(cell) for cell in grid.header[1]]
-    # A header is often put in capitals.
-    folded = Counter(name.casefold() for name in index)
-    spelling = {name.casefold(): name for name in index if folded[name.casefold()] == 1}
-    header = [name if name in index else spelling.get(name.casefold(), name) for name in header]
-    # The rows' ids are in the first column, unless that is a site's.
-    labels = next((column for column, name in enumerate(header) if name not in index), 0)
+    # The rows' ids are in the first column that is no site's, and is not a margin.
+    first_row = next((cells for _, cells in grid.rows()), [])
+    filled = [column for column, cell in enumerate(first_row[: len(header)]) if cell is not None]
+    labels = next((column for column in filled if header[column] not in index), 0)
     wanted = [column for column in range(len(header)) if header[column] in index and column != labels]
     targets = [index[header[column]] for column in wanted]
     if len(set(targets)) < len(targets):
@@ -190,10 +226,15 @@ def _fill_from_square(grid: Grid, index: Mapping[str, int], matrix: Array) -> _C
             continue
         with located(place):
             is_ragged = grid.delimiter and len(cells) <= max(wanted, default=0)
-            if origin in seen or is_ragged or any(extra is not None for extra in cells[len(header) :]):
-                fault = "is given twice" if origin in seen else f"has {len(cells)} cells, and the header {len(header)}"
+            if index[origin] in seen or is_ragged or any(extra is not None for extra in cells[len(header) :]):
+                fault = (
+                    "is given twice"
+                    if index[origin] in seen
+                    else f"has {len(cells)} cells, and the header {len(header)}"
+                )
                 raise InputError(f"the row of {shown(origin)} {fault}")
-            seen.add(origin)
+            seen.add(index[origin])
             row = [cells[column] if column < len(cells) else None for column in wanted]
             matrix[index[origin], targets] = reader.row(row, grid.delimiter)
+    np.fill_diagonal(matrix, 0.0)
     return reader

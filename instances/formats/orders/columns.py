@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from bnp.instances.formats.orders.settings import NOTE_ROLES, Settings
 from bnp.instances.formats.orders.table import Table
 
 _TIMES = ("ready", "due", "window")
+_SAMPLE = 200  # of a column's cells, to tell what it holds
 # Headings that are also in use for text, such as a level of service.
 _TWO_FACED = ("service", "delivery", "deliver", "dropoff", "pickup", "collect", "collection", "x", "y", "long")
 
@@ -151,8 +152,9 @@ def _time_by_cells(cells: Sequence[Any], heading: Heading, field: str) -> str | 
     return field if _mostly(cells, moments.looks_like_clock) else None
 
 
-def _mostly(cells: Sequence[Any], test: Any) -> bool:
-    return 2 * sum(map(test, cells)) > len(cells)
+def _mostly(cells: Sequence[Any], test: Callable[[Any], bool]) -> bool:
+    sample = cells[:: 1 + len(cells) // _SAMPLE]
+    return 2 * sum(map(test, sample)) > len(sample)
 
 
 def _has_value(cell: object) -> bool:
@@ -171,9 +173,15 @@ def _doubt(column: Column, found: Match, settings: Settings) -> str | None:
         return f"it has {len(days)} dates, but all rows are planned for one day" if len(days) > 1 else None
     if guess and guess[0] == "kind":
         return None
-    field = guess[0] if guess and (guess[1] > Certainty.CELLS or guess[0] in _TIMES) else column.heading.near_miss()
-    if not field and _mostly(cells, moments.is_on_the_clock):
+    field = guess[0] if guess and guess[1] > Certainty.CELLS else column.heading.near_miss()
+    if (
+        field not in _TIMES
+        and field != "service"
+        and _mostly(cells, moments.looks_like_clock if guess else moments.is_on_the_clock)
+    ):
         field = "window" if _mostly(cells, moments.is_window) else "due"
+    elif field is None and guess and guess[0] in _TIMES:
+        field = "due" if guess[0] == "window" else guess[0]
     if field is None or (field in settings.columns and not settings.columns[field]):
         return None
     if field in found.fields:

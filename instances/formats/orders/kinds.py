@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from bnp.instances.clock import folded
-from bnp.instances.errors import InputError, located, shown, unknown, warn
+from bnp.instances.errors import InputError, first_few, located, shown, unknown, warn
 from bnp.instances.formats.grids import cell_text
 from bnp.instances.formats.headings import ID_NAMES, NAME_RANK
 from bnp.instances.formats.orders.column import Column
@@ -50,6 +50,14 @@ def stated_kinds(column: Column | None, places: Sequence[str]) -> list[str | Non
             with located(place):
                 raise unknown(column.name, cell, KINDS)
     return [None if cell is None else _KIND_OF.get(_word(cell)) for cell in column.cells]
+
+
+def warn_of_others(column: Column, stated: Sequence[str | None]) -> None:
+    """Unless every customer has such a label, one like "Locker" may have been meant as another kind of site."""
+    others = [cell for cell, kind in zip(column.cells, stated, strict=True) if cell is not None and kind is None]
+    if others and len(others) < sum(kind not in ("depot", "station") for kind in stated):
+        named = first_few(list(dict.fromkeys(map(shown, others))))
+        warn(f"{column.name}: the rows with {named} are read as customers; the other kinds are depot and station")
 
 
 def says_more(column: Column) -> bool:

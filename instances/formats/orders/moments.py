@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from bnp.instances import clock
 from bnp.instances.formats.grids import Formatted, cell_text
@@ -74,6 +75,7 @@ def _typed(cell: object) -> Moment | None:
     return None if isinstance(cell, bool) else Moment(cell_text(cell), number=cell)
 
 
+@lru_cache(maxsize=4096)
 def _window_in_text(text: str, side: str) -> Window | None:
     if _NO_LIMIT.fullmatch(text):
         return None, None

@@ -141,6 +141,8 @@ def loads(reader: Cells, column: Column, wanted: str | None) -> tuple[list[float
     # A bare number among grams or tonnes is more likely to be in kilograms, so it is not guessed at.
     if None in units and (len(units) > 2 or own not in (None, "kg", "lb")):
         raise InputError(f"{shown(column.name)} has numbers with and without a unit; put the unit in its heading")
+    if wanted and not own and column.heading.aside:
+        warn(f"{shown(column.name)}: {shown(column.heading.aside)} is no unit that bnp knows, so it is in {wanted}")
     target, converted = wanted or own, list[float | None]()
     for place, entry in zip(reader.places, found, strict=True):
         number, unit = (entry[0], entry[1] or own) if entry else (None, None)

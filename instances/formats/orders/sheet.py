@@ -29,6 +29,8 @@ def parse(grid: Grid, name: str, settings: Settings) -> Draft:
     table, found = matched(grid, settings)
     places = [place for place, _ in table.rows]
     stated = kinds.stated_kinds(found.fields.get("kind"), places)
+    if "kind" in found.fields:
+        kinds.warn_of_others(found.fields["kind"], stated)
     names = [column for column in found.rest if column.heading.role() == "name"]
     site_kinds = kinds.with_depots(stated, found.fields.get("id"), names, settings)
     ids = kinds.site_ids(found.fields.get("id"), site_kinds, places)

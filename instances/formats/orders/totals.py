@@ -3,7 +3,9 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache, partial
 
+from bnp.instances import values
 from bnp.instances.clock import folded
 from bnp.instances.errors import InputError
 from bnp.instances.formats.grids import NumberReader
@@ -18,26 +20,32 @@ _ROUNDING = 1e-3
 
 def total_rows(table: Table, fields: Mapping[str, Column]) -> list[int]:
     """A customer may be called Total, but then it has a place of its own, or a load that is no sum."""
-    place = next((fields[name] for name in ("lat", "x", "coordinates") if name in fields), None)
+    places = [fields[name] for name in ("lat", "lon", "x", "y", "coordinates") if name in fields]
     loads = [fields[name] for name in ("delivery", "pickup") if name in fields]
+    sums = cache(partial(_sums, table.delimiter))
     totals = []
     for row, (_, cells) in enumerate(table.rows):
         texts = [folded(cell) for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]{2}", cell)]
-        where = None if place is None else place.cells[row]
-        is_unplaced = place is not None and (where is None or bool(_TOTAL.search(folded(str(where)))))
+        where = [column.cells[row] for column in places]
+        is_unplaced = bool(where) and all(cell is None or _TOTAL.search(folded(str(cell))) for cell in where)
         is_bare = row == len(table.rows) - 1 and cells[0] is None and not texts and is_unplaced
-        summed = loads if place is None or is_unplaced else [place]
-        if (is_unplaced and any(map(_TOTAL.fullmatch, texts))) or (
-            (is_bare or any(map(_TOTAL.search, texts))) and any(_is_sum(table, each, row) for each in summed)
-        ):
+        if not is_bare and not any(map(_TOTAL.search, texts)):
+            continue
+        if places and not is_unplaced:
+            totals += [row] * all(row in sums(column) for column in places)
+        elif (is_unplaced and any(map(_TOTAL.fullmatch, texts))) or any(row in sums(column) for column in loads):
             totals.append(row)
     return totals
 
 
-def _is_sum(table: Table, column: Column, row: int) -> bool:
-    read = NumberReader(column.cells, table.delimiter)
-    with suppress(InputError):
-        *numbers, last = (read(column.name, bare_number(cell)) for cell in column.cells[: row + 1])
-        above = [number for number in numbers if isinstance(number, int | float) and number]
-        return len(above) > 1 and isinstance(last, int | float) and abs(last - sum(above)) < _ROUNDING * abs(sum(above))
-    return False
+def _sums(delimiter: str, column: Column) -> set[int]:
+    """The rows whose number is the sum of two or more above it."""
+    bare = list(map(bare_number, column.cells))
+    read, rows, total, count = NumberReader(bare, delimiter), set(), 0.0, 0
+    for row, cell in enumerate(bare):
+        with suppress(InputError):
+            number = values.number(column.name, read(column.name, cell), -values.LARGEST)
+            if count > 1 and abs(number - total) < _ROUNDING * abs(total):
+                rows.add(row)
+            total, count = total + number, count + (number != 0)
+    return rows

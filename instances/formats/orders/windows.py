@@ -15,6 +15,8 @@ from bnp.instances.formats.orders.quantities import Cells
 _HALF_DAY = clock.DAY // 2
 # No customer opens before this, so a smaller number under ready is a time since the start.
 _EARLIEST_OPENING = 5 * 3600
+# A spreadsheet's counts of days for the years 2009 to 2064. As hours they would be some five years.
+_SERIAL_DATES = (40_000, 60_000)
 _PADDED = re.compile(r"0\d[.,]?\d\d")
 
 
@@ -224,7 +226,11 @@ def _dates(texts: Sequence[str]) -> dict[str, datetime.date]:
 def _time(reader: Cells, entry: _Entry, days: int, start_time: str | None) -> float:
     moment, column = entry.moment, entry.column
     if moment.number is not None:
-        return reader.in_time_unit(reader.number(column, moment.number), column.heading.time_unit)
+        number, unit = reader.number(column, moment.number), column.heading.time_unit or reader.time_unit
+        if start_time and unit == "hours" and _SERIAL_DATES[0] < number < _SERIAL_DATES[1]:
+            fault = f"{column.name} {moment.text} looks like a spreadsheet's date that has lost its format"
+            raise InputError(f"{fault}; format the column as a date and time")
+        return reader.in_time_unit(number, column.heading.time_unit)
     if moment.on_clock is None and moment.span is not None:
         return reader.from_seconds(column, moment.text, moment.span)
     whole_day = 0 if entry.side == "ready" else clock.DAY

@@ -138,6 +138,7 @@ def test_a_fault_is_laid_at_its_own_source(read, settings, message):
     [
         ",Café,depot,007,other\n007,,3,0,9\ndepot,2,0,1.5,9\nCafé,0,5,6,9\n",
         "DEPOT,007,CAFÉ,ID\n0,1.5,2,depot\n3,0,-,007\n5,6,0,Café\n",
+        ",,depot,007,Cafe\u0301\n,Depot,0,1.5,2\n,007,3,0,\n,Cafe\u0301,5,6,0\n",
         "Minutes\nid;depot;007;Café\ndepot;0;1,5;2\n007;3;0;-\nCafé;5;6;0\n",
         "From,To,Time\ndepot,007,1.5\ndepot,Café,2\n007,depot,3\n007,Café,\nCafé,depot,5\nCafé,007,6\n",
         json.dumps({"code": "Ok", "durations": [[0, 1.5, 2], [3, 0, None], [5, 6, 0]]}),
@@ -153,6 +154,7 @@ def test_travel_times(read, content):
     [
         ("from,to,time\ndepot,007,1\n", "no time is given from 'depot' to 'Café'"),
         ("from,to,time\ndepot,007,1\ndepot,007,2\n", "line 3: the leg from 'depot' to '007' has another time"),
+        ("from,to,time\ndepot,007,1\ndepot,Cafe,1\n", "is the table's 'Cafe' meant to be 'Café'"),
         (",depot,007,Café\ndepot,0,1\n", "line 2: the row of 'depot' has 3 cells"),
         (",depot,007,Café\ndepot,0,-1,1\n", "line 2: the time must not be negative"),
         ('{"code": "TooBig", "message": "Too many"}', "the OSRM request failed: 'Too many'"),

@@ -7,6 +7,8 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import bnp
 from bnp import InputError
@@ -76,6 +78,8 @@ def test_headings_are_read_by_their_words(read, headings, cell, field, value):
         ("Order time", "07:12"),
         ("Phone", "0131 496 0000"),
         ("From", "Leith"),
+        ("Time", "07:12"),
+        ("Must deliver", "1"),
     ],
 )
 def test_what_only_sounds_like_a_field_is_a_note(read, heading, cell):
@@ -185,6 +189,16 @@ def test_what_cannot_be_told_is_refused_in_the_sheets_own_words(read, columns, m
         read(columns)
 
 
+def test_a_date_that_has_lost_its_format(read):
+    with pytest.raises(InputError, match=r"line 3: Due 47841\.5 looks like a spreadsheet's date"):
+        read({"Due": ["47841.5"]}, CLOCK.replace("minutes", "hours"))
+
+
+def test_an_odd_kind_among_plain_customers_gets_a_warning(read):
+    (warning,) = read({"Type": ["station", "Locker", ""]}).reading.warnings
+    assert "'Locker' are read as customers" in warning
+
+
 def test_a_unit_that_cannot_be_converted_gets_a_warning(read):
     instance = read({"Service (min)": ["10"]}, fleet=None)
     assert instance.customers[0].service == 10 and "no time_unit" in instance.reading.warnings[0]
@@ -205,3 +219,37 @@ def test_the_types_of_numpy_and_pandas():
         assert (site.service, site.ready, site.due) == (10, 60, 90)
     with pytest.raises(InputError, match="not the duration"):
         bnp.Site("a", service=np.timedelta64(600 * 10**9, "ns"))
+
+
+HEADINGS = "id|Type|Due|Ready|Window|From|Delivery time|Service (min)|Weight|Pickup lb|GPS|lat|Skip cost|Drone OK|Notes"
+PIECES = [
+    *"0123459:.,-/ +°'²٣",
+    "00",
+    "12",
+    "24",
+    "30",
+    "pm",
+    "h",
+    "min",
+    "kg",
+    "by ",
+    "T",
+    "Dec",
+    "2030-02-",
+    "Total",
+    "e9",
+]
+CELLS = st.one_of(
+    st.lists(st.sampled_from(PIECES), max_size=7).map("".join),
+    st.one_of(st.none(), st.booleans(), st.floats(), st.integers(), st.times(), st.datetimes(), st.timedeltas()),
+)
+
+
+@settings(max_examples=200)
+@given(st.dictionaries(st.sampled_from(HEADINGS.split("|")), st.lists(CELLS, min_size=2, max_size=2), max_size=2))
+def test_any_cells_are_read_or_refused(columns):
+    fleet = {"start_time": "08:00", "time_unit": "hours", "depot": {"x": 0, "y": 0}}
+    try:
+        assert len(bnp.from_table({"x": [1, 2], "y": [1, 2], **columns}, fleet=fleet).customers) == 2
+    except InputError as error:
+        assert "\n" not in str(error)
