@@ -104,6 +104,21 @@ def stretched(seed):
 
 
 @cache
+def windowed(seed):
+    """Like `stretched`, with wide windows, a wage and a shift, and sorties of several drops."""
+    chance, plain = random.Random(f"windows {seed}"), stretched(seed)
+
+    def with_window(site):
+        ready = chance.choice([0, chance.uniform(0, 20), chance.uniform(0, 20)])
+        return replace(site, ready=ready, due=ready + chance.uniform(6, 30)) if site.kind == "customer" else site
+
+    handling = {"launch_time": chance.choice([0, 0, 1]), "recovery_time": chance.choice([0, 0, 1])}
+    drone = replace(plain.drone, speed=chance.choice([0.6, 1.5]), max_drops=chance.choice([1, 1, 3]), **handling)
+    truck = replace(plain.truck, wage=chance.choice([0, 0.5, 3]), end=chance.choice([None, 30, 45]))
+    return replace(plain, sites=list(map(with_window, plain.sites)), truck=truck, drone=drone)
+
+
+@cache
 def working_day(seed, drones=True, kinds=True, skips=True):
     """The rules of a working day on top of every other feature, each at random."""
     chance = random.Random(f"day {seed}")

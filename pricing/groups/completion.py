@@ -10,7 +10,7 @@ from bnp.pricing.groups.dock_set import DockSet, memory_at, table_for
 from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Knapsack, fill_tails
 from bnp.pricing.groups.prices import Prices, load_worth
-from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level, wages_so_far
 from bnp.pricing.sorties.table import Sorties
 
 
@@ -53,10 +53,10 @@ def unserved_shares(sortie_bounds: SortieBounds, dock_set: DockSet, served: Ints
 def completion_bound(
     prices: Prices, dock_set: DockSet, at: Position, served: Ints, gains: Floats2, shares: float, enough: float
 ) -> float:
-    """A bound on the rest of the route and on the sorties that `gains` and `shares` bound. It stops past `enough`."""
+    """A bound on all wages, the rest of the route, and the sorties of `gains` and `shares`. It stops past `enough`."""
     tables, state = dock_set.tables, memory_at(dock_set.memory, at.site, served)
     here = cell(tables, table_for(dock_set, CLOCK, at.to_visit), clock_level(tables, at.clock), at.site)
-    bound = tables.values[here + state] + max(gains[CLOCK, 0], shares)
+    bound = tables.values[here + state] + max(gains[CLOCK, 0], shares) + wages_so_far(tables, CLOCK, at.clock)
     bound -= load_worth(prices.weights, CLOCK, at.deliveries_left, at.pickups_left)
     for resource in (DELIVERIES, PICKUPS):
         if bound > enough:
@@ -68,5 +68,6 @@ def completion_bound(
             least = min(
                 least, gains[resource, flown] + tables.values[cell(tables, table, top - flown, at.site) + state]
             )
+        least += wages_so_far(tables, resource, at.clock)
         bound = max(bound, least - load_worth(prices.weights, resource, at.deliveries_left, at.pickups_left))
     return float(bound)

@@ -56,6 +56,11 @@ class DockSearch:
 
         self._bounds.tune_multipliers(flown)
 
+    def is_hopeless(self) -> bool:
+        """Whether no set of docks at all has a group within the limit."""
+        offers = self._price(range(self._net.customers, self._net.depot))[0]
+        return not self._may_pay(offers, 1, (), np.full_like(self._no_truck, -np.inf))
+
     def promising(self) -> Iterator[DockList]:
         """Every set of docks that may have a group within the limit."""
         stations = list(range(self._net.customers, self._net.depot))
@@ -121,6 +126,7 @@ class DockSearch:
             is_shortcut=prep.is_shortcut,
             idle_stop=-1 if docks else prep.idle_stop,
             dominance=self._dominance,
+            last_ready=float(net.ready[self._flown].max(initial=0.0)),
         )
         return knapsack, dock_set
 
@@ -129,7 +135,7 @@ class DockSearch:
         net, sorties, prices = self._net, self._prep.sorties, self._prices
         least = times_cost(net.fly_cost, self._prep.least_flights)
         keep = prices.keep[sorties.members].sum(axis=1)
-        active = np.flatnonzero(least <= keep + prices.excess)
+        active = np.flatnonzero((least <= keep + prices.excess) & (self._prep.sortie_homes <= net.shift))
         members = sorties.members[active]
         prizes = prices.duals[members].sum(axis=1)
         loads = np.column_stack([load[members].sum(axis=1) for load in (net.delivery, net.pickup)])
@@ -150,7 +156,7 @@ class DockSearch:
             np.zeros(count),
             np.zeros(count, dtype=np.int64),
         )
-        costs = np.ascontiguousarray(sorties.flights[active].T)
+        costs = np.ascontiguousarray(self._prep.charged_flights[active].T)
         # The factor keeps the product of two float32 numbers below the true cost.
         np.multiply(costs, np.float32(net.fly_cost * (1 - 3e-7)), out=costs, where=costs < np.inf)
         return offers, costs
@@ -165,7 +171,8 @@ class DockSearch:
             is_bounded = net.late_cost > 0 and prep.flies_metric
             worth = np.maximum(0.0, self._prices.keep[:count] + self._prices.excess)
             due = due + worth / net.late_cost if is_bounded else np.full(count, np.inf)
-        reach = prep.shortest_fly[:, :count] + net.service[:count]
+        due = np.minimum(due, net.shift)
+        reach = prep.shortest_fly[:, :count] + net.drone_service[:count]
         in_range = np.isfinite(reach) & (
             reach + prep.shortest_fly[:count, count:].min(axis=1) <= net.endurance * (1 + 1e-12)
         )

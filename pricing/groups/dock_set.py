@@ -28,6 +28,7 @@ class DockSet(NamedTuple):
     is_shortcut: Flags  # [site]: whether passing this station ever beats the direct leg
     idle_stop: int  # the best station for a truck that has nowhere else to go, or -1
     dominance: bool
+    last_ready: float  # of the customers in `flown`
     part: int = 0  # the pulse takes the routes whose first two stops add up to `part` modulo `parts`
     parts: int = 1
 
@@ -35,8 +36,8 @@ class DockSet(NamedTuple):
 class Stack(NamedTuple):
     """A depth-first search of the truck's routes, with a row for each stop. The stops are in the timetable."""
 
-    clock: Floats  # if the truck never waits
-    cost: Floats
+    clock: Floats  # if the truck spends no time on drones
+    cost: Floats  # without wages
     prize: Floats
     loads: Floats2  # deliveries and pickups so far
     peak: Floats  # the most that pickups have been ahead of deliveries
@@ -103,19 +104,32 @@ def drive_to(net: Network, prices: Prices, dock_set: DockSet, stops: Ints, stack
     leg = net.drive[stops[depth], site]
     deliveries, pickups = stack.loads[depth, 0] + net.delivery[site], stack.loads[depth, 1] + net.pickup[site]
     stops[depth + 1] = site
-    stack.clock[depth + 1] = stack.clock[depth] + leg + net.service[site]
+    stack.clock[depth + 1] = max(stack.clock[depth] + leg, net.ready[site]) + net.service[site]
     stack.cost[depth + 1] = stack.cost[depth] + net.drive_cost * leg + late_charge(net, site, stack.clock[depth + 1])
     stack.prize[depth + 1] = stack.prize[depth] + prices.duals[site]
     stack.loads[depth + 1, 0], stack.loads[depth + 1, 1] = deliveries, pickups
     stack.peak[depth + 1] = max(stack.peak[depth], pickups - deliveries)
     stack.to_visit[depth + 1] = stack.to_visit[depth] & ~dock_set.dock_bits[site]
     # Safe with sorties too: their parcels only add to the truck's own.
-    return bool(leg < INF and stack.cost[depth + 1] < INF and deliveries + stack.peak[depth + 1] <= dock_set.capacity)
+    fits = leg < INF and stack.cost[depth + 1] < INF and deliveries + stack.peak[depth + 1] <= dock_set.capacity
+    return bool(fits and is_home_in_time(net, dock_set, site, stack.clock[depth + 1]))
+
+
+@step
+def is_home_in_time(net: Network, dock_set: DockSet, site: int, clock: float) -> bool:
+    """Whether a truck that leaves `site` at this time may still be home in its shift."""
+    return bool((clock + dock_set.shortest[site, net.depot]) * (1 - 1e-12) <= net.shift)
+
+
+@step
+def least_wages(net: Network, dock_set: DockSet, clock: float) -> float:
+    """Of a group in the band whose truck is still out at this time."""
+    return float(net.wage * max(clock, dock_set.tables.floor))
 
 
 @step
 def room_after(prices: Prices, stack: Stack, depth: int, limit: float) -> float:
-    """What the rest of the route and the sorties may cost."""
+    """What the rest of the route, the sorties and all wages may cost."""
     return float(limit + prices.margin - prices.base - stack.cost[depth] + stack.prize[depth])
 
 
@@ -138,4 +152,4 @@ def lay_route(net: Network, dock_set: DockSet, stack: Stack, depth: int, table: 
         if table.stops[stop] == net.depot or dock_set.dock_bits[table.stops[stop]]:
             table.dock_stops[docks], table.dock_times[docks] = stop, stack.clock[stop]
             docks += 1
-    return Route(depth + 1, docks, net.fixed_cost + stack.cost[depth])
+    return Route(depth + 1, docks, net.fixed_cost + stack.cost[depth] + least_wages(net, dock_set, stack.clock[depth]))

@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags, Floats, Floats2
+from bnp.kernels.jit import Flags, Floats, Floats2, Singles2
 from bnp.kernels.shortest_paths import is_metric, shortest_times
 from bnp.pricing.groups.network import Network, shortcut_stations
+from bnp.pricing.sorties.charges import charged_flights
 from bnp.pricing.sorties.table import Sorties, list_sorties
 
 # The tables and shortest paths grow with the square and the cube of this.
 MOST_SITES = 250
+# Keeps rounding error from lifting a least time above a real one.
+_SHORT = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Preprocessed:
         Least times by any path.
     idle_stop
         The station with the shortest round trip from the depot, or -1.
+    earliest_homes
+        By site: a group that serves this customer is home no sooner. It is 0 for a dock.
+    charged_flights
+        The sorties' flights, raised by what windows cost them. Times the cost of flying, they bound a sortie's cost.
     """
 
     net: Network
@@ -33,11 +40,18 @@ class Preprocessed:
     flies_metric: bool
     is_shortcut: Flags
     idle_stop: int
+    earliest_homes: Floats
+    charged_flights: Singles2
 
     @cached_property
     def least_flights(self) -> Floats:
-        """By sortie, between any docks."""
-        return np.asarray(self.sorties.flights.min(axis=1), dtype=np.float64)
+        """By sortie, its least charged flight between any docks."""
+        return np.asarray(self.charged_flights.min(axis=1), dtype=np.float64)
+
+    @cached_property
+    def sortie_homes(self) -> Floats:
+        """By sortie: a group that flies it is home no sooner."""
+        return np.asarray(self.earliest_homes[self.sorties.members].max(axis=1))
 
     @cached_property
     def shortest_approaches(self) -> Floats:
@@ -58,7 +72,18 @@ def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
         return None
     round_trips = (net.drive[net.depot] + net.drive[:, net.depot])[net.customers : net.depot]
     idle_stop = net.customers + int(round_trips.argmin()) if np.isfinite(round_trips).any() else -1
-    metric = is_metric(net.fly, shortest_fly)
+    metric, shortest_drive, count = is_metric(net.fly, shortest_fly), shortest_times(net.drive), net.customers
+    out, back, charged = shortest_drive[net.depot], shortest_drive[:, net.depot], sorties.flights
+    homes = np.maximum(out, net.ready) + net.service + back
+    if net.drones:
+        launches = out[count:] + net.launch_time
+        finishes = np.maximum((launches[:, None] + shortest_fly[count:]).min(axis=0), net.ready) + net.drone_service
+        flown_home = finishes + (shortest_fly[:, count:] + back[count:]).min(axis=1) + net.recovery_time
+        is_flown = np.isin(np.arange(net.depot + 1), sorties.members)
+        homes = np.where(is_flown, np.minimum(homes, flown_home), homes)
+        charged = charged_flights(net, sorties, launches, finishes, budget.flag)
+    homes[count:] = 0.0
+    shortcuts = shortcut_stations(net)
     return Preprocessed(
-        net, sorties, shortest_times(net.drive), shortest_fly, metric, shortcut_stations(net), idle_stop
+        net, sorties, shortest_drive, shortest_fly, metric, shortcuts, idle_stop, homes * _SHORT, charged
     )

@@ -21,14 +21,14 @@ class Timetable(NamedTuple):
 
     stops: Ints
     dock_stops: Ints  # positions in `stops`
-    dock_times: Floats  # when the truck gets there, if it never waits
+    dock_times: Floats  # when the truck gets there, if it spends no time on drones
     members: Ints  # the group's set of customers
     option_costs: Floats  # with lateness at the earliest launch. Each sortie's are neighbours, the cheapest first.
     options: Shorts2  # launch and landing, as positions in `dock_stops`, and the order
     option_starts: Ints  # by sortie
     least_after: Floats  # by sortie: its cheapest option and those of the later ones
     cursors: Ints  # by sortie: the option in hand
-    costs: Floats  # by sortie: the group's cost with the sorties before it
+    costs: Floats  # by sortie: a bound on the group's cost with the sorties before it
     tokens: Shorts
     aloft: Floats2
     orders: Orders
@@ -58,7 +58,7 @@ def new_timetable(net: Network, sorties: Sorties) -> Timetable:
 class Route(NamedTuple):
     stop_count: int
     dock_count: int
-    cost: float  # of the truck alone, if it never waits
+    cost: float  # of the truck alone, with the wages that its band pays at least
 
 
 @step
@@ -89,7 +89,7 @@ def _list_options(
                 table.is_cut_short[0] = 1
                 continue
             for order in range(first, orders.ends[first]):
-                cost = order_cost(net, orders, order, sorties.sizes[sortie], table.dock_times[launch])
+                cost = order_cost(net, orders, order, sorties.sizes[sortie], table.dock_times[launch] + net.launch_time)
                 if cost <= dearest and cost < INF:
                     _insert_option(table, start, end, cost, launch, land, order)
                     end += 1
@@ -154,14 +154,18 @@ def schedule(
     while count >= 0 and not is_raised(prices.flag):
         length = _write_tokens(net, sorties, table, route, pack, count)
         cost = group_cost(net, table.tokens, length, table.aloft)
-        if cost + table.least_after[count] > ceiling or cost == INF:
+        # A part of the pack may be home before the band's floor, which the whole group must pay for.
+        least = max(
+            cost, table.costs[count - 1] + table.option_costs[table.cursors[count - 1]] if count else route.cost
+        )
+        if (cost if count == size else least + table.least_after[count]) > ceiling or cost == INF:
             count -= 1
         elif count == size:
             remember(store, table.members, cost, cost - worth, table.tokens, length)
             ceiling = cost - prices.margin - 1e-300
             count -= 1
         else:
-            table.costs[count], table.cursors[count] = cost, table.option_starts[count] - 1
+            table.costs[count], table.cursors[count] = least, table.option_starts[count] - 1
         # On to the next option of the last sortie that has one within the ceiling.
         while count >= 0:
             table.cursors[count] += 1

@@ -8,9 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
+from bnp.kernels.jit import Floats2
+from bnp.pricing.groups.bands import Band, band_of, home_bands
 from bnp.pricing.groups.dock_search import DockList, DockSearch
 from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
@@ -21,14 +22,17 @@ from bnp.pricing.groups.prices import Prices, build_prices
 from bnp.pricing.groups.store import Store, cheapest_rows, new_store
 from bnp.pricing.groups.truck_bounds import TruckBounds
 
-ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance")
+ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands")
 
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
 _FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
-_WORK_TO_PREPARE = 200_000
+_WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 5_000_000
+_RECENT = 20
+# A listing may take as much work as this many exact rounds of pricing, or else this least amount.
+_PRICINGS_FOR_A_LISTING, _LEAST_LISTING_WORK = 40, 10_000_000_000
 
 
 @dataclass(frozen=True)
@@ -67,21 +71,36 @@ class Worker(Protocol):
         """Returns the work done, and whether the search is complete. It may cut corners unless `is_exact`."""
 
 
+@dataclass
+class _Round:
+    """One search. Past its `allowance` of work it settles for a limit that is nearer to `lowest`."""
+
+    request: Request
+    effort: Effort
+    lowest: float
+    allowance: int = _UNLIMITED
+    spent: int = 0
+
+
 class GroupSearch:
     """Keeps the bounds, and the sets of docks that have had columns. Several workers share each set's search."""
 
-    def __init__(
-        self, prep: Preprocessed, workers: Sequence[Worker], budget: Budget, uses: Callable[[str], bool]
-    ) -> None:
-        self._prep, self._uses, self._memory = prep, uses, budget.memory
-        self._values = np.empty(budget.memory // 16, dtype=np.float32)
+    def __init__(self, prep: Preprocessed, workers: Sequence[Worker], memory: int, uses: Callable[[str], bool]) -> None:
+        self._prep, self._uses, self._memory = prep, uses, memory
+        self._values = np.empty(memory // 16, dtype=np.float32)
         self._workers = workers
-        self._fruitful: dict[DockList, None] = {(): None}
-        self._weights = np.zeros((3, 2))
-        self._last_bounds: tuple[Duals, TruckBounds] | None = None
+        self._bands = home_bands(prep) if uses("home-bands") else [Band(0.0, prep.net.shift)]
+        self._fruitful: dict[tuple[Band, DockList], None] = {(self._bands[0], ()): None}
+        self._weights: dict[Band, Floats2] = {}
+        self._last_bounds: tuple[Duals, Band, TruckBounds] | None = None
+        self._listing_work = _LEAST_LISTING_WORK
+        self._cut_short: Duals | None = None
 
     def price(self, request: Request, effort: Effort) -> Response:
-        complete = self._search(request, np.inf, -request.tolerance, _PRICING_CAPACITY, effort)
+        this = _Round(request, effort, np.inf)
+        complete = self._search(this, -request.tolerance, _PRICING_CAPACITY)
+        if complete:
+            self._listing_work = max(self._listing_work, _PRICINGS_FOR_A_LISTING * this.spent)
         # The stores' costs are 0 in Farkas pricing.
         columns = [group_column(self._prep.net, group.detail) for group in self._found().columns()]
         self.note(columns)
@@ -90,80 +109,119 @@ class GroupSearch:
         return Response(columns, float(lowest) if complete else None)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
-        affordable = self._memory // (8 * longest_itinerary(self._prep.net) + 400) // len(self._workers)
-        # Twice the room, since a full store drops half.
-        if not self._search(request, lowest, threshold, max(2, min(2 * capacity, affordable)), EXHAUSTIVE):
+        """A listing that takes too long settles for a lower threshold, and leaves the rest to cuts and branching."""
+        if request.duals is self._cut_short:
             return None
-        return Listing(self._found(), self._share_limit())
+        affordable = self._memory // (8 * longest_itinerary(self._prep.net) + 400) // len(self._workers)
+        this = _Round(request, EXHAUSTIVE, lowest, self._listing_work)
+        # Twice the room, since a full store drops half.
+        complete = self._search(this, threshold, max(2, min(2 * capacity, affordable)))
+        if this.allowance > self._listing_work:
+            self._cut_short, self._listing_work = request.duals, 2 * self._listing_work
+        return Listing(self._found(), self._share_limit()) if complete else None
 
-    def note(self, columns: list[Column]) -> None:
+    def note(self, columns: Sequence[Column]) -> None:
         """Have the quick search try these groups' docks."""
         net = self._prep.net
         for column in columns:
             sites = {site_of(entry) for entry in column.detail}
             has_sorties = any(role_of(entry) == LAND for entry in column.detail)
             docks = tuple(sorted(site for site in sites if net.customers <= site < net.depot and has_sorties))
-            self._fruitful.pop(docks, None)
-            self._fruitful[docks] = None
+            key = (band_of(net, self._bands, column), docks)
+            self._fruitful.pop(key, None)
+            self._fruitful[key] = None
 
     def _found(self) -> Batch:
         return groups_batch(self._prep.net, *cheapest_rows([worker.store for worker in self._workers]))
 
-    def _share_limit(self) -> float:
-        limit = float(min(worker.store.limit[0] for worker in self._workers))
+    def _share_limit(self, most: float = np.inf) -> float:
+        limit = float(min(most, *(worker.store.limit[0] for worker in self._workers)))
         for worker in self._workers:
             worker.store.limit[0] = limit
         return limit
 
-    def _search(self, request: Request, lowest: float, limit: float, capacity: int, effort: Effort) -> bool:
+    def _search(self, this: _Round, limit: float, capacity: int) -> bool:
         """Fill the workers' stores, and say whether the search is complete."""
-        prep = self._prep
+        prep, request, effort = self._prep, this.request, this.effort
         net = without_costs(prep.net) if request.duals.farkas else prep.net
         for worker in self._workers:
             worker.store = new_store(capacity, prep.sorties.sets.shape[1], longest_itinerary(net), limit)
         legs = times_cost(net.drive_cost, prep.shortest_drive)
         idle_trip = (legs[net.depot] + legs[:, net.depot])[net.customers : net.depot].min(initial=np.inf)
-        lowest = lowest if self._uses("drop-rules") else -np.inf
-        prices = build_prices(net, request, lowest, limit, idle_trip, self._weights)
-        search = self._dock_search(net, request.duals, prices, limit)
-        if search is None:
-            return False
-        complete, spent = effort.every_dock_set, 0
-        for docks in self._dock_sets(search, effort):
-            if len(docks) > _MOST_DOCKS or self._has_enough(effort, spent):
+        lowest = this.lowest if self._uses("drop-rules") else -np.inf
+        prices = build_prices(net, request, lowest, limit, idle_trip, np.zeros((3, 2)))
+        complete = effort.every_dock_set
+        for band, recent in self._plan(effort, is_banded=net.wage > 0).items():
+            if self._has_enough(this) or prices.flag[0]:
                 return False
-            parts, work = list(self._parts(*search.prepare(docks))), min(effort.work, _FIRST_TRY * effort.patience)
-            while True:
-                jobs = [
-                    partial(worker.search, net, prices, *part, work, effort.every_dock_set) for worker, part in parts
-                ]
-                outcomes = request.budget.map(operator.call, jobs)
-                spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
-                search.limit = self._share_limit()
-                # A search that ran out of work starts again with more, unless its columns will do for this round.
-                if work >= effort.work or max(done for done, _ in outcomes) <= work or self._has_enough(effort, spent):
-                    break
-                work = min(effort.work, _RETRY_FACTOR * work)
-            complete &= all(is_complete for _, is_complete in outcomes)
+            in_band = net._replace(shift=band.latest)
+            band_prices = prices._replace(weights=self._weights.setdefault(band, np.zeros((3, 2))))
+            bounds, is_new = self._bounds(in_band, request.duals, band_prices, band)
+            if bounds.room < 2:
+                return False
+            search = DockSearch(prep, in_band, band_prices, bounds, self._share_limit(), self._uses("dominance"))
+            if is_new and not self._tune(this, search, bounds, band, recent):
+                continue
+            for docks in self._dock_sets(search, effort, recent):
+                if len(docks) > _MOST_DOCKS or self._has_enough(this):
+                    return False
+                complete &= self._search_docks(this, in_band, band_prices, search, docks)
         return complete and not prices.flag[0]
 
-    def _has_enough(self, effort: Effort, spent: int) -> bool:
-        """The longer a search has gone on, the fewer columns will do."""
-        found = sum(int(worker.store.used[0]) for worker in self._workers)
-        return spent > effort.patience and found * spent >= effort.enough * effort.patience
+    def _search_docks(self, this: _Round, net: Network, prices: Prices, search: DockSearch, docks: DockList) -> bool:
+        effort, parts = this.effort, list(self._parts(*search.prepare(docks)))
+        work = min(effort.work, _FIRST_TRY * effort.patience)
+        while True:
+            if this.spent > this.allowance:
+                # Safe because all that was searched under the higher limit is complete under this one too.
+                search.limit = self._share_limit(this.lowest + (search.limit - this.lowest) / 2)
+                this.allowance = this.spent + this.allowance // 4
+            allowed = min(work, this.allowance - this.spent)
+            jobs = [
+                partial(worker.search, net, prices, *part, allowed, effort.every_dock_set) for worker, part in parts
+            ]
+            outcomes = this.request.budget.map(operator.call, jobs)
+            this.spent += sum(done for done, _ in outcomes) + _WORK_TO_PREPARE
+            search.limit = self._share_limit()
+            # A search that ran out of work starts again, unless its columns will do for this round.
+            is_over = allowed >= effort.work or max(done for done, _ in outcomes) <= allowed or prices.flag[0]
+            if is_over or self._has_enough(this):
+                return all(is_complete for _, is_complete in outcomes)
+            work = min(effort.work, _RETRY_FACTOR * work)
 
-    def _dock_search(self, net: Network, duals: Duals, prices: Prices, limit: float) -> DockSearch | None:
-        """None if the tables do not fit. They depend on the duals alone, so the last ones may still hold."""
-        prep, last = self._prep, self._last_bounds
-        if last and last[0] is duals:
-            return DockSearch(prep, net, prices, last[1], limit, self._uses("dominance"))
-        bounds = TruckBounds(net, prep.shortest_drive, prices, self._values, self._uses("completion-bounds"))
-        if bounds.room < 2:
-            return None
-        search = DockSearch(prep, net, prices, bounds, limit, self._uses("dominance"))
-        search.tune_multipliers(next(reversed(self._fruitful)))
-        self._last_bounds = (duals, bounds)
-        return search
+    def _has_enough(self, this: _Round) -> bool:
+        """The longer a search has gone on, the fewer columns will do."""
+        found, effort = sum(int(worker.store.used[0]) for worker in self._workers), this.effort
+        return this.spent > effort.patience and found * this.spent >= effort.enough * effort.patience
+
+    def _plan(self, effort: Effort, is_banded: bool) -> dict[Band, list[DockList]]:
+        """The bands to search, each with its sets of docks that have had columns. The most recent come first."""
+        whole = Band(0.0, self._prep.net.shift)
+        plan: dict[Band, list[DockList]] = {}
+        for band, docks in list(reversed(self._fruitful))[:_RECENT]:
+            if docks not in (known := plan.setdefault(band if is_banded else whole, [])):
+                known.append(docks)
+        return plan | {band: [] for band in self._bands if effort.every_dock_set and is_banded and band not in plan}
+
+    def _bounds(self, net: Network, duals: Duals, prices: Prices, band: Band) -> tuple[TruckBounds, bool]:
+        """The tables, and whether they are new. They depend on the duals and the band alone."""
+        if (last := self._last_bounds) and last[0] is duals and last[1] == band:
+            return last[2], False
+        self._last_bounds, shortest = None, self._prep.shortest_drive
+        return TruckBounds(net, shortest, prices, self._values, self._uses("completion-bounds"), band.earliest), True
+
+    def _tune(self, this: _Round, search: DockSearch, bounds: TruckBounds, band: Band, recent: list[DockList]) -> bool:
+        """Tighten new tables. False if the band has nothing within the limit even before that."""
+        if len(self._bands) > 1:
+            this.spent += _WORK_FOR_A_BAND
+            if search.is_hopeless():
+                return False
+        bounds.split_wage()
+        # With many bands, a quick search makes do with the last multipliers.
+        if len(self._bands) == 1 or this.effort.every_dock_set:
+            search.tune_multipliers(recent[0] if recent else ())
+            self._last_bounds = (this.request.duals, band, bounds)
+        return True
 
     def _parts(self, knapsack: Knapsack, dock_set: DockSet) -> Iterator[tuple[Worker, tuple[Knapsack, DockSet]]]:
         """Where sorties are many the work is in the packs, and otherwise it is in the routes."""
@@ -173,9 +231,8 @@ class GroupSearch:
             else:
                 yield worker, (knapsack, dock_set._replace(part=part, parts=len(self._workers)))
 
-    def _dock_sets(self, search: DockSearch, effort: Effort) -> Iterator[DockList]:
+    def _dock_sets(self, search: DockSearch, effort: Effort, recent: list[DockList]) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""
-        recent = list(reversed(self._fruitful))[:20]
         yield from filter(search.is_promising, recent)
         if effort.every_dock_set:
             yield from (docks for docks in search.promising() if tuple(sorted(docks)) not in recent)

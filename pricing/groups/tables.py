@@ -2,6 +2,7 @@
 
 A table bounds the truck's reduced cost from a site to the depot, by way of the docks still to visit. It is indexed by
 the level of one resource, the site, and a memory: which of the site's few neighbours are already served.
+Wages are in the tables as far as they can be, and `wages_so_far` has the rest.
 """
 
 from typing import NamedTuple
@@ -36,7 +37,8 @@ class Moves(NamedTuple):
     costs: Floats2  # [site, k]: with the prize taken off
     offsets: Ints2  # [site, k]: from the start of a level in a table to where the empty memory arrives
     late: Floats  # by level on arrival, and then by site
-    home: Floats  # [site]: the cost of going to the depot
+    home: Floats2  # [level, site]: the cost of going to the depot
+    tops: Ints  # [site]: no route leaves it at a higher level
 
 
 class Tables(NamedTuple):
@@ -47,6 +49,15 @@ class Tables(NamedTuple):
     per_unit: Floats  # [resource]: levels for each unit of load or time
     spare: Ints  # [resource]: levels given on top, for customers who count 1 but use less
     levels: Ints  # [resource]
+    floor: float  # wages are paid at least until this time
+    running: Floats  # [resource]: the part of the wage that the table charges for driving and service
+    flat: Floats  # [resource]: the part that it leaves out. A table by ticks has neither, since it knows the time.
+
+
+@step
+def wages_so_far(tables: Tables, resource: int, clock: float) -> float:
+    """What a route at this time owes beside the table's value."""
+    return float(tables.running[resource] * clock + tables.flat[resource] * max(clock, tables.floor))
 
 
 @step
@@ -93,7 +104,13 @@ def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: 
     """Fill the table for visiting all of `docks`. `later[k]` is the table without `docks[k]`, and `row` is scratch."""
     for level in range(moves.levels):
         for site in range(tables.sites):
-            plain = moves.home[site] if not len(docks) else INF
+            here = cell(tables, table, level, site)
+            if level > moves.tops[site]:
+                # Whoever comes earlier waits.
+                for state in range(MEMORIES):
+                    tables.values[np.uint64(here + state)] = _read(tables, here + state - tables.sites * MEMORIES)
+                continue
+            plain = moves.home[level, site] if not len(docks) else INF
             for k in range(moves.far_counts[site]):
                 if moves.needs[site, k] > level:
                     break
@@ -114,7 +131,6 @@ def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: 
                 cost, there = _move(tables, moves, table, level, site, k)
                 if cost + _read(tables, there) < row[MEMORIES - 1]:
                     _relax(tables, memory, site, moves.targets[site, k], there & -MEMORIES, cost, row)
-            here = cell(tables, table, level, site)
             for state in range(MEMORIES):
                 tables.values[np.uint64(here + state)] = rounded_down(row[state])
 

@@ -1,4 +1,8 @@
-"""The orders of a sortie's customers that are Pareto-best in flight and lateness. They are found on first use."""
+"""The orders of a sortie's customers that are Pareto-best in flight, landing and lateness. They are found on first use.
+
+A drone that is launched at time 0 may wait for ready times. One that is launched later waits that much less, so until
+its waits are used up a later launch changes nothing.
+"""
 
 from typing import NamedTuple
 
@@ -21,12 +25,15 @@ class Orders(NamedTuple):
     used: Ints  # one number: the rows in use
     ends: Ints  # at the first order: the row after the last
     flights: Floats
+    waits: Floats  # after a launch at time 0
+    overdue: Floats  # the lateness after a launch at time 0
     customers: Shorts2
-    deadlines: Floats2  # the latest launch that is on time for each customer, sorted
+    deadlines: Floats2  # the latest launch that adds no lateness for each customer, sorted
     tours: Tours
     path: Ints  # scratch, by depth: positions in the sortie
     flown: Floats  # scratch, by depth
-    elapsed: Floats  # scratch, by position in the sortie: from launch to the end of service
+    elapsed: Floats  # scratch, by position in the sortie: from launch to the end of service, without waits
+    waited: Floats  # scratch, by position in the sortie: the waits until then
 
 
 def new_orders(sorties: Sorties) -> Orders:
@@ -36,12 +43,15 @@ def new_orders(sorties: Sorties) -> Orders:
         used=np.ones(1, dtype=np.int64),
         ends=np.zeros(_CAPACITY, dtype=np.int64),
         flights=np.zeros(_CAPACITY),
+        waits=np.zeros(_CAPACITY),
+        overdue=np.zeros(_CAPACITY),
         customers=np.zeros((_CAPACITY, drops), dtype=np.int32),
         deadlines=np.zeros((_CAPACITY, drops)),
         tours=new_tours(drops),
         path=np.zeros(drops + 1, dtype=np.int64),
         flown=np.zeros(drops + 1),
         elapsed=np.zeros(drops),
+        waited=np.zeros(drops),
     )
 
 
@@ -56,6 +66,7 @@ def make_room(orders: Orders) -> None:
 @step
 def order_cost(net: Network, orders: Orders, order: int, size: int, launch_time: float) -> float:
     cost = net.fly_cost * orders.flights[order]
+    cost += net.late_cost * orders.overdue[order] if orders.overdue[order] else 0.0
     for position in range(size):
         if launch_time > orders.deadlines[order, position]:
             cost += net.late_cost * (launch_time - orders.deadlines[order, position])
@@ -63,13 +74,22 @@ def order_cost(net: Network, orders: Orders, order: int, size: int, launch_time:
 
 
 @step
+def landing_time(orders: Orders, order: int, launch_time: float, service: float) -> float:
+    """When the drone comes to its dock. `service` is its time at all the sortie's customers."""
+    return float(max(launch_time, orders.waits[order]) + orders.flights[order] + service)
+
+
+@step
 def _dominates(orders: Orders, one: int, other: int, size: int) -> bool:
     """Whether `one` is as good as `other` at any launch time.
 
-    Safe because a sortie's loads on the truck do not depend on its order, it lands sooner if it flies less, and its
-    lateness at time t is the largest of k * t less the sum of its k earliest deadlines.
+    Safe because a sortie's loads on the truck do not depend on its order, it lands sooner if it flies less and does so
+    after the earliest launch, and its lateness at time t is `overdue` plus the largest of k * t less the sum of its k
+    earliest deadlines.
     """
-    ours = theirs = 0.0
+    ours, theirs = -orders.overdue[one], -orders.overdue[other]
+    if ours < theirs or orders.flights[one] + orders.waits[one] > orders.flights[other] + orders.waits[other]:
+        return False
     for position in range(size):
         ours += orders.deadlines[one, position]
         theirs += orders.deadlines[other, position]
@@ -79,14 +99,16 @@ def _dominates(orders: Orders, one: int, other: int, size: int) -> bool:
 
 
 @step
-def _draft(net: Network, orders: Orders, row: int, size: int, served: int, now: float) -> None:
-    """Write the deadlines in `row`. Those not yet served get the latest that they could have."""
+def _draft(net: Network, orders: Orders, row: int, size: int, served: int, last: int) -> None:
+    """Write the waits and lateness in `row`. Those not yet served count as if each came straight after `last`."""
+    now, orders.waits[row], orders.overdue[row] = orders.elapsed[last], orders.waited[last], 0.0
     for position in range(size):
         customer = orders.tours.members[position]
-        deadline = net.due[customer] - (
-            orders.elapsed[position] if served >> position & 1 else now + net.service[customer]
-        )
-        slot = position
+        elapsed, waited = orders.elapsed[position], orders.waited[position]
+        if not served >> position & 1:
+            elapsed, waited = now + net.drone_service[customer], max(orders.waited[last], net.ready[customer] - now)
+        orders.overdue[row] += max(0.0, waited + elapsed - net.due[customer])
+        deadline, slot = max(net.due[customer] - elapsed, waited), position
         while slot and orders.deadlines[row, slot - 1] > deadline:
             orders.deadlines[row, slot] = orders.deadlines[row, slot - 1]
             slot -= 1
@@ -99,7 +121,8 @@ def _keep(orders: Orders, first: int, draft: int, size: int) -> int:
     end = first
     for row in range(first, draft + 1):
         if row == draft or not _dominates(orders, draft, row, size):
-            orders.flights[end] = orders.flights[row]
+            orders.flights[end], orders.waits[end] = orders.flights[row], orders.waits[row]
+            orders.overdue[end] = orders.overdue[row]
             copy_into(orders.customers[end], orders.customers[row], size)
             copy_into(orders.deadlines[end], orders.deadlines[row], size)
             end += 1
@@ -122,7 +145,7 @@ def _find_orders(
     for position in range(size):
         tours.members[position] = sorties.members[sortie, position]
         tours.ends[position] = net.fly[tours.members[position], land]
-        longest -= net.service[tours.members[position]]
+        longest -= net.drone_service[tours.members[position]]
     solve_tours(net, net.fly, tours, size)
     first = end = orders.used[0]
     depth = served = 0
@@ -143,8 +166,12 @@ def _find_orders(
         orders.flights[end] = orders.flown[depth] + leg + tours.rest[served | 1 << position, position]
         if orders.flights[end] > longest or orders.flights[end] == INF:
             continue
-        orders.elapsed[position] = (orders.elapsed[path[depth - 1]] if depth else 0.0) + leg + net.service[customer]
-        _draft(net, orders, end, size, served | 1 << position, orders.elapsed[position])
+        arrival = (orders.elapsed[path[depth - 1]] if depth else 0.0) + leg
+        orders.elapsed[position] = arrival + net.drone_service[customer]
+        orders.waited[position] = max(orders.waited[path[depth - 1]] if depth else 0.0, net.ready[customer] - arrival)
+        _draft(net, orders, end, size, served | 1 << position, position)
+        if orders.overdue[end] and net.late_cost == INF:
+            continue
         # Safe before the order is whole, since the draft is at least as good as any way to finish it.
         rival = first
         while rival < end and not _dominates(orders, rival, end, size):

@@ -115,7 +115,7 @@ def _flying_time_left(net: Network, can_share: Flags2, members: Ints, size: int)
             return -1.0
         delivered += net.delivery[members[position]]
         picked += net.pickup[members[position]]
-        served += net.service[members[position]]
+        served += net.drone_service[members[position]]
     return net.endurance - served if max(delivered, picked) <= min(net.drone_capacity, net.truck_capacity) else -1.0
 
 
@@ -188,7 +188,7 @@ def list_sorties(net: Network, shortest: Floats2, budget: Budget) -> Sorties | N
 
 def _can_share(net: Network, shortest: Floats2) -> Flags2:
     """Whether two customers, or one alone, can be within one sortie's endurance."""
-    count, service = net.customers, net.service[: net.customers]
+    count, service = net.customers, net.drone_service[: net.customers]
     reach = shortest[count:, :count].min(axis=0) + service
     airtime = reach[:, None] + shortest[:count, :count] + service + shortest[:count, count:].min(axis=1)
     airtime -= np.diag(service)

@@ -59,7 +59,7 @@ def _by_groups(new_workers: Callable[[Preprocessed, Run], Sequence[Worker]], sta
     is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
     if is_large and is_wide_open and run.uses("stand-in-bound"):
         bound_by_dock_visits(start, prep, run)
-    search, best = GroupSearch(prep, new_workers(prep, run), run.budget, run.uses), list(run.best or ())
+    search, best = GroupSearch(prep, new_workers(prep, run), run.budget.memory, run.uses), list(run.best or ())
     search.note(best)
     cheap: list[Pricer] = [
         PoolPricer(start.groups, complete=False),
@@ -101,7 +101,7 @@ def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
     prep = preprocess(net, run.budget) if net.depot < MOST_SITES else None
     if prep is None:
         raise InputError("the instance is too large for our pricer to finish")
-    search = GroupSearch(prep, _pulse_workers(prep, run), run.budget, run.uses)
+    search = GroupSearch(prep, _pulse_workers(prep, run), run.budget.memory, run.uses)
     return GroupPricer(search, EXHAUSTIVE), rough_cost(net) / net.customers or 1.0
 
 

@@ -41,7 +41,9 @@ def _cheapest_flight(
     if not first:
         table.is_cut_short[0] = 1
     for order in range(first, orders.ends[first]):
-        least = min(least, order_cost(net, orders, order, sorties.sizes[sortie], table.dock_times[launch]))
+        least = min(
+            least, order_cost(net, orders, order, sorties.sizes[sortie], table.dock_times[launch] + net.launch_time)
+        )
     return least
 
 

@@ -28,6 +28,7 @@ from bnp.pricing.groups.dock_set import (
     is_needless,
     is_worth_a_stop,
     lay_route,
+    least_wages,
     new_stack,
     room_after,
 )
@@ -101,6 +102,7 @@ def _list_children(
         if site == net.depot:
             bound = shares - load_worth(prices.weights, CLOCK, at.deliveries_left, at.pickups_left)
             bound = max(bound, tail_bound(dock_set.tables, prices.weights, gains, at.deliveries_left, at.pickups_left))
+            bound += least_wages(net, dock_set, at.clock)
         else:
             others = shares - (sortie_bounds.shares[site] if site < net.customers else 0.0)
             bound = completion_bound(prices, dock_set, at, stack.visited, gains, others, room)
@@ -125,12 +127,13 @@ def _check_route(
     fix_route(net, sub, route)
     cuts.counts[_ITERATIONS] += 1
     sub.growth.work[0] -= route.dock_count**2 * len(sub.knapsack.offers.ranks) * (1 if is_exact else 1 + net.drones)
-    if independent_bound(net, prices, sub, route) > room_after(prices, stack, depth, store.limit[0]):
+    wages = least_wages(net, dock_set, stack.clock[depth])
+    if independent_bound(net, prices, sub, route) + wages > room_after(prices, stack, depth, store.limit[0]):
         return
     if not is_exact:
         fly_in_turn(net, prices, sub, route, store)
         return
-    value = settle_conflicts(net, prices, dock_set, sub, route, stack.cost[depth] - stack.prize[depth], store)
+    value = settle_conflicts(net, prices, dock_set, sub, route, stack.cost[depth] + wages - stack.prize[depth], store)
     if len(cuts.values) and value > _cut_bound(cuts, stack.visited):
         row = cuts.counts[_CUTS] % len(cuts.values)
         copy_into(cuts.sets[row], sub.chains.sets[0], cuts.sets.shape[1])

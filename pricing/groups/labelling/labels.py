@@ -20,8 +20,9 @@ class GroupLabels(NamedTuple):
     sets: Ints2  # the sites visited and the customers flown to
     to_visit: Ints
     next_ranks: Shorts  # sorties from one dock are launched in the order of their ranks
+    launches: Shorts  # how many more may start here. The clock has their launch time already.
     is_idle: Flags  # whether no drone has landed or launched here
-    costs: Floats
+    costs: Floats  # without wages
     prizes: Floats
     clocks: Floats
     loads: Floats2  # the deliveries and pickups of all its customers
@@ -40,13 +41,16 @@ class GroupLabels(NamedTuple):
 
 
 def label_bytes(words: int, docks: int) -> int:
-    return 118 + 8 * words + 24 * docks
+    return 122 + 8 * words + 24 * docks
 
 
 def new_group_labels(capacity: int, words: int, docks: int, sites: int) -> GroupLabels:
     shorts = {
         name: np.empty(capacity, dtype=np.int32)
-        for name in ("sites", "previous", "next_ranks", "parents", "orders", "landings", "sizes", "links", "homes")
+        for name in (
+            *("sites", "previous", "next_ranks", "launches", "parents"),
+            *("orders", "landings", "sizes", "links", "homes"),
+        )
     }
     floats = {name: np.empty(capacity) for name in ("costs", "prizes", "clocks", "aboard", "peaks")}
     arrays: dict[str, np.ndarray] = shorts | floats
@@ -76,7 +80,7 @@ def start_over(labels: GroupLabels, depot: int, to_visit: int) -> None:
         fill(labels.aloft[1, dock], 0.0)
     labels.used[0], labels.to_visit[1], labels.is_idle[1] = 1, to_visit, True
     labels.sites[1] = labels.previous[1] = depot
-    labels.next_ranks[1] = labels.parents[1] = labels.orders[1] = labels.sizes[1] = 0
+    labels.next_ranks[1] = labels.launches[1] = labels.parents[1] = labels.orders[1] = labels.sizes[1] = 0
     labels.costs[1] = labels.prizes[1] = labels.clocks[1] = labels.aboard[1] = labels.peaks[1] = 0.0
 
 
@@ -91,7 +95,7 @@ def draft_from(labels: GroupLabels, label: int) -> int:
     )
     labels.costs[draft], labels.prizes[draft] = labels.costs[label], labels.prizes[label]
     labels.clocks[draft], labels.aboard[draft] = labels.clocks[label], labels.aboard[label]
-    labels.peaks[draft] = labels.peaks[label]
+    labels.peaks[draft], labels.launches[draft] = labels.peaks[label], labels.launches[label]
     copy_into(labels.sets[draft], labels.sets[label], labels.sets.shape[1])
     copy_into(labels.loads[draft], labels.loads[label], 2)
     for dock in range(labels.aloft.shape[1]):
@@ -109,6 +113,8 @@ def _dominates(labels: GroupLabels, one: int, other: int) -> bool:
     if labels.costs[one] > labels.costs[other] or labels.clocks[one] > labels.clocks[other]:
         return False
     if labels.peaks[one] > labels.peaks[other] or labels.next_ranks[one] > labels.next_ranks[other]:
+        return False
+    if labels.launches[one] < labels.launches[other]:
         return False
     for dock in range(labels.aloft.shape[1]):
         ours, theirs = labels.aloft[one, dock], labels.aloft[other, dock]

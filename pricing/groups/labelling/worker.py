@@ -8,7 +8,7 @@ import numpy as np
 from bnp.kernels.jit import Ints, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, fill, include, is_raised, lowest_bit, overlap, unite
 from bnp.pricing.groups.completion import Position, SortieBounds, bound_sorties, completion_bound, unserved_shares
-from bnp.pricing.groups.dock_set import DockSet, is_needless, is_worth_a_stop
+from bnp.pricing.groups.dock_set import DockSet, is_home_in_time, is_needless, is_worth_a_stop
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_cost, token
 from bnp.pricing.groups.labelling.labels import (
     ARRIVAL,
@@ -27,7 +27,7 @@ from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices, worth_of
 from bnp.pricing.groups.schedule import Timetable, new_timetable
 from bnp.pricing.groups.store import Store, remember, slot_for
-from bnp.pricing.sorties.orders import known_orders, make_room, order_cost
+from bnp.pricing.sorties.orders import known_orders, landing_time, make_room, order_cost
 from bnp.pricing.sorties.table import Sorties, dock_pair
 
 _MOST_LABELS = 5_000_000
@@ -79,6 +79,8 @@ def _slack(field: Field, labels: GroupLabels, label: int, aboard: int, store: St
     )
     if min(deliveries_left - labels.peaks[label], pickups_left) < 0 or room == -INF:
         return -1.0
+    if not is_home_in_time(field.net, dock_set, labels.sites[label], labels.clocks[label]):
+        return -1.0
     at = Position(
         int(np.int64(labels.sites[label])), labels.to_visit[label], labels.clocks[label], deliveries_left, pickups_left
     )
@@ -92,10 +94,10 @@ def _drive(field: Field, labels: GroupLabels, label: int, site: int) -> int:
     """Draft the label with the truck at `site`, once the drones that are bound there have landed."""
     net, draft, leg = field.net, draft_from(labels, label), field.net.drive[labels.sites[label], site]
     labels.sites[draft], labels.previous[draft] = site, labels.sites[label]
-    labels.orders[draft], labels.next_ranks[draft], labels.is_idle[draft] = 0, 0, True
+    labels.orders[draft], labels.next_ranks[draft], labels.is_idle[draft], labels.launches[draft] = 0, 0, True, 0
     include(labels.sets[draft], site)
     labels.sizes[draft] += 1
-    labels.clocks[draft] += leg + net.service[site]
+    labels.clocks[draft] = max(labels.clocks[draft] + leg, net.ready[site]) + net.service[site]
     labels.costs[draft] += net.drive_cost * leg + late_charge(net, site, labels.clocks[draft])
     labels.prizes[draft] += field.prices.duals[site]
     labels.loads[draft, 0] += net.delivery[site]
@@ -106,6 +108,7 @@ def _drive(field: Field, labels: GroupLabels, label: int, site: int) -> int:
         landing = labels.aloft[draft, lowest_bit(field.dock_set.dock_bits[site])]
         labels.to_visit[draft] &= ~field.dock_set.dock_bits[site]
         labels.clocks[draft], labels.is_idle[draft] = max(labels.clocks[draft], landing[ARRIVAL]), not landing[DRONES]
+        labels.clocks[draft] += landing[DRONES] * net.recovery_time
         labels.aboard[draft] += landing[PICKUPS_ALOFT]
         fill(landing, 0.0)
     return draft
@@ -118,6 +121,7 @@ def _take_offer(field: Field, labels: GroupLabels, label: int, offer: int) -> in
     unite(labels.sets[draft], offers.sets[offer])
     labels.sizes[draft] += field.sorties.sizes[offers.sorties[offer]]
     labels.next_ranks[draft], labels.is_idle[draft] = offers.ranks[offer] + 1, False
+    labels.launches[draft] -= field.net.launch_time > 0
     labels.prizes[draft] += offers.prizes[offer]
     labels.loads[draft, 0] += offers.loads[offer, 0]
     labels.loads[draft, 1] += offers.loads[offer, 1]
@@ -132,7 +136,7 @@ def _launch(field: Field, labels: GroupLabels, label: int, offer: int, dearest: 
     site, size, now = int(np.int64(labels.sites[label])), field.sorties.sizes[sortie], labels.clocks[label]
     service = 0.0
     for customer in field.sorties.members[sortie]:
-        service += net.service[customer]
+        service += net.drone_service[customer]
     for dock in range(len(docks) + 1):
         is_home = dock == len(docks)
         land = net.depot if is_home else docks[dock]
@@ -144,17 +148,16 @@ def _launch(field: Field, labels: GroupLabels, label: int, offer: int, dearest: 
             table.is_cut_short[0] = 1
             return
         for order in range(first, orders.ends[first]):
-            cost = order_cost(net, orders, order, size, now)
-            if cost <= dearest and cost < INF:
+            cost, arrival = order_cost(net, orders, order, size, now), landing_time(orders, order, now, service)
+            if cost <= dearest and cost < INF and is_home_in_time(net, field.dock_set, land, arrival):
                 draft = _take_offer(field, labels, label, offer)
                 labels.orders[draft], labels.landings[draft] = order, land
                 labels.costs[draft] += cost
                 bound_there = labels.aloft[draft, labels.aloft.shape[1] - 1 if is_home else dock]
                 bound_there[DRONES] += 1
                 bound_there[PICKUPS_ALOFT] += field.knapsack.offers.loads[offer, 1]
-                bound_there[ARRIVAL] = (
-                    0.0 if is_home else max(bound_there[ARRIVAL], now + orders.flights[order] + service)
-                )
+                if not is_home or net.wage or net.shift < INF:
+                    bound_there[ARRIVAL] = max(bound_there[ARRIVAL], arrival)
                 keep_draft(labels, field.dock_set.dominance)
 
 
@@ -184,10 +187,25 @@ def _finish(field: Field, labels: GroupLabels, label: int, table: Timetable, sto
 
 
 @step
+def _allow_a_launch(field: Field, labels: GroupLabels, label: int, store: Store) -> None:
+    """Drones leave a dock together, so the time for all launches is spent first. This label's twin spends one more."""
+    aboard = _drones_aboard(field, labels, label)
+    if field.net.launch_time and not labels.next_ranks[label] and labels.launches[label] < aboard:
+        twin = draft_from(labels, label)
+        labels.parents[twin], labels.is_idle[twin] = labels.parents[label], labels.is_idle[label]
+        labels.orders[twin] = labels.next_ranks[twin] = 0
+        labels.launches[twin] += 1
+        labels.clocks[twin] += field.net.launch_time
+        if _slack(field, labels, twin, aboard, store) >= 0:
+            keep_draft(labels, field.dock_set.dominance)
+
+
+@step
 def _extend_by_launches(field: Field, labels: GroupLabels, label: int, table: Timetable, store: Store) -> int:
     """Returns the work done."""
     offers, aboard, work = field.knapsack.offers, _drones_aboard(field, labels, label), 0
-    for offer in range(field.knapsack.rank_starts[labels.next_ranks[label]], len(offers.ranks) if aboard else 0):
+    may_launch = aboard and (labels.launches[label] or not field.net.launch_time)
+    for offer in range(field.knapsack.rank_starts[labels.next_ranks[label]], len(offers.ranks) if may_launch else 0):
         work += 2
         if not overlap(offers.sets[offer], labels.sets[label]):
             dearest = _slack(field, labels, _take_offer(field, labels, label, offer), aboard - 1, store)
@@ -229,7 +247,7 @@ def _label_groups(field: Field, labels: GroupLabels, table: Timetable, store: St
         while labels.heads[size]:
             label = labels.heads[size]
             labels.heads[size], is_station_dock = labels.links[label], dock_set.dock_bits[labels.sites[label]] != 0
-            if labels.used[0] + net.depot >= len(labels.costs):
+            if labels.used[0] + net.depot + 1 >= len(labels.costs):
                 table.is_cut_short[0] = 1
             if work[0] < 0 or table.is_cut_short[0] or is_raised(field.prices.flag):
                 return
@@ -240,6 +258,7 @@ def _label_groups(field: Field, labels: GroupLabels, table: Timetable, store: St
                 _extend_by_drives(field, labels, label, table, store)
                 work[0] -= 50 * net.depot
             if is_station_dock or labels.sites[label] == net.depot:
+                _allow_a_launch(field, labels, label, store)
                 work[0] -= _extend_by_launches(field, labels, label, table, store)
 
 

@@ -11,9 +11,11 @@ from bnp.pricing.groups.dock_set import (
     Stack,
     add_child,
     drive_to,
+    is_home_in_time,
     is_needless,
     is_worth_a_stop,
     lay_route,
+    least_wages,
     memory_at,
     new_stack,
     room_after,
@@ -25,7 +27,7 @@ from bnp.pricing.groups.prices import Prices, load_worth
 from bnp.pricing.groups.pulse.stretches import Stretches, forget, is_outdone, key_for, new_stretches
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.store import Store
-from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level
+from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level, wages_so_far
 from bnp.pricing.sorties.table import Sorties
 
 _HAS_SITE = 128
@@ -38,7 +40,8 @@ class Path(NamedTuple):
     stretch_starts: Ints  # the last dock's row
     stretch_numbers: Ints
     stretch_peaks: Floats  # `peak`, since the last dock
-    waited: Floats  # the most that the truck may have waited for drones
+    waited: Floats  # the most that drones may have delayed the truck
+    busy: Floats  # the time since the last dock, without waits
     slack: Floats  # the longest wait that would make nobody late since the last dock
     seen: Stretches
     launchable: Ints2  # the customers that a sortie from some dock so far can pay to serve
@@ -58,6 +61,7 @@ def new_path(net: Network, words: int, pack_capacity: int) -> Path:
         stretch_numbers=np.zeros(rows, dtype=np.int64),
         stretch_peaks=np.zeros(rows),
         waited=np.zeros(rows),
+        busy=np.zeros(rows),
         slack=np.zeros(rows),
         seen=new_stretches(sites // 64 + 1),
         launchable=np.zeros((rows, words), dtype=np.int64),
@@ -74,39 +78,46 @@ def _start_stretch(path: Path, depth: int, waited: float) -> None:
     path.seen.started[0] += 1
     path.stretch_starts[depth], path.stretch_numbers[depth] = depth, path.seen.started[0]
     path.stretch_peaks[depth], path.waited[depth], path.slack[depth] = -INF, waited, INF
+    path.busy[depth] = 0.0
 
 
 @step
-def _is_dominated(net: Network, dock_set: DockSet, path: Path, depth: int, site: int) -> bool:
+def _is_dominated(net: Network, dock_set: DockSet, path: Path, depth: int, before: int, site: int) -> bool:
     """Follow the stretch to the stop at `depth`, which is among the visited."""
     stack = path.stack
     start, waited = path.stretch_starts[depth - 1], path.waited[depth - 1]
     if dock_set.dock_bits[site]:
-        # A drone that lands here left no later than the truck left the last dock.
-        _start_stretch(path, depth, waited + max(0.0, net.endurance - (stack.clock[depth] - stack.clock[start])))
+        # A drone that lands here left no later than the truck left the last dock, and waits no longer than for all.
+        landed = max(stack.clock[start] + waited, dock_set.last_ready) + net.endurance
+        handling = net.drones * (net.recovery_time + net.launch_time)
+        _start_stretch(path, depth, max(waited, landed - stack.clock[depth]) + handling)
         return False
     path.stretch_starts[depth], path.waited[depth] = start, waited
+    path.busy[depth] = path.busy[depth - 1] + net.drive[before, site] + net.service[site]
     path.slack[depth] = min(path.slack[depth - 1], net.due[site] - stack.clock[depth])
     peak = path.stretch_peaks[depth] = max(path.stretch_peaks[depth - 1], stack.loads[depth, 1] - stack.loads[depth, 0])
     if depth < start + 3 or not dock_set.dominance:
         return False
     key, bears_waiting = key_for(path.stretch_numbers[start], site), not waited or waited <= path.slack[depth]
     peak = max(peak, stack.loads[start, 1] - stack.loads[start, 0])
-    return is_outdone(path.seen, key, stack.visited, stack.cost[depth], stack.clock[depth], peak, bears_waiting)
+    busy = path.busy[depth] if waited else 0.0
+    return is_outdone(path.seen, key, stack.visited, stack.cost[depth], stack.clock[depth], peak, busy, bears_waiting)
 
 
 @step
 def _best_prizes(net: Network, dock_set: DockSet, site: int, stack: Stack, depth: int) -> float:
-    """A bound on the rest of the route that, unlike the tables', serves nobody twice.
+    """A bound on all wages and the rest of the route that, unlike the tables', serves nobody twice.
 
     Safe because each customer costs at least its approach, and the lateness of driving straight there.
     """
     total = 0.0
     for customer in range(net.customers):
         if not contains(stack.visited, customer):
-            soonest = stack.clock[depth] + dock_set.shortest[site, customer] + net.service[customer]
-            total += min(0.0, dock_set.approaches[customer] + late_charge(net, customer, soonest * (1 - 1e-12)))
-    return float(total + dock_set.approaches[net.depot])
+            soonest = max(stack.clock[depth] + dock_set.shortest[site, customer], net.ready[customer])
+            soonest += net.service[customer]
+            if net.shift == INF or is_home_in_time(net, dock_set, customer, soonest):
+                total += min(0.0, dock_set.approaches[customer] + late_charge(net, customer, soonest * (1 - 1e-12)))
+    return float(total + dock_set.approaches[net.depot] + least_wages(net, dock_set, stack.clock[depth]))
 
 
 @step
@@ -145,6 +156,7 @@ def _list_children(
         )
         bound = best_pack - _room_by_clock(prices, dock_set, stack, depth + 1, store.limit[0])
         bound += tables.values[here + memory_at(dock_set.memory, site, stack.visited)]
+        bound += wages_so_far(tables, CLOCK, stack.clock[depth + 1])
         if bound > 0 or is_needless(
             net, prices, dock_set, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]
         ):
@@ -195,6 +207,9 @@ def _filter_packs(
     deliveries_left, pickups_left = dock_set.capacity - stack.loads[depth, 0], dock_set.capacity - stack.loads[depth, 1]
     # Safe because what the truck itself has yet to deliver was aboard at its fullest stop so far.
     room_at_peak = max(0.0, deliveries_left - stack.peak[depth])
+    clock_wages = wages_so_far(tables, CLOCK, stack.clock[depth])
+    delivery_wages = wages_so_far(tables, DELIVERIES, stack.clock[depth])
+    pickup_wages = wages_so_far(tables, PICKUPS, stack.clock[depth])
     end = path.pack_ends[depth - 1]
     for position in range(path.pack_ends[depth - 2] if depth > 1 else 0, path.pack_ends[depth - 1]):
         pack = path.fitting[position]
@@ -208,13 +223,13 @@ def _filter_packs(
         ):
             continue
         deliveries = min(deliveries, room_at_peak)
-        if tables.values[by_clock + state] > left + load_worth(weights, CLOCK, deliveries, pickups):
+        if tables.values[by_clock + state] + clock_wages > left + load_worth(weights, CLOCK, deliveries, pickups):
             continue
         here = cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site)
-        if tables.values[here + state] > left + load_worth(weights, DELIVERIES, deliveries, pickups):
+        if tables.values[here + state] + delivery_wages > left + load_worth(weights, DELIVERIES, deliveries, pickups):
             continue
         here = cell(tables, by_pickup, load_level(tables, PICKUPS, pickups), site)
-        if tables.values[here + state] > left + load_worth(weights, PICKUPS, deliveries, pickups):
+        if tables.values[here + state] + pickup_wages > left + load_worth(weights, PICKUPS, deliveries, pickups):
             continue
         path.fitting[end] = pack
         end += 1
@@ -241,10 +256,10 @@ def _go_home(
         net, prices, dock_set, table.stops[max(depth - 1, 0)], table.stops[depth], net.depot, stack.clock[depth]
     ):
         return
-    route = Route(0, 0, 0.0)
+    route, wages = Route(0, 0, 0.0), least_wages(net, dock_set, stack.clock[depth + 1])
     for position in range(path.pack_ends[depth - 1], path.pack_ends[depth]):
         pack = path.fitting[position]
-        if packs.reduced[pack] > room_after(prices, stack, depth + 1, store.limit[0]):
+        if packs.reduced[pack] + wages > room_after(prices, stack, depth + 1, store.limit[0]):
             continue
         if not route.stop_count:
             route = lay_route(net, dock_set, stack, depth + 1, table)
@@ -279,7 +294,7 @@ def search_routes(
     stops[0], path.pack_ends[0], stack.to_visit[0] = net.depot, pack_count, (1 << len(dock_set.docks)) - 1
     _ban_late_flights(dock_set, path, 0, net.depot)
     forget(path.seen)
-    _start_stretch(path, 0, 0.0)
+    _start_stretch(path, 0, net.drones * net.launch_time)
     depth, is_new = 0, True
     while depth >= 0:
         if is_new:
@@ -300,7 +315,7 @@ def search_routes(
             continue
         drive_to(net, prices, dock_set, stops, stack, depth, site)
         include(stack.visited, site)
-        if not _is_dominated(net, dock_set, path, depth + 1, site):
+        if not _is_dominated(net, dock_set, path, depth + 1, stops[depth], site):
             _filter_packs(
                 net,
                 prices,

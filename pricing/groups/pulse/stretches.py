@@ -8,8 +8,9 @@ from bnp.kernels.jit import Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import copy_into, hash_of, same_set
 
 _FIRST_SLOTS, _SLOTS, _WAYS = 1 << 14, 1 << 22, 4
-# What the search knows of a stretch: the route's cost and clock at its end, and the most that its pickups are ahead.
-COST, CLOCK, PEAK = 0, 1, 2
+# What the search knows of a stretch: the route's cost and clock at its end, the most that its pickups are ahead, and
+# its time without waits for ready times.
+COST, CLOCK, PEAK, BUSY = 0, 1, 2, 3
 
 
 class Stretches(NamedTuple):
@@ -26,7 +27,7 @@ class Stretches(NamedTuple):
 def new_stretches(words: int) -> Stretches:
     keys, sets = np.zeros(_SLOTS, dtype=np.int64), np.zeros((_SLOTS, words), dtype=np.int64)
     started, oldest, noted = np.zeros((3, 1), dtype=np.int64)
-    return Stretches(started, oldest, noted, keys, sets, np.zeros((_SLOTS, 3)))
+    return Stretches(started, oldest, noted, keys, sets, np.zeros((_SLOTS, 4)))
 
 
 @step
@@ -41,12 +42,13 @@ def forget(seen: Stretches) -> None:
 
 @step
 def is_outdone(
-    seen: Stretches, key: int, visited: Ints, cost: float, clock: float, peak: float, bears_waiting: bool
+    seen: Stretches, key: int, visited: Ints, cost: float, clock: float, peak: float, busy: float, bears_waiting: bool
 ) -> bool:
     """Whether the same stops were searched in an order that is no dearer, later or heavier. If not, this one is noted.
 
     Safe on any legs, since all before the stretch is the same, and all after it is no later. Waiting for drones at
     earlier docks would delay the stretch itself, so one is noted only if it `bears_waiting` at no further cost.
+    A delay is passed on only as far as waits for ready times do not absorb it, which is why it must be no more `busy`.
     """
     # A small search keeps to the first slots, which stay in the processor's cache.
     mask = _SLOTS - 1 if seen.noted[0] > _FIRST_SLOTS else _FIRST_SLOTS - 1
@@ -55,7 +57,7 @@ def is_outdone(
     for way in range(first, first + _WAYS):
         facts = seen.facts[way]
         if seen.keys[way] == key and same_set(seen.sets[way], visited):
-            if facts[COST] <= cost and facts[CLOCK] <= clock and facts[PEAK] <= peak:
+            if facts[COST] <= cost and facts[CLOCK] <= clock and facts[PEAK] <= peak and facts[BUSY] <= busy:
                 return True
             slot = way if cost <= facts[COST] and clock <= facts[CLOCK] and peak <= facts[PEAK] else slot
         elif seen.keys[way] < seen.oldest[0]:
@@ -63,6 +65,6 @@ def is_outdone(
     if bears_waiting:
         facts = seen.facts[slot]
         seen.noted[0] += 1
-        seen.keys[slot], facts[COST], facts[CLOCK], facts[PEAK] = key, cost, clock, peak
+        seen.keys[slot], facts[COST], facts[CLOCK], facts[PEAK], facts[BUSY] = key, cost, clock, peak, busy
         copy_into(seen.sets[slot], visited, len(visited))
     return False

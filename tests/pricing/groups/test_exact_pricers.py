@@ -26,9 +26,25 @@ from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.paths.dock_visits import DockVisits, relax
 from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
 from tests.brute_force import best_groups
-from tests.random_instances import mixed, stretched
+from tests.random_instances import mixed, stretched, windowed, working_day
 
 CLOSE = 1e-6
+
+
+def one_kind_for_a_day(seed):
+    return working_day(seed, kinds=False, skips=False)
+
+
+DRAWS = [
+    (draw, seed)
+    for draw, seeds in (
+        (mixed, range(40)),
+        (stretched, range(40, 46)),
+        (one_kind_for_a_day, range(40)),
+        (windowed, range(8)),
+    )
+    for seed in seeds
+]
 
 
 def all_but(rule):
@@ -66,10 +82,10 @@ def assert_lists(listing, request, batch):
 
 
 def searches(net, rule):
-    prep, budget = preprocess(net, Budget()), Budget(threads=2, memory=1 << 27)
+    prep = preprocess(net, Budget())
     benders = BendersWorker(prep, Statistics(), uses_cuts=rule != "benders-cuts")
     for workers in ([PulseWorker(prep), PulseWorker(prep)], [benders], [LabellingWorker(prep, 1 << 27)]):
-        yield groups.GroupSearch(prep, workers, budget, all_but(rule))
+        yield groups.GroupSearch(prep, workers, 1 << 27, all_but(rule))
 
 
 def assert_finds(response, request, instance, least, close=CLOSE):
@@ -79,9 +95,9 @@ def assert_finds(response, request, instance, least, close=CLOSE):
 
 
 @pytest.mark.parametrize("rule", [None, *groups.ACCELERATIONS, "benders-cuts"])
-@pytest.mark.parametrize("instance_seed", range(46))
-def test_every_search_finds_the_least_reduced_cost_and_lists_all_near_it(instance_seed, rule):
-    instance = mixed(instance_seed) if instance_seed < 40 else stretched(instance_seed)
+@pytest.mark.parametrize(("draw", "instance_seed"), DRAWS)
+def test_every_search_finds_the_least_reduced_cost_and_lists_all_near_it(draw, instance_seed, rule):
+    instance = draw(instance_seed)
     for search in searches(build_network(instance), rule):
         for seed in range(3 * instance_seed, 3 * instance_seed + (1 if rule else 3)):
             request, batch, typical = set_request(seed, instance)
