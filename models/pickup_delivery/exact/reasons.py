@@ -35,7 +35,8 @@ def _cause(instance: Instance, net: Network, alone: Reach, customer: int) -> str
     site, kind = instance.customers[customer], instance.kinds[net.kind]
     for name, load in (("delivery", site.delivery), ("pickup", site.pickup)):
         if load > net.truck_capacity:
-            return f"too heavy: its {name} is {load:.10g}, and a truck holds {kind.capacity:.10g}"
+            given, most = (f"{each:.10g} {instance.reading.load_unit}".rstrip() for each in (load, kind.capacity))
+            return f"too heavy: its {name} is {given}, and a truck holds {most}"
     if alone.finish[customer] == np.inf:
         return "out of reach: no truck or drone can get there and back"
     if site.due is not None and net.late_cost == np.inf and alone.finish[customer] > net.due[customer]:
@@ -49,7 +50,8 @@ def hopeless_customers(instance: Instance, nets: Sequence[Network], alones: Sequ
     """Those that must be served, and cannot be."""
     for customer, cause in unservable(instance, nets, alones).items():
         if nets[0].skip_cost[customer] == np.inf:
-            yield f"customer {shown(instance.customers[customer].id)} is {cause}"
+            ways = "set late_cost to allow lateness, or " * ("due too early" in cause) + "give it a skip_cost"
+            yield f"customer {shown(instance.customers[customer].id)} is {cause}; {ways} to leave it out"
 
 
 def small_fleet(count: int, fewest: int) -> Iterator[str]:
