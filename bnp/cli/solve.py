@@ -3,6 +3,7 @@
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
 import bnp
 from bnp.cli import options as shared
@@ -54,7 +55,9 @@ def _deliver(result: "bnp.Result", options: Namespace) -> int:
     from bnp.api.files import needs_plan
 
     if options.output:
-        result = shared.with_roads(result, options)
+        # Ctrl-C gives up the roads, and not the plan.
+        with suppress(KeyboardInterrupt):
+            result = shared.with_roads(result, options)
     failures = []
     for path in options.output:
         try:

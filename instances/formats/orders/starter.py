@@ -59,11 +59,11 @@ def starter_for(grid: Grid) -> Starter:
         kinds="\n".join(_kind_lines(depots)),
         drone_capacity=f"{_DRONE_KILOGRAMS / KILOGRAMS.get(reading.load_unit, 1):.4g}",
     )
-    lacks = ["your vehicles and costs"] + ["your depot"] * (bool(sites) and not depots)
+    lacks = ["your depot, vehicles and costs" if sites and not depots else "your vehicles and costs"]
     if not found.fields.keys() & {"lat", "x", "coordinates"}:
         warn("no columns are lat and lon, or x and y, and bnp does not look up addresses")
         lacks.append("the columns that say where the sites are")
-    return Starter(text, reading.columns, " and ".join(lacks))
+    return Starter(text, reading.columns, ", and ".join(lacks))
 
 
 def _start_time(found: Match) -> str:
