@@ -152,6 +152,8 @@ def _what_is_missing(matrix: Array, ids: Sequence[str], index: Mapping[str, int]
             return f"{fault}; is the table's {shown(close[0])} meant to be {shown(name)}?"
     if absent := [name for name in (target, origin) if all(index.get(label) != index[name] for label in labels)]:
         return f"{fault}: the table does not have the id {shown(absent[0])}"
+    if len(ids) > 2 and np.isnan(matrix[index[origin]]).sum() == len(ids) - 1:
+        return f"{fault}: no row begins with {shown(origin)}"
     return f"{fault}; to close a leg, give it an empty time"
 
 

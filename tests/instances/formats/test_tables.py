@@ -155,6 +155,7 @@ def test_travel_times(read, content):
         ("from,to,time\ndepot,007,1\n", "no time is given from 'depot' to 'Café'"),
         ("from,to,time\ndepot,007,1\ndepot,007,2\n", "line 3: the leg from 'depot' to '007' has another time"),
         ("from,to,time\ndepot,007,1\ndepot,Cafe,1\n", "is the table's 'Cafe' meant to be 'Café'"),
+        (",depot,007,Café\n007,1,0,1\n", "no row begins with 'depot'"),
         (",depot,007,Café\ndepot,0,1\n", "line 2: the row of 'depot' has 3 cells"),
         (",depot,007,Café\ndepot,0,-1,1\n", "line 2: the time must not be negative"),
         ('{"code": "TooBig", "message": "Too many"}', "the OSRM request failed: 'Too many'"),

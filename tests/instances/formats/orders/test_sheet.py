@@ -155,7 +155,9 @@ def test_a_workbook(tmp_path):
 
 
 def test_an_impossible_order_is_named_in_the_sheets_clock_and_units(read_sheet):
-    instance = read_sheet(ORDERS.replace("09:00-12:00", "by 08:01"), FLEET, overrides={"truck.capacity": 10})
+    instance = read_sheet(
+        ORDERS.replace("09:00-12:00", "by 08:01").replace("10:00-", "by "), FLEET, overrides={"truck.capacity": 10}
+    )
     late, heavy = bnp.solve(instance).reasons
     assert "due at 08:01" in late and "late_cost" in late and "skip_cost" in late
     assert "its delivery is 20 kg, and a truck holds 10 kg" in heavy
