@@ -8,7 +8,7 @@ from typing import Any
 from bnp.instances import values
 from bnp.instances.errors import InputError, collecting, located
 from bnp.instances.files import StrPath, read_text
-from bnp.instances.formats import bouman, grids, murray_raj, native, solomon, vrplib_files, workbooks
+from bnp.instances.formats import bouman, cordeau, golden, grids, murray_raj, native, solomon, vrplib_files, workbooks
 from bnp.instances.formats.assembly import assemble
 from bnp.instances.formats.draft import Draft
 from bnp.instances.formats.fleet import Fleet, Layer, layers_of, sheet_settings
@@ -18,7 +18,7 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.instances.reading import Reading
 
-_NO_FORMAT = "this is not JSON, VRPLIB, Solomon or Bouman, nor a table with"
+_NO_FORMAT = "this is not JSON, VRPLIB, Solomon, Cordeau, Golden or Bouman, nor a table with"
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ class Reader:
             data = values.record(native.parse_json(text))
             native.check_format(data)
             return data
-        for benchmark in (bouman, solomon, vrplib_files):
+        for benchmark in (cordeau, golden, bouman, solomon, vrplib_files):
             if benchmark.recognises(text):
-                draft: Draft = benchmark.parse(text, file.stem)
+                draft: Draft = benchmark.parse(text, file.stem, settings.ignored)
                 return draft
         return _found(grids.text_grid(text, _judge(settings)), _NO_FORMAT)
 

@@ -1,6 +1,7 @@
 """The TSP-D files of Agatz, Bouman and Schmidt. Sites take their positions from 0 as ids."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from bnp.instances import values
@@ -14,7 +15,7 @@ def recognises(text: str) -> bool:
     return text.lstrip().startswith(("/*", "#MAXFLY", "#NOVISIT"))
 
 
-def parse(text: str, default_name: str) -> Draft:
+def parse(text: str, default_name: str, ignored: Collection[str]) -> Draft:
     plain = re.sub(r"(?s)/\*.*?(?:\*/|\Z)", lambda comment: "\n" * comment[0].count("\n"), text)
     lines = [(number, line.split()) for number, line in enumerate(plain.split("\n"), start=1) if line.strip()]
     rows = [(number, words) for number, words in lines if not words[0].startswith("#")]

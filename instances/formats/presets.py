@@ -16,6 +16,15 @@ from bnp.instances.instance import Site
 from bnp.instances.travel import time_matrix
 
 Data = dict[str, Any]
+# How the assumptions begin that a preset makes untrue.
+_REPLACED = (
+    CLASSIC_TOUR,
+    "distances are Euclidean",
+    "the file sets no",
+    "the file allows",
+    "a due date",
+    "the limit on",
+)
 
 
 def check(fields: Mapping[str, Any]) -> None:
@@ -44,12 +53,13 @@ def applied(draft: Draft, fields: Mapping[str, Any]) -> Data:
     data = {**draft.data, "sites": sites, "truck": truck}
     # The papers take the places alone.
     for site in sites:
-        site.pop("due", None)
+        for name in ("ready", "due", "skip_cost"):
+            site.pop(name, None)
+    data.pop("trucks", None)
     draft.unmodelled.clear()
-    if truck.get("metric") == "rounded":
+    if truck.get("metric") in ("rounded", "truncated"):
         del truck["metric"]
-    replaced = (CLASSIC_TOUR, "distances are Euclidean", "the file sets no limit", "the file allows", "a due date")
-    draft.assumptions[:] = [each for each in draft.assumptions if not each.startswith(replaced)]
+    draft.assumptions[:] = [each for each in draft.assumptions if not each.startswith(_REPLACED)]
     draft.assumptions.append(_PRESETS[fields["preset"]](data, _alphas(fields)))
     return data
 

@@ -4,7 +4,8 @@ The `vrplib` package reads too few matrix layouts and names no lines, so it only
 """
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +18,17 @@ from bnp.instances.geometry import Array, distances
 from bnp.instances.instance import MOST_SITES
 
 _HEADERS = (
-    *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "DISTANCE", "SERVICE_TIME"),
+    *(
+        "NAME",
+        "COMMENT",
+        "TYPE",
+        "DIMENSION",
+        "CAPACITY",
+        "VEHICLES",
+        "DISTANCE",
+        "SERVICE_TIME",
+        "VEHICLES_MAX_DURATION",
+    ),
     *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
 )
 _NODE_SECTIONS = {
@@ -27,11 +38,21 @@ _NODE_SECTIONS = {
     "LINEHAUL_SECTION": ("delivery",),
     "BACKHAUL_SECTION": ("pickup",),
     "SERVICE_TIME_SECTION": ("service",),
+    "PRIZE_SECTION": ("prize",),
     "TIME_WINDOW_SECTION": ("ready", "latest"),
     "PICKUP_AND_DELIVERY_SECTION": ("demand", "ready", "latest", "service", "pickup", "delivery"),
 }
-_SECTIONS = (*_NODE_SECTIONS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
-_TYPES = ("CVRP", "ACVRP", "DCVRP", "VRPTW", "CVRPTW", "VRPSPD", "VRPSPDTW", "VRPMPD", "TSP", "ATSP", "TSPTW")
+_VEHICLE_SECTIONS = {
+    "VEHICLES_DEPOT_SECTION": "depot",
+    "CAPACITY_SECTION": "capacity",
+    "VEHICLES_FIXED_COST_SECTION": "fixed_cost",
+    "VEHICLES_UNIT_DISTANCE_COST_SECTION": "cost_per_time",
+}
+_SECTIONS = (*_NODE_SECTIONS, *_VEHICLE_SECTIONS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
+_TYPES = (
+    *("CVRP", "ACVRP", "DCVRP", "VRPTW", "CVRPTW", "VRPSPD", "VRPSPDTW", "VRPMPD"),
+    *("MDVRP", "MDVRPTW", "HFVRP", "PCVRPTW", "TSP", "ATSP", "TSPTW"),
+)
 _METRICS = {"EUC_2D": ("rounded", "rounded half up to whole numbers"), "EXACT_2D": ("euclidean", "not rounded")}
 _OTHER_ROUNDINGS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "CEIL_2D": ("euclidean", np.ceil),
@@ -76,20 +97,28 @@ def recognises(text: str) -> bool:
     return re.search(r"^[ \t]*(DIMENSION|NODE_COORD_SECTION)\b", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def parse(text: str, default_name: str) -> Draft:
+def parse(text: str, default_name: str, ignored: Collection[str]) -> Draft:
     file = _split(text)
     size = file.read("DIMENSION", lambda text: values.whole("DIMENSION", number_in(text, "DIMENSION"), 1, MOST_SITES))
     kind, name = file.choice("TYPE", _TYPES, "CVRP"), file.read("NAME", str, default_name)
-    draft = Draft({"name": name, "truck": {}})
+    draft = Draft({"name": name, "truck": {}}, ignored=ignored)
     if "TSP" not in kind:
-        draft.data["truck"]["capacity"] = file.number("CAPACITY")
+        if "CAPACITY_SECTION" not in file.sections:
+            draft.data["truck"]["capacity"] = file.number("CAPACITY")
         if not any("delivery" in _NODE_SECTIONS.get(section, ()) for section in file.sections):
             raise InputError("DEMAND_SECTION is missing")
-    if file.number("DISTANCE", 0):
-        draft.unmodelled["route-length"] = f"line {file.headers['DISTANCE'][0]}"
-    draft.data["sites"] = _sites(file, size, kind, draft)
+    hours = _add_sites(file, size, kind, draft)
     _add_travel(file, draft)
-    _add_fleet(file, name, kind, draft)
+    if len(hours) > 1 or file.sections.keys() & _VEHICLE_SECTIONS:
+        draft.data["trucks"] = _kinds(file, list(hours), draft)
+    else:
+        _add_fleet(file, name, kind, draft)
+    for truck in draft.data.get("trucks", [draft.data["truck"]]):
+        draft.add_shift(truck, *hours[truck.get("depot", next(iter(hours)))])
+        for header in file.headers.keys() & ("DISTANCE", "VEHICLES_MAX_DURATION"):
+            draft.add_route_length(truck, file.number(header), f"line {file.headers[header][0]}")
+    if "trucks" in draft.data:
+        draft.share_truck_fields()
     return draft
 
 
@@ -133,8 +162,6 @@ def _nodes(file: _File, size: int) -> dict[int, dict[str, Any]]:
                 for column, number in zip(columns, numbers, strict=True):
                     check = values.coordinate if column in ("x", "y") else values.number
                     nodes.setdefault(int(node), {})[column] = check(column, number)
-                if "latest" in columns:
-                    nodes[int(node)]["place"] = f"line {line}"
         if len(seen) != size:
             raise InputError(f"{section} has {len(seen)} nodes, but DIMENSION is {size}")
         if len(nodes) != size:
@@ -142,23 +169,28 @@ def _nodes(file: _File, size: int) -> dict[int, dict[str, Any]]:
     return dict(sorted(nodes.items()))
 
 
-def _sites(file: _File, size: int, kind: str, draft: Draft) -> list[dict[str, Any]]:
+def _add_sites(file: _File, size: int, kind: str, draft: Draft) -> dict[str, tuple[float, float | None]]:
+    """Returns when each depot opens and closes."""
     rows = file.sections.get("DEPOT_SECTION", []) if "TSP" in kind else file.section("DEPOT_SECTION")
     depots = [node for _, content in rows for word in content.split() if (node := number_in(word, "a depot")) != -1]
     nodes = _nodes(file, size) or {node + (0 not in depots): {} for node in range(size)}
     depots = depots if rows else [min(nodes)]
-    if len(depots) != 1 or depots[0] not in nodes:
-        raise InputError("DEPOT_SECTION must name exactly one of the nodes")
-    service, sites = file.number("SERVICE_TIME", 0.0), []
+    if not depots or len(set(depots) & nodes.keys()) != len(depots):
+        raise InputError("DEPOT_SECTION must name one or more of the nodes, each once")
+    service, hours = file.number("SERVICE_TIME", 0.0), {}
+    sites = draft.data["sites"] = []
     for node, given in nodes.items():
         site = {"id": str(node), "kind": "depot"} if node in depots else {"id": str(node), "service": service}
         site |= {name: given[name] for name in ("x", "y", "delivery", "pickup", "service") if name in given}
-        if given.get("latest", _NEVER) < _NEVER:
-            draft.add_window(site, given["ready"], given["latest"], given["place"])
-        elif given.get("ready"):
-            draft.unmodelled.setdefault("ready", given["place"])
+        window = given.get("ready", 0.0), given["latest"] if given.get("latest", _NEVER) < _NEVER else None
+        if node in depots:
+            hours[str(node)] = window
+        else:
+            draft.add_window(site, *window)
+            # A customer with no prize must be served.
+            site |= {"skip_cost": given["prize"]} if given.get("prize") else {}
         sites.append(site)
-    return sites
+    return hours
 
 
 def _add_travel(file: _File, draft: Draft) -> None:
@@ -197,6 +229,40 @@ def _matrix(file: _File, size: int) -> Array:
     matrix = np.zeros((size, size))
     matrix[is_listed] = numbers
     return np.where(is_listed, matrix, matrix.T)
+
+
+def _kinds(file: _File, depots: list[str], draft: Draft) -> list[dict[str, Any]]:
+    """Vehicles that are alike in every section make one kind."""
+    count = values.whole("VEHICLES", file.number("VEHICLES"), 1) if "VEHICLES" in file.headers else None
+    sections = [section for section in _VEHICLE_SECTIONS if section in file.sections]
+    if not sections:
+        limit = f"allows at most {count} trucks at each depot" if count else "sets no limit on trucks"
+        draft.assumptions.append(f"the file {limit}")
+        return [{"name": f"depot {depot}", "depot": depot} | ({"count": count} if count else {}) for depot in depots]
+    if len(depots) > 1:
+        file.section("VEHICLES_DEPOT_SECTION")
+    vehicles: dict[float, dict[str, Any]] = {}
+    for section in sections:
+        name = _VEHICLE_SECTIONS[section]
+        for line, content in file.sections[section]:
+            with located(f"line {line}"):
+                vehicle, value = numbers_in(content.split(), ("vehicle", name))
+                if name in vehicles.setdefault(vehicle, {}):
+                    raise InputError(f"vehicle {vehicle:g} is given twice")
+                is_depot = name == "depot"
+                vehicles[vehicle][name] = (
+                    values.choice(name, f"{value:.0f}", depots) if is_depot else values.number(name, value)
+                )
+    for section in sections:
+        if not len(file.sections[section]) == len(vehicles) == (count or len(vehicles) or 1):
+            needed = count or len(vehicles) or "file's"
+            raise InputError(
+                f"{section} has {len(file.sections[section])} vehicles, but must have each of the {needed}"
+            )
+    alike = Counter(tuple(vehicle.items()) for vehicle in vehicles.values())
+    return [
+        {"name": f"type{k}", **dict(own), "count": number} for k, (own, number) in enumerate(alike.items(), start=1)
+    ]
 
 
 def _add_fleet(file: _File, name: str, kind: str, draft: Draft) -> None:

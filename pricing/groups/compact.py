@@ -19,7 +19,7 @@ from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats2
 from bnp.mip.model import Mip, Solution
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, token
-from bnp.pricing.groups.network import Network, horizon
+from bnp.pricing.groups.network import Network, has_clock, horizon
 
 Arc = tuple[int, int]
 
@@ -108,14 +108,18 @@ class GroupModel:
 
     def _can_fly(self, arc: Arc, time: float) -> bool:
         customers = [node for node in arc if node < self._net.customers]
-        airtime = time + self._net.service[customers].sum()
+        airtime = time + self._net.drone_service[customers].sum()
         return bool(customers and self._net.flyable[customers].all() and airtime <= self._net.endurance)
 
     def _legs(self) -> Iterator[tuple[int, int, Any, float]]:
         """Each arc of either vehicle, with its variable and its time to the end of service."""
-        for arcs, times in ((self.drives, self._driving), (self.flies, self._flying)):
+        net = self._net
+        for arcs, times, service in (
+            (self.drives, self._driving, net.service),
+            (self.flies, self._flying, net.drone_service),
+        ):
             for (i, j), time in times.items():
-                yield i, j, arcs[i, j], time + self._net.service[min(j, self._net.depot)]
+                yield i, j, arcs[i, j], time + service[min(j, net.depot)]
 
     def _by_node(self, name: str, most: float) -> list[Any]:
         return [self._mip.amount(f"{name}{self._name}_{node}", most) for node in range(self._end + 1)]
@@ -174,7 +178,7 @@ class GroupModel:
 
     def _add_sortie_limits(self) -> None:
         net = self._net
-        airtimes = {(i, j): time + net.service[min(j, net.depot)] for (i, j), time in self._flying.items()}
+        airtimes = {(i, j): time + net.drone_service[min(j, net.depot)] for (i, j), time in self._flying.items()}
         if airtimes and net.endurance < np.inf:
             self._limit_sorties("airtime", {arc: time / net.endurance for arc, time in airtimes.items()})
         if airtimes and net.max_drops < net.most_served:
@@ -188,30 +192,74 @@ class GroupModel:
             self._mip.add(before + share - (1 + share) * (1 - self.flies[i, j]) <= after)
 
     def _add_clock(self) -> Any:
-        """Returns the cost of lateness."""
+        """Returns the cost of lateness and wages."""
         net, mip = self._net, self._mip
-        if not net.late_cost or not np.isfinite(net.due).any():
+        if not has_clock(net):
             return 0.0
-        # After a leg this long, whoever has a due time is too late or too dear. A longer one would dwarf the others.
-        lateness_of_interest = mip.ceiling / net.late_cost if net.late_cost < np.inf else 0.0
-        longest = 2 * (net.due[np.isfinite(net.due)].max(initial=0.0) + lateness_of_interest) or np.inf
-        legs = [(i, j, taken, min(time, longest)) for i, j, taken, time in self._legs() if j != self._end]
+        is_home_timed, longest = net.wage or net.shift < np.inf, _longest_leg_of_interest(net, mip.ceiling)
+        legs = [(i, j, on, min(time, longest)) for i, j, on, time in self._legs() if is_home_timed or j != self._end]
         longest_into: dict[int, float] = defaultdict(float)
         for _, j, _, time in legs:
             longest_into[j] = max(longest_into[j], time)
-        latest = min(sum(longest_into.values()), horizon(net, mip.ceiling))
-        timed = np.flatnonzero(net.due < latest).tolist()
-        if not timed:
+        each = net.launch_time + net.recovery_time
+        latest = sum(longest_into.values()) + net.ready.max() + net.most_served * each
+        latest = max(0.0, min(latest, horizon(net, mip.ceiling), net.shift))
+        timed = np.flatnonzero(net.due < latest).tolist() if net.late_cost else []
+        if not timed and not is_home_timed:
             return 0.0
         leaves = self._by_node("leaves", latest)
         for i, j, taken, time in legs:
-            mip.add(leaves[j] >= leaves[i] + time - (latest + time) * (1 - taken))
+            most_handling = net.drones * each * (j >= net.customers)
+            mip.add(leaves[j] >= leaves[i] + time + self._handling(j) - (latest + time + most_handling) * (1 - taken))
+        if net.launch_time:
+            mip.add(leaves[net.depot] >= self._handling(net.depot))
+        for customer in np.flatnonzero(net.ready).tolist():
+            by_truck, by_drone = net.ready[customer] + np.array([net.service[customer], net.drone_service[customer]])
+            finish = by_truck * self.drives.into(customer) + by_drone * self.flies.into(customer)
+            mip.add(leaves[customer] >= finish)
+            if is_home_timed:
+                mip.add(leaves[self._end] >= finish)
+        if is_home_timed:
+            # Not needed, but the big Ms let the LP be home at once.
+            mip.add(
+                leaves[self._end] >= quicksum(time * on for i, j, on, time in legs if on is self.drives.get((i, j)))
+            )
+        if net.shift < 0:
+            mip.restrict(self.used, upper=0)
+        wages = net.wage * leaves[self._end] if net.wage else 0.0
+        return wages + self._add_due_times(leaves, timed, latest)
+
+    def _handling(self, node: int) -> Any:
+        """The time that a dock spends on recoveries and launches."""
+        net = self._net
+        if node < net.customers or not net.recovery_time + net.launch_time:
+            return 0.0
+        return net.recovery_time * self.flies.into(node) + net.launch_time * self.flies.out_of(node)
+
+    def _add_due_times(self, leaves: list[Any], timed: list[int], latest: float) -> Any:
+        """Returns the cost of lateness. A due time before the truck's start binds only if the group serves it."""
+        net, mip = self._net, self._mip
         if net.late_cost == np.inf:
             for customer in timed:
-                mip.restrict(leaves[customer], upper=net.due[customer])
+                mip.restrict(leaves[customer], upper=max(0.0, net.due[customer]))
+                if net.due[customer] < 0:
+                    mip.add(self.serves[customer] <= 0)
             return 0.0
-        most_late = np.minimum(latest - net.due, mip.ceiling / net.late_cost)
-        lateness = [mip.amount(f"lateness{self._name}_{customer}", most_late[customer]) for customer in timed]
-        for customer, late in zip(timed, lateness, strict=True):
-            mip.add(late >= leaves[customer] - net.due[customer])
+        lateness = []
+        for customer in timed:
+            due = net.due[customer]
+            lateness.append(
+                mip.amount(f"lateness{self._name}_{customer}", min(latest - due, mip.ceiling / net.late_cost))
+            )
+            mip.add(lateness[-1] >= leaves[customer] - (due if due >= 0 else due * self.serves[customer]))
         return net.late_cost * quicksum(lateness)
+
+
+def _longest_leg_of_interest(net: Network, ceiling: float) -> float:
+    """After a longer leg, a group that heeds the clock is too late or too dear. That leg would dwarf the others."""
+    last_due = net.due[np.isfinite(net.due)].max(initial=0.0)
+    last_due += (
+        ceiling / net.late_cost if net.late_cost < np.inf and net.late_cost and np.isfinite(net.due).any() else 0.0
+    )
+    last_home = min(net.shift, ceiling / net.wage) if net.wage else net.shift
+    return float(2 * max(0.0, last_home if net.wage or net.shift < np.inf else last_due)) or np.inf

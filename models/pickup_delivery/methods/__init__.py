@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.instances.instance import Instance
+from bnp.instances.instance import DAY_RULES, Instance
 from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
 from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone
 from bnp.models.pickup_delivery.methods import stages
@@ -57,7 +57,7 @@ SOLVERS = Solvers(
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
-        "milp": _plain(solve_by_milp),
+        "milp": Method(partial(stages.solve_by, solve_by_milp), knows=DAY_RULES),
         "heuristic": Method(partial(stages.plan_then_prove, None)),
         "custom": Method(stages.with_users_pricers_alone, takes_pricers=True),
         "gao": _published(selection.by_benders_with_dp),
