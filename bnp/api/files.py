@@ -1,6 +1,5 @@
 """Instances and results from files and tables, and to files."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -11,7 +10,7 @@ from typing import Any
 from bnp.api.result import STATUSES, Result
 from bnp.engine.statistics import Statistics
 from bnp.instances import values
-from bnp.instances.errors import InputError, InputWarning, located, shown, warn
+from bnp.instances.errors import InputError, located, shown, warn
 from bnp.instances.files import StrPath, read_text, write_bytes
 from bnp.instances.formats import Reader, native
 from bnp.instances.formats.osrm.answers import place_in
@@ -22,7 +21,7 @@ PICTURES = (".png", ".svg", ".pdf")
 # By suffix: the module in `bnp.exports`, and its function. They are loaded on use, since their libraries are slow to.
 _EXPORTS = {
     ".csv": ("tables", "schedule_csv"),
-    ".xlsx": ("tables", "schedule_xlsx"),
+    ".xlsx": ("workbook", "plan_workbook"),
     ".sol": ("tables", "vrplib_solution"),
     ".geojson": ("geojson", "plan_geojson"),
     ".html": ("report", "report_html"),
@@ -95,6 +94,22 @@ def read_result(instance: Instance, path: StrPath) -> Result:
     """Read a result file of this instance. Its plan is checked, and costed anew."""
     with located(path):
         data = values.record(native.parse_json(read_text(path)))
+    result = _stored_result(instance, data, path)
+    if data.get("trucks_alone") is None:
+        return result
+    from bnp.api.savings import without_drones
+
+    try:
+        with located(path):
+            stored = values.record(data["trucks_alone"])
+        return replace(result, trucks_alone=_stored_result(without_drones(instance), stored, f"{path}: trucks_alone"))
+    except InputError as error:
+        warn(message := f"{error}; so what the drones saved is dropped")
+        return replace(result, warnings=(*result.warnings, message))
+
+
+def _stored_result(instance: Instance, data: Mapping[str, Any], path: StrPath) -> Result:
+    with located(path):
         plan, claimed = native.parse_plan(data)
         report = None if plan is None else model_for(instance).check(instance, plan)
         if report is not None and not report.valid:
@@ -102,8 +117,8 @@ def read_result(instance: Instance, path: StrPath) -> Result:
         objective = None if report is None else report.objective
         if objective is not None and claimed is not None and abs(objective - claimed) > 1e-6 * objective + 1e-9:
             note = f"the plan costs {objective:.9g} in this instance and not {claimed:.9g}, so its bound is dropped"
-            warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
-            data = {"method": data.get("method", "unknown")}
+            warn(message := f"{path}: {note}")
+            data = {"method": data.get("method", "unknown"), "warnings": [message]}
         status: Any = values.choice("status", data.get("status", "feasible"), STATUSES)
         bound, stopped_by = data.get("bound"), data.get("stopped_by")
         return Result(
@@ -114,6 +129,7 @@ def read_result(instance: Instance, path: StrPath) -> Result:
             bound=None if bound is None else values.number("bound", bound, -(values.LARGEST**2), values.LARGEST**2),
             seconds=values.number("seconds", data.get("seconds", 0)),
             plan=plan,
+            skipped=dict(map(_skip, values.listed("skips", data.get("skips", ())))),
             costs={} if report is None else report.costs,
             stopped_by=None if stopped_by is None else values.text("stopped_by", stopped_by),
             reasons=tuple(values.text("a reason", each) for each in values.listed("reasons", data.get("reasons", ()))),
@@ -143,11 +159,17 @@ def _statistics(given: Mapping[str, Any]) -> Statistics:
     return Statistics(**{name: value for name, value in known.items() if value is not None}, history=history)
 
 
+def _skip(entry: object) -> tuple[str, str]:
+    with located("skips"):
+        skip = values.record(entry, ["id"])
+        return values.text("id", skip["id"]), values.text("reason", skip.get("reason") or "")
+
+
 def write(content: Instance | Result, path: StrPath) -> None:
     """Write an instance or a result, as JSON or as the name's suffix says. No file is ever left half written.
 
-    An instance can be ".lp" or ".mps", which is its compact MILP. A result can be ".csv" or ".xlsx" (the schedule),
-    ".png", ".svg" or ".pdf" (the plots), ".html" (a report), ".geojson", or ".sol" (VRPLIB).
+    An instance can be ".lp" or ".mps", which is its compact MILP. A result can be ".csv" (the schedule), ".xlsx" (that,
+    and a tab for each driver), ".png", ".svg" or ".pdf" (the plots), ".html" (a report), ".geojson", or ".sol".
     """
     suffix = Path(path).suffix.lower()
     with located(path):

@@ -44,6 +44,10 @@ class Result:
         Every warning about the input, and what each column of an order sheet was read as, by its heading.
     roads
         The shapes to draw for the trucks' legs, as longitudes and latitudes by the ids of a leg's two ends.
+    skipped
+        The customers left out, by id. Each has the reason why no plan could serve it, or else "".
+    trucks_alone
+        The result for the same orders with no drones, if the solve was asked for `savings`.
     """
 
     instance: Instance = field(repr=False)
@@ -60,16 +64,27 @@ class Result:
     warnings: tuple[str, ...] = field(default=(), repr=False)
     columns: Mapping[str, str] = field(default_factory=dict, repr=False)
     roads: Mapping[tuple[str, str], Sequence[Sequence[float]]] = field(default_factory=dict, repr=False)
+    skipped: Mapping[str, str] = field(default_factory=dict, repr=False)
+    trucks_alone: "Result | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         reading = self.instance.reading
         object.__setattr__(self, "warnings", tuple(dict.fromkeys((*reading.warnings, *self.warnings))))
         object.__setattr__(self, "columns", dict(reading.columns or self.columns))
+        left_out = self.plan.skipped if self.plan else ()
+        object.__setattr__(self, "skipped", {name: self.skipped.get(name, "") for name in left_out})
 
     @property
     def gap(self) -> float | None:
         """(objective - bound) / objective: the most, as a share, that a better plan could save."""
         return relative_gap(self.objective, self.bound)
+
+    @property
+    def savings(self) -> float | None:
+        """How much less the plan costs than the best that was found for `trucks_alone`, if there are both."""
+        if self.trucks_alone is None or self.trucks_alone.objective is None or self.objective is None:
+            return None
+        return self.trucks_alone.objective - self.objective
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -87,22 +102,37 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The content of a result file."""
         roads = [{"from": one, "to": other, "path": list(map(list, path))} for (one, other), path in self.roads.items()]
-        extras = {"warnings": list(self.warnings), "columns": dict(self.columns), "roads": roads}
+        extras: dict[str, Any] = {"warnings": list(self.warnings), "columns": dict(self.columns), "roads": roads}
+        extras |= {
+            "straight_lines": self.instance.drives_straight,
+            "trucks_alone": self.trucks_alone and self.trucks_alone._answer(),
+        }
         return {
             "format": native.FORMAT,
             "problem": self.instance.problem,
             "instance": self.instance.name,
-            **{name: getattr(self, name) for name in ("method", "status", "objective", "bound", "gap", "seconds")},
-            **native.plan_fields(self.plan),
-            "costs": dict(self.costs),
-            "stopped_by": self.stopped_by,
-            "reasons": list(self.reasons),
+            **self._answer(),
             "notes": list(self.notes),
             "assumptions": list(self.instance.assumptions),
             **{name: value for name, value in extras.items() if value},
             "stats": asdict(self.stats),
             "version": __version__,
         }
+
+    def _answer(self) -> dict[str, Any]:
+        skips = [{"id": name, "cost": cost, "reason": reason or None} for name, cost, reason in self._skips()]
+        return {
+            **{name: getattr(self, name) for name in ("method", "status", "objective", "bound", "gap", "seconds")},
+            **native.plan_fields(self.plan),
+            **({"skips": skips} if skips else {}),
+            "costs": dict(self.costs),
+            "stopped_by": self.stopped_by,
+            "reasons": list(self.reasons),
+        }
+
+    def _skips(self) -> Iterator[tuple[str, float | None, str]]:
+        for name, reason in self.skipped.items():
+            yield name, self.instance.sites[self.instance.index[name]].skip_cost, reason
 
     def summary(self) -> str:
         """The status, the cost and its parts, the routes and the statistics, as text."""
@@ -126,8 +156,11 @@ class Result:
             yield "objective", cost_text(self.costs)
         if self.bound is not None:
             yield "bound", f"{self.bound:.9g}" + ("" if self.gap is None else f" (gap {self.gap:.2%})")
+        if self.trucks_alone is not None:
+            yield "savings", self._savings_text(self.trucks_alone)
         for number, route in enumerate(self.plan.routes if self.plan else ()):
-            yield f"truck {number}", " > ".join(route.stops)
+            kind = f" ({route.truck})" if route.truck and "trucks" in self.instance.day_rules else ""
+            yield f"truck {number}", " > ".join(route.stops) + kind
             for sortie in route.sorties:
                 yield f"  drone {sortie.drone}", " > ".join([sortie.launch, *sortie.customers, sortie.land])
         for number, path in enumerate(self.plan.drone_paths or () if self.plan else ()):
@@ -135,6 +168,8 @@ class Result:
                 f"drone {number}",
                 " > ".join(f"{stop} (served)" if stop in path.serves else stop for stop in path.stops),
             )
+        for name, cost, reason in self._skips():
+            yield "skipped", f"{name}, at a cost of {cost:.7g}" + (reason and f"; it is {reason}")
         yield from (("note", note) for note in self.notes)
         stats = self.stats
         parts = f"heuristic {stats.heuristic_seconds:.2f} s, pricing {stats.pricing_seconds:.2f} s"
@@ -145,6 +180,14 @@ class Result:
             yield "search", f"root bound {root}, {counts}, largest pool {stats.largest_pool}"
         if stats.benders_iterations:
             yield "benders", f"iterations {stats.benders_iterations}, cuts {stats.benders_cuts}"
+
+    def _savings_text(self, alone: "Result") -> str:
+        if alone.objective is None:
+            return "trucks alone have no plan" if alone.status == "infeasible" else "no plan was found for trucks alone"
+        proof = alone.status + (f", gap {alone.gap:.2%}" if alone.status == "feasible" and alone.gap else "")
+        share = f" ({self.savings / alone.objective:.2%})" if self.savings and alone.objective else ""
+        saved = "" if self.savings is None else f"{self.savings:.7g}{share} against "
+        return f"{saved}{alone.objective:.9g} for trucks alone ({proof})"
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -31,6 +31,7 @@ def solve(
     memory_limit: float = 2.0,
     disable: Iterable[str] = (),
     display: bool = False,
+    savings: bool = False,
 ) -> Result:
     """Find the best plan, and prove it if the limits allow. Ctrl-C or SIGTERM ends the run with what it has.
 
@@ -58,6 +59,9 @@ def solve(
         The names of accelerations to switch off. None of them changes the optimum.
     display
         Whether to show live progress on standard error.
+    savings
+        Whether to plan for trucks alone too, for the result's `savings`. That takes up to a third of the time limit,
+        or up to a minute if there is none.
 
     Raises
     ------
@@ -75,6 +79,8 @@ def solve(
         None if initial is None else _checked_start(instance, initial),
         _pricers(instance, solvers, name, pricers),
     )
+    if values.flag("savings", savings):
+        compile_for(instance, _method_for_trucks(name))
     run = start_run(
         solvers.may_run(method),
         solvers.accelerations,
@@ -86,8 +92,34 @@ def solve(
         threads=threads,
         memory_limit=memory_limit,
     )
+    if savings:
+        return _with_savings(task, name, run, display)
     outcome = supervise(lambda: solvers.methods[name].solve(task, run), run, display)
     return _result(instance, name, run, outcome, task.initial)
+
+
+def _method_for_trucks(method: str) -> str | None:
+    return method if method == "heuristic" else None
+
+
+def _with_savings(task: Task, method: str, run: Run, display: bool) -> Result:
+    from bnp.api import savings
+
+    solvers, trucks = solvers_for(task.instance), savings.without_drones(task.instance)
+
+    def solve_trucks(own: Run) -> Result:
+        name = _method_for_trucks(method) or solvers.best_for(trucks)
+        return _result(trucks, name, own, solvers.methods[name].solve(Task(trucks), own), None)
+
+    def solve_both() -> tuple[Result, Outcome]:
+        alone = savings.solve_ahead(solve_trucks, run, ends_by_itself=method == "heuristic")
+        return alone, solvers.methods[method].solve(task, run)
+
+    alone, outcome = supervise(solve_both, run, display)
+    # The answer is never worse than the trucks' plan, unless that might break the rules of a user's pricer.
+    plans = [plan for plan in (task.initial, None if task.pricers else alone.plan) if plan is not None]
+    start = min(plans, key=lambda plan: model_for(task.instance).check(task.instance, plan).objective, default=None)
+    return savings.compared(_result(task.instance, method, run, outcome, start), alone)
 
 
 def compile_for(instance: Instance, method: str | None) -> None:
@@ -139,4 +171,5 @@ def _result(instance: Instance, method: str, run: Run, outcome: Outcome, start: 
         stopped_by=stopped_by,
         reasons=tuple(outcome.reasons) if status == "infeasible" else (),
         stats=run.statistics,
+        skipped=outcome.unservable,
     )

@@ -25,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--method", metavar="NAME", help="such as pulse, lbbd, milp or heuristic (default: the best for the instance)")
     add("--seed", type=int, default=0, metavar="N", help="the seed of the heuristics (default: 0)")
     add("--initial", metavar="RESULT.json", help="a plan to start from")
+    add("--savings", action="store_true", help="also plan for trucks alone, and say what the drones save")
     add("--quiet", action="store_true", help="print neither progress nor the summary")
     shared.add_solving(parser)
     shared.add_reading(parser)
@@ -43,6 +44,7 @@ def run(options: Namespace) -> int:
         method=options.method,
         seed=options.seed,
         initial=options.initial,
+        savings=options.savings,
         display=sys.stderr.isatty() and not options.quiet,
         **shared.solving(options),
     )

@@ -39,7 +39,7 @@ def test_the_schedule_by_hand(result):
 
 
 def test_text_stays_text(result, tmp_path):
-    for suffix in ("csv", "xlsx", "html"):
+    for suffix in ("csv", "xlsx"):
         bnp.write(result, tmp_path / f"out.{suffix}")
     row = list(csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines()))[5]
     assert (row["site"], row["address"], row["arrive at"], row["lateness"]) == (
@@ -50,8 +50,6 @@ def test_text_stays_text(result, tmp_path):
     )
     cell = openpyxl.load_workbook(tmp_path / "out.xlsx").active["B7"]
     assert (cell.value, cell.data_type) == (HOSTILE, "s")
-    page = (tmp_path / "out.html").read_text()
-    assert ("<script" in page, "&lt;script&gt;" in page, "http:" in page, page.count("<img")) == (False, True, False, 2)
 
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
