@@ -1,6 +1,6 @@
 """Travel times between sites."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
@@ -14,6 +14,8 @@ from bnp.instances.schedule import Visit
 if TYPE_CHECKING:
     from bnp.instances.airspace import Airspace
 
+# As many as stay in the processor's cache.
+_LEGS_AT_ONCE = 50_000
 # By instance and airspeed. Finding the way round zones is too slow to repeat for each leg.
 _airspaces: "WeakKeyDictionary[Instance, dict[float, Airspace]]" = WeakKeyDictionary()
 
@@ -29,13 +31,21 @@ def leg_times(instance: Instance, vehicle: Vehicle, origins: Places, targets: Pl
     return distances(points.xy[origins], points.xy[targets], points.on_globe, vehicle.metric) / vehicle.speed
 
 
+def time_rows(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> Iterator[Array]:
+    """The rows of `time_matrix`, some at a time."""
+    places = np.array([instance.index[site.id] for site in sites], dtype=np.intp)
+    step = _LEGS_AT_ONCE // max(len(places), 1) + 1
+    for first in range(0, len(places), step):
+        look_at_clock()
+        yield leg_times(instance, vehicle, places[first : first + step, None], places[None, :])
+
+
 def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> Array:
     """The times between all of `sites`, in their order."""
-    places = np.array([instance.index[site.id] for site in sites], dtype=np.intp)
-    matrix = np.empty((len(places), len(places)))
-    for first in range(0, len(places), 256):
-        look_at_clock()
-        matrix[first : first + 256] = leg_times(instance, vehicle, places[first : first + 256, None], places[None, :])
+    matrix, done = np.empty((len(sites), len(sites))), 0
+    for rows in time_rows(instance, vehicle, sites):
+        matrix[done : done + len(rows)] = rows
+        done += len(rows)
     return matrix
 
 

@@ -54,8 +54,8 @@ def _solve(search: Callable[[Network, Run], None], task: Task, run: Run) -> Outc
 
 def _least_times(net: Network) -> Floats:
     """A bound for each site: the truck enters it and serves it, or its trip is shared out among all the drones."""
-    entries = np.where(np.eye(len(net.drive), dtype=np.bool_), math.inf, net.drive).min(axis=0) + net.service
-    trips = net.trips.min(axis=(0, 2), initial=math.inf) / max(len(net.charge), 1)
+    entries = net.drive.min(axis=0, initial=math.inf, where=~np.eye(len(net.drive), dtype=np.bool_)) + net.service
+    trips = net.trips.min(axis=0).min(axis=1, initial=math.inf) / max(len(net.charge), 1)
     least: Floats = np.minimum(entries, trips)
     return least
 
@@ -109,9 +109,20 @@ def _improve(net: Network, run: Run, seconds: float, attempt: int, effort: int =
     cooling.cool_on_threads(partial(_cool, net, iterations), run, seconds, attempt)
 
 
+def _nearest_first(net: Network) -> list[Column]:
+    """The truck alone, always to the nearest customer who is left."""
+    tour, is_left = [0], np.arange(len(net.drive)) > 0
+    while len(left := np.flatnonzero(is_left)):
+        tour.append(int(left[net.drive[tour[-1], left].argmin()]))
+        is_left[tour[-1]] = False
+    return whole_plan(net, [*tour, 0], [])
+
+
 def _anneal(net: Network, run: Run) -> None:
+    run.offer(_nearest_first(net))
     for attempt in cooling.attempts(run):
-        _improve(net, run, run.budget.remaining, attempt, 2**attempt)
+        if run.best is None or cooling.has_time_for(net.drive, run.budget):
+            _improve(net, run, run.budget.remaining, attempt, 2**attempt)
 
 
 def _by_patterns(net: Network, run: Run) -> None:

@@ -13,6 +13,8 @@ from bnp.engine.run import Run
 from bnp.kernels.jit import Floats2, Ints, Ints2
 from bnp.kernels.primitives import random_state
 
+_LEGS_PER_SECOND = 10_000_000
+
 
 def cooling(iterations: int, at_once: int, budget: Budget) -> Iterator[float]:
     """The progress from 0 to 1 before each `at_once` iterations. It follows the clock where that is ahead."""
@@ -48,13 +50,20 @@ def attempts(run: Run, patience: int = 3) -> Iterator[int]:
         idle = 0 if run.objective < before * (1 - 1e-4) else idle + 1
 
 
+def has_time_for(times: Floats2, budget: Budget) -> bool:
+    """Whether there is time for a few passes over the matrix, which do not look at the clock."""
+    return times.size < _LEGS_PER_SECOND * max(budget.remaining, 0.1)
+
+
 def nearest_sites(times: Floats2, count: int) -> Ints2:
     """For each site, itself and then its nearest others."""
     rows = []
     for first in range(0, len(times), 256):
         apart = times[first : first + 256] + times[:, first : first + 256].T
         np.fill_diagonal(apart[:, first:], -1.0)
-        rows.append(np.argsort(apart, axis=1, kind="stable")[:, :count].copy())
+        near = np.sort(np.argpartition(apart, min(count, len(times)) - 1, axis=1)[:, :count], axis=1)
+        order = np.argsort(np.take_along_axis(apart, near, axis=1), axis=1, kind="stable")
+        rows.append(np.take_along_axis(near, order, axis=1))
     return np.concatenate(rows)
 
 

@@ -49,6 +49,9 @@ class Group(Inspection):
         self._drops: dict[_Flight, list[_Stay]] = {}
         self._loads: list[float] = []
         self._stops = self.tour(route.stops, "truck", instance.uses("end"), self.kind.depot)
+        self._positions: dict[str, list[int]] = {}
+        for position, stop in enumerate(self._stops):
+            self._positions.setdefault(stop.id, []).append(position)
         flights = [self._fly(sortie, f"sorties[{number}]: ") for number, sortie in enumerate(route.sorties)]
         self._flights = [flight for flight in flights if flight]
         self._check_drones()
@@ -96,7 +99,7 @@ class Group(Inspection):
 
     def _dock(self, name: str, verb: str, place: str) -> int | None:
         """The position of a launch or a landing. At the depot, one is the first stop and the other the last."""
-        positions = [position for position, stop in enumerate(self._stops) if stop.id == name]
+        positions = self._positions.get(name)
         if not positions:
             self.violations.append(f"{place}it {verb} at {shown(name)}, where its truck does not stop")
             return None
@@ -160,9 +163,12 @@ class Group(Inspection):
         legs = self.legs(self.kind, self._stops)
         self.driven, clock = sum(legs), self.kind.start
         drone = self.instance.drone if self.instance.uses("drone.launch_time") else None
+        landings, launches = ([list[_Flight]() for _ in self._stops] for _ in range(2))
+        for flight in self._flights:
+            landings[flight.land].append(flight)
+            launches[flight.launch].append(flight)
         for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
-            landing = [flight for flight in self._flights if flight.land == position]
-            leaving = [flight for flight in self._flights if flight.launch == position]
+            landing, leaving = landings[position], launches[position]
             handling = drone.recovery_time * len(landing) + drone.launch_time * len(leaving) if drone else 0.0
             stay = self._serve(stop, clock + leg, stop.service)
             clock = max([stay.leave, *map(self._landing, landing)]) + handling

@@ -22,7 +22,8 @@ _FEW_CUSTOMERS = 8
 
 def _solve(search: Callable[[Network, Run], None], task: Task, run: Run) -> Outcome:
     net, ids = build_network(task.instance), [site.id for site in sites_of(task.instance)]
-    run.raise_bound(proof.spanning_bound(net))
+    if cooling.has_time_for(net.drive, run.budget):
+        run.raise_bound(proof.spanning_bound(net))
     if task.initial:
         run.offer(_columns_of(net, ids, task.initial.routes[0]))
     if len(ids) == 2:

@@ -41,7 +41,8 @@ def sites_of(instance: Instance) -> list[Site]:
 def build_network(instance: Instance) -> Network:
     sites, drone = sites_of(instance), instance.drone or Drone(max_drops=0)
     service, delivery = np.array([(site.service, site.delivery) for site in sites]).T.copy()
-    drive = time_matrix(instance, instance.truck, sites) + service
+    drive = time_matrix(instance, instance.truck, sites)
+    drive += service
     fly = time_matrix(instance, drone, sites) if instance.drone else drive.copy()
     max_drops = len(sites) if drone.max_drops is None else min(drone.max_drops, len(sites))
     flyable = np.array([site.kind == "customer" and not site.truck_only for site in sites])

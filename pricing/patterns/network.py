@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.instances.instance import Instance
-from bnp.instances.travel import time_matrix
+from bnp.instances.instance import Instance, MixedDrone, Site
+from bnp.instances.travel import time_matrix, time_rows
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
 from bnp.pricing.groups.network import widened
 
@@ -33,6 +33,14 @@ class Trip(NamedTuple):
     cell: int
 
 
+def _round_trips(instance: Instance, drone: MixedDrone, sites: Sequence[Site]) -> Iterator[Floats]:
+    """From each site in turn. Where both ways take the same time, no matrix is held."""
+    if drone.times is None and instance.wind is None and not instance.no_fly:
+        return (2 * row for rows in time_rows(instance, drone, sites) for row in rows)
+    times = time_matrix(instance, drone, sites)
+    return map(np.add, times, times.T)
+
+
 def build_network(instance: Instance) -> Network:
     sites, drones = [instance.depot, *instance.customers], instance.drones
     rates = np.array([drone.flight_drain for drone in drones], dtype=np.float64)
@@ -40,15 +48,15 @@ def build_network(instance: Instance) -> Network:
     charges = np.array([widened(drone.battery) for drone in drones], dtype=np.float64)
     trips = np.empty((len(sites), len(sites), len(drones)))
     for number, drone in enumerate(drones):
-        times = time_matrix(instance, drone, sites)
-        times += times.T + drone.service
-        is_barred = [
-            site.truck_only or site.delivery > widened(drone.capacity) or not drone.batteries for site in sites
-        ]
-        times[:, is_barred] = times[:, 0] = math.inf
-        np.fill_diagonal(times, math.inf)
-        times[rates[number] * np.nan_to_num(times, posinf=0.0) + bases[number] > charges[number]] = math.inf
-        trips[:, :, number] = times
+        is_barred = [site.truck_only or site.delivery > widened(drone.capacity) for site in sites]
+        services = np.where(np.array(is_barred) | (not drone.batteries), math.inf, drone.service)
+        services[0] = math.inf
+        for stop, flights in enumerate(_round_trips(instance, drone, sites)):
+            times = flights + services
+            with np.errstate(invalid="ignore"):
+                is_too_far = rates[number] * times + bases[number] > charges[number]
+            is_too_far[stop] = True
+            trips[stop, :, number] = np.where(is_too_far, math.inf, times)
     # More batteries than customers are of no use, and nor are two without a limit.
     cells = [1 if drone.battery is None else max(1, min(drone.batteries, len(sites) - 2)) for drone in drones]
     return Network(

@@ -11,9 +11,9 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.run import Run
-from bnp.kernels.jit import Floats2
+from bnp.kernels.jit import Floats2, Ints
 from bnp.models.docking_hubs.heuristic.annealing import HubSearch, anneal, new_rows
-from bnp.models.shared.cooling import cool_on_threads, cooling, nearest_sites
+from bnp.models.shared.cooling import cool_on_threads, cooling, has_time_for, nearest_sites
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, token
 from bnp.pricing.groups.network import rough_cost
 from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN, HubGraph
@@ -21,6 +21,7 @@ from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN, HubGraph
 # Temperatures, as shares of the cost of driving from the depot to a customer.
 _HOT, _COLD = 0.3, 0.003
 _ITERATIONS_AT_ONCE = 200
+_FOLLOWERS, _MOST_JOINS = 60, 100_000
 
 Itinerary = list[int]
 
@@ -43,7 +44,7 @@ def savings_start(graph: HubGraph) -> list[Itinerary]:
         return bool(net.delivery[tour].sum() <= net.truck_capacity and length(net.drive, tour) < math.inf)
 
     flown = [customer for customer in graph.flyable if can_fly([customer])]
-    driven = [customer for customer in range(net.customers) if customer not in flown and can_drive([customer])]
+    driven = [customer for customer in sorted({*range(net.customers)} - {*flown}) if can_drive([customer])]
     sorties = ([*(token(c, DROP) for c in tour), token(net.depot, LAND)] for tour in _savings(net.fly, flown, can_fly))
     routes = [[home, *(token(c, STOP) for c in tour), home] for tour in _savings(net.drive, driven, can_drive)]
     return [[home, *(entry for sortie in sorties for entry in sortie), home], *routes]
@@ -54,14 +55,23 @@ def _savings(times: Floats2, customers: list[int], is_legal: Callable[[list[int]
     if not customers:
         return []
     tours = {customer: [customer] for customer in customers}
-    saved = times[customers, -1:] + times[-1, customers] - times[np.ix_(customers, customers)]
-    for cell in np.argsort(-saved, axis=None, kind="stable")[: 60 * len(customers)].tolist():
-        last, first = (customers[position] for position in divmod(cell, len(customers)))
+    for last, first in _greatest_savings(times, np.array(customers)):
         one, other = tours[last], tours[first]
         if one is not other and one[-1] == last and other[0] == first and is_legal(one + other):
             one += other
             tours |= dict.fromkeys(other, one)
     return [tour for customer, tour in tours.items() if tour[0] == customer]
+
+
+def _greatest_savings(times: Floats2, customers: Ints) -> Iterator[tuple[int, int]]:
+    """Each customer's best few followers, all in the order of what they save."""
+    count, joins, savings = min(_FOLLOWERS, len(customers), _MOST_JOINS // len(customers)), [], []
+    for last in customers.tolist():
+        saved = times[last, -1] + times[-1, customers] - times[last, customers]
+        best = np.argpartition(-saved, count - 1)[:count]
+        joins += [(last, first) for first in customers[best].tolist()]
+        savings.append(saved[best])
+    return (joins[position] for position in np.argsort(-np.concatenate(savings), kind="stable").tolist())
 
 
 def columns_of(graph: HubGraph, itineraries: Sequence[Itinerary]) -> list[Column]:
@@ -91,7 +101,11 @@ def _drone_paths(graph: HubGraph, tokens: Itinerary) -> Iterator[list[int]]:
 def improve(graph: HubGraph, most_trucks: int, run: Run, iterations: int, seconds: float, attempt: int = 0) -> None:
     """One cooling on each thread, of `iterations` if `seconds` allow."""
     start = savings_start(graph)[: most_trucks + 1]
-    cool_on_threads(partial(_cool, graph, start, most_trucks, iterations), run, seconds, attempt)
+    columns = columns_of(graph, start)
+    if sum(len(column.items) for column in columns) == graph.net.customers:
+        run.offer(columns)
+    if run.best is None or has_time_for(graph.net.drive, run.budget):
+        cool_on_threads(partial(_cool, graph, start, most_trucks, iterations), run, seconds, attempt)
 
 
 def _cool(
@@ -115,7 +129,7 @@ def _cool(
     for row, tokens in enumerate(start):
         search.plan.tokens[row, : len(tokens)], search.plan.lengths[row] = tokens, len(tokens)
     typical = (rough_cost(net) - net.fixed_cost) / net.customers or 0.01 * net.fixed_cost or 1.0
-    flights = net.fly_cost * float(net.fly[np.isfinite(net.fly)].max(initial=0.0))
+    flights = net.fly_cost * float(net.fly.max(initial=0.0, where=net.fly < np.inf))
     absence_price = 100 * (typical + net.fixed_cost + flights)
     for progress in cooling(iterations, _ITERATIONS_AT_ONCE, budget):
         anneal(

@@ -22,6 +22,8 @@ _PATIENCE = 50
 
 
 def _with_all_legs_open(net: Network) -> Network:
+    if max(net.drive.max(), net.fly.max()) < np.inf:
+        return net
     longest = (float(times.max(initial=0.0, where=np.isfinite(times))) for times in (net.drive, net.fly))
     most = 2 * len(net.drive) * max(longest) + float(net.service.sum())
     drive, fly = (cooling.with_closed_legs_priced(times, most) for times in (net.drive, net.fly))
@@ -35,7 +37,8 @@ def _start(net: Network, budget: Budget) -> Coding:
     for position in range(1, sites - 1):
         site = coding.sites[position] = np.where(is_left, net.fly[coding.sites[position - 1]], np.inf).argmin()
         is_left[site] = False
-    published.two_opt(net.fly, coding.sites, budget.flag)
+    with budget.slice(budget.remaining / 2) as half:
+        published.two_opt(net.fly, coding.sites, half.flag)
     arrivals = np.where(np.arange(sites) == 0, 0.0, np.inf)
     published.place_meetings(net, coding, arrivals, np.zeros(sites, dtype=np.int64))
     return coding
@@ -68,7 +71,9 @@ def improve(net: Network, run: Run, seconds: float, attempt: int) -> None:
 
 
 def _cool(net: Network, opened: Network, iterations: int, budget: Budget, random: Ints) -> list[Column]:
-    sites = len(net.drive)
+    sites, start = len(net.drive), _paths(_start(opened, budget))
+    if not cooling.has_time_for(net.drive, budget):
+        return columns_of(net, *(path.tolist() for path in start))
     search = annealing.PathSearch(
         neighbours=cooling.nearest_sites(opened.fly, 64),
         random=random,
@@ -82,7 +87,6 @@ def _cool(net: Network, opened: Network, iterations: int, budget: Budget, random
         to_site=np.zeros((2, sites)),
         from_site=np.zeros((2, sites)),
     )
-    start = _paths(_start(opened, budget))
     for paths in (search.current, search.best):
         annealing.lay_out(opened, paths, *start)
     typical = min(cooling.typical_leg(net.drive), cooling.typical_leg(net.fly) + float(net.service.mean()))
