@@ -12,6 +12,7 @@ import bnp
 from bnp.cli.main import main
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
+RELEASED = Path(__file__).parents[2] / "released"
 HOSTILE = "=1+1<script>$\\frac$"
 
 
@@ -119,3 +120,13 @@ def test_a_round_trip_is_one_dashed_line_and_the_wait_at_the_depot_shows():
     assert [line.get_linestyle() for line in bnp.plot_map(result, Figure().subplots()).lines] == ["-", "--"]
     bars = bnp.plot_timeline(result, Figure().subplots()).patches
     assert [(bar.get_x(), bar.get_width()) for bar in bars if bar.get_width()] == [(0, 2)]
+
+
+@pytest.mark.parametrize("stored", sorted(RELEASED.glob("*/results/*.json")), ids=lambda path: path.stem)
+def test_a_released_result_of_each_problem_puts_every_order_on_a_sheet(stored, tmp_path):
+    result = bnp.read_result(bnp.read(stored.parent.parent / "instances" / stored.name), stored)
+    bnp.write(result, tmp_path / "out.html")
+    bnp.write(result, tmp_path / "out.xlsx")
+    tabs = openpyxl.load_workbook(tmp_path / "out.xlsx").worksheets[2:]
+    listed = {cell.value for tab in tabs for column in tab.columns if column[2].value == "Order" for cell in column[3:]}
+    assert {site.id for site in result.instance.customers} <= listed
