@@ -79,6 +79,8 @@ def _marks(result: Result, sheets: Sequence[Sheet]) -> Iterator[dict[str, Any]]:
             role = call.place.kind
             if call.visit.drone is not None and call.is_service:
                 who, role = call.visit.vehicle.capitalize(), "flown"
+            elif not sheet.is_truck and role != "depot":
+                role = "passing"
             about = f"{who}\n" + " · ".join(filter(None, (call.times, call.place.limits, call.late)))
             yield _mark(call.place, role, about) | {"truck": sheet.number, "label": label, "late": bool(call.late)}
     for site in result.instance.sites:

@@ -27,9 +27,10 @@ class Stay:
 
 @dataclass(frozen=True)
 class Lane:
+    """That of a sheet's own vehicle, or of its truck's `drone`."""
+
     sheet: Sheet
-    name: str
-    is_drone: bool
+    drone: int | None
     travel: list[Span] = field(default_factory=list)
     stays: list[Stay] = field(default_factory=list)
 
@@ -56,8 +57,7 @@ def timeline_of(result: Result, sheets: Sequence[Sheet]) -> Timeline:
     lanes: dict[str, Lane] = {}
     for given, visit, following in zip(result.schedule(), visits, [*visits[1:], None], strict=True):
         sheet = sheet_of[owner(result, visit)]
-        name = sheet.title if visit.vehicle == sheet.vehicle else f"drone {visit.drone}"
-        lane = lanes.setdefault(visit.vehicle, Lane(sheet, name, visit.drone is not None))
+        lane = lanes.setdefault(visit.vehicle, Lane(sheet, None if visit.truck is None else visit.drone))
         if call := calls.get(id(given)):
             wait, work = (share(span.start, span.start + span.length) for span in stay_spans(instance, visit))
             until = following.arrive if following and following.vehicle == visit.vehicle else None

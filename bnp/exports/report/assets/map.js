@@ -100,10 +100,11 @@ class RouteMap {
     return (trucks.size === 1 && this.colours.get(marks[0].truck)) || GREY;
   }
 
-  // The marks of a spot that belong to the chosen truck, or all of them if none does.
+  // The marks of a spot that belong to the chosen truck, if any does. A drone that only passes is the last resort.
   marksInView(spot) {
-    const own = spot.marks.filter((mark) => !isFaded(this.choice, mark.truck));
-    return own.length ? own : spot.marks;
+    const preferred = (marks, test) => (marks.some(test) ? marks.filter(test) : marks);
+    const own = preferred(spot.marks, (mark) => !isFaded(this.choice, mark.truck));
+    return preferred(own, (mark) => mark.role !== "passing");
   }
 
   holdsChoice(spot) {

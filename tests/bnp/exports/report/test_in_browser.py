@@ -249,6 +249,7 @@ def test_neighbours_across_the_date_line_stay_neighbours(show):
 
 def test_a_report_without_a_clock_a_map_a_plan_or_a_customer(show):
     page = show(plans.in_hubs())
+    assert pin(page, "shop").text_content() == "1"
     pin(page, "farm").click()
     assert marked(page) == ("farm", "farm ", "farm")
     day = plans.working_day()
