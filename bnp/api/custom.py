@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from bnp.engine.columns import Batch, Column
-from bnp.engine.protocol import Pricer, Request, Response
+from bnp.engine.protocol import Claim, Pricer, Request, Response
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 from bnp.instances.instance import Instance
@@ -29,7 +30,7 @@ def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
 
 
 def name_of(pricer: object) -> str:
-    return f"pricer {type(pricer).__name__}"
+    return f"pricer {type(pricer.pricer if isinstance(pricer, GuardedPricer) else pricer).__name__}"
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,22 @@ class GuardedPricer:
         with located(name_of(self.pricer)):
             columns = [self.column(position, given) for position, given in enumerate(response.columns)]
             if response.bound is None or response.bound == -math.inf:
-                return Response(columns)
+                return Claim(columns, confront=lambda rival, least: None)
             batch = Batch.of(columns)
             least = request.duals.reduced_costs(batch)[request.allowed(batch)].min(initial=math.inf)
             if response.bound > least + slack_for(request):
                 raise InputError(f"its bound is {response.bound:.9g}, but its own column has reduced cost {least:.9g}")
-        return Response(columns, min(response.bound, 0.0))
+        bound = min(response.bound, 0.0)
+        return Claim(columns, bound, confront=partial(self._confront, bound, request))
+
+    def _confront(self, bound: float, request: Request, rival: Pricer, least: float) -> None:
+        if bound > least + slack_for(request):
+            is_twin = name_of(rival) == name_of(self)
+            raise InputError(
+                f"{name_of(self)} gave the bound {bound:.9g}, but {'another ' * is_twin}{name_of(rival)} has a column "
+                f"with reduced cost {least:.9g}. A bound must hold for the columns of every pricer in the same list. "
+                "Give none, or give each pricer a subproblem of its own in a bnp.Master"
+            )
 
     def ask(self, request: Request) -> Response:
         """The pricer's own answer, once it is known to be well formed."""

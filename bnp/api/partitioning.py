@@ -13,7 +13,7 @@ from bnp.api.result import Status, relative_gap
 from bnp.api.running import start_run, supervise, verdict
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator
+from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator, Subproblem
 from bnp.engine.run import TREE_ACCELERATIONS, Round
 from bnp.engine.statistics import Statistics
 from bnp.engine.tree import solve_problem
@@ -90,7 +90,7 @@ def solve_partition(
         item_count=count,
         fewest=values.whole("fewest", fewest),
         most=count if most is None else min(count, values.whole("most", most)),
-        pricers=guarded(pricers, checked),
+        subproblems=[Subproblem(guarded(pricers, checked))],
         brancher=brancher or PairBrancher(),
         sizes=np.zeros((0, count)),
         rows=tuple(rows),

@@ -1,8 +1,8 @@
-"""Branch-cut-and-price on SCIP, for any problem that partitions items among columns.
+"""Branch-cut-and-price on SCIP's LP solver, for any master over generated columns.
 
     minimise    sum of cost[c] * use[c]
-    subject to  sum of use[c] over the columns that cover item i  =  1        for each item
-                fewest <= sum of use[c] <= most
+    subject to  lower[i] <= sum of coefficient[i, c] * use[c] <= upper[i]      for each row; 1 and 1 for an item
+                fewest <= sum of use[c] <= most                                for each subproblem, and for all
                 the problem's own rows, cuts and branching rows
 
 `protocol` says what a problem supplies, and `tree.solve_problem` runs it.

@@ -1,19 +1,27 @@
-"""Branching on pairs of items (Ryan and Foster), and strong branching to choose among any splits."""
+"""Ways to split a fractional solution, and strong branching to choose among them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import members_in
-from bnp.engine.protocol import Decision, Solution, Split
-from bnp.engine.side_lp import SideLp
+from bnp.engine.master import Master
+from bnp.engine.node import Choice, Limit
+from bnp.engine.protocol import Brancher, Decision, Solution, Split
+from bnp.engine.solutions import FRACTIONAL as FRACTIONAL
+from bnp.engine.sums import CountRow, ShareRow, VariableRow
 from bnp.kernels.jit import Flags, Floats2
 
-FRACTIONAL = 1e-6
 _CANDIDATES = 16
+_PIVOTS = 200
+
+Side = TypeVar("Side")
 
 
 @dataclass(frozen=True)
@@ -32,30 +40,89 @@ class PairDecision(Decision):
 
 
 class PairBrancher:
-    """Complete where no column covers an item twice: with every pair whole, the sets in use are a partition."""
+    """Ryan and Foster's rule, on the items `among` or on all rows.
+
+    It is complete where no column covers an item twice: with every pair whole, the sets in use are a partition.
+    """
+
+    _among: Sequence[int] | None = None
+
+    def __init__(self, among: Sequence[int] | None = None) -> None:
+        self._among = among
 
     def splits(self, solution: Solution) -> Sequence[Split]:
-        covers = solution.batch.incidence(solution.item_count)
+        items = range(solution.item_count) if self._among is None else self._among
+        covers = solution.batch.incidence(solution.item_count)[:, items]
         together = np.triu(covers.T @ (covers * solution.values[:, None]), k=1)
-        return [(PairDecision(i, j, True), PairDecision(i, j, False)) for i, j in most_fractional(together)]
+        pairs = [(items[i], items[j]) for i, j in most_fractional(together)]
+        return [(PairDecision(*pair, True), PairDecision(*pair, False)) for pair in pairs]
 
 
-def most_fractional(flows: Floats2) -> list[tuple[int, int]]:
+@dataclass(frozen=True)
+class ShareBrancher:
+    """An item is covered by a subproblem, or is not. `is_item` marks the rows that are items."""
+
+    subproblem_count: int
+    is_item: Flags
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        shares = np.zeros((self.subproblem_count + 1, solution.item_count))
+        covers = solution.batch.incidence(solution.item_count) * self.is_item
+        np.add.at(shares, solution.batch.subproblems, covers * solution.values[:, None])
+        return [_around(partial(ShareRow, *cell), shares[cell]) for cell in most_fractional(shares[:-1])]
+
+
+class VariableBrancher:
+    """On the sum of an original variable over a subproblem's columns (Desrosiers and Lübbecke)."""
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        uses, names = solution.values.tolist(), list(solution.batch.variables)
+        sums = [sum(uses[k] * value for k, value in each.items()) for each in solution.batch.variables.values()]
+        return [_around(partial(VariableRow, *names[k]), sums[k]) for _, k in most_fractional(np.array([sums]))]
+
+
+@dataclass(frozen=True)
+class FirstBrancher:
+    """The splits of the first of `branchers` that has any."""
+
+    branchers: Sequence[Brancher]
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        return next(filter(None, (brancher.splits(solution) for brancher in self.branchers)), ())
+
+
+def count_splits(counts: Sequence[CountRow], solution: Solution) -> list[tuple[Choice, Choice]]:
+    """On the total if it is fractional, and otherwise on the subproblems' counts."""
+    for rows in (counts[-1:], counts[:-1]):
+        totals = np.array([[row.coefficients(solution.batch) @ solution.values for row in rows]])
+        if cells := most_fractional(totals, 10 * FRACTIONAL):
+            return [_around(partial(CountRow, rows[k].among), totals[0, k]) for _, k in cells]
+    return []
+
+
+def limit_splits(master: Master, first: int, end: int) -> list[tuple[Choice, Choice]]:
+    """On the use of single columns, among the master's from `first` to before `end`."""
+    uses = (master.values * master.is_whole())[None, first:end]
+    return [_around(partial(Limit, master.keys[first + k]), uses[0, k]) for _, k in most_fractional(uses)]
+
+
+def _around(side: Callable[..., Side], value: float) -> tuple[Side, Side]:
+    return side(lower=math.ceil(value)), side(upper=math.floor(value))
+
+
+def most_fractional(flows: Floats2, least: float = FRACTIONAL) -> list[tuple[int, int]]:
     """The cells whose values are farthest from whole."""
     distance = np.abs(flows - flows.round()).round(9)
-    cells = np.argwhere(distance > FRACTIONAL)
-    order = np.argsort(-distance[distance > FRACTIONAL], kind="stable")[:_CANDIDATES]
+    cells = np.argwhere(distance > least)
+    order = np.argsort(-distance[distance > least], kind="stable")[:_CANDIDATES]
     return [(i, j) for i, j in cells[order].tolist()]
 
 
-def strongest(splits: Sequence[Split], lp: SideLp, room: float, budget: Budget) -> Split:
-    """The split that raises both children's LP values most, without pricing. Gains past `room` count no more."""
-    value = lp.solve()
-
-    def score(split: Split) -> float:
-        if budget.spent:
-            return 0.0
-        one, other = (min(max(lp.value_with(choice) - value, 1e-9 * abs(value)), room) for choice in split)
-        return one * other
-
-    return max(splits, key=score)
+def strongest(
+    splits: Sequence[tuple[Choice, Choice]], master: Master, cutoff: float, budget: Budget
+) -> tuple[Choice, Choice]:
+    """The split that raises both children's LP values most, without pricing. Gains past the cutoff count no more."""
+    least = 10 * master.tolerance
+    room = max(min(cutoff - master.value, 1e8 * least), least)
+    gains = np.fromiter(master.gains([choice for split in splits for choice in split], _PIVOTS, budget), np.float64)
+    return splits[int((gains.clip(least, room) / (room or 1.0)).reshape(-1, 2).prod(axis=1).argmax())]

@@ -11,6 +11,7 @@ import numpy as np
 
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Row
+from bnp.engine.sums import CountRow
 from bnp.kernels.jit import Floats, Floats2, kernel
 
 _MOST_STEPS = 60
@@ -20,18 +21,18 @@ _PULL = 10.0
 
 
 def central_duals(
-    batch: Batch, item_count: int, counts: tuple[int, int], rows: Sequence[Row], target: float, overhead: float
+    batch: Batch, item_count: int, total: CountRow, rows: Sequence[Row], target: float, overhead: float
 ) -> Duals | None:
     """Duals worth at least `target`, under which no column of `batch` improves. None if none were found.
 
     As far as the face allows, the count's dual pays for each column's `overhead`, and the items share the rest.
     Items that paid for it would be worth far more than the travel to them, which loosens a pricer's bounds too.
     """
-    unit = (target - counts[0] * overhead) / item_count
+    unit = (target - total.lower * overhead) / item_count
     if not unit > 0:
         return None
     # The count comes first, and then the rows. Each side of an inequality has a dual of its own, with a sign.
-    spans = [counts, *((row.lower, row.upper) for row in rows)]
+    spans = [(row.lower, row.upper) for row in (total, *rows)]
     sides = [
         (number, side, 0 if lower == upper else sign)
         for number, (lower, upper) in enumerate(spans)
@@ -39,7 +40,7 @@ def central_duals(
         if np.isfinite(side)
     ]
     owners, limits, signs = (np.array(each) for each in zip(*sides, strict=True))
-    others = np.array([np.ones(len(batch)), *(row.coefficients(batch) for row in rows)])[owners]
+    others = np.array([row.coefficients(batch) for row in (total, *rows)])[owners]
     slacks = np.vstack([np.zeros((item_count, len(sides))), -np.diag(signs)])[:, signs != 0]
     matrix = np.hstack([np.vstack([batch.incidence(item_count).T, others]), slacks])
     costs = np.append(batch.costs / unit, np.zeros(slacks.shape[1]))

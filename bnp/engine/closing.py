@@ -5,17 +5,21 @@ those columns are listed, the best partition among them settles the node.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
-from bnp.engine.generation import Certificate
+from bnp.engine.generation import Generation
 from bnp.engine.partition import best_partition
 from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
-from bnp.engine.protocol import Duals, Listing, Problem, Request, Row
+from bnp.engine.prices import Certificate, Lagrangian, Prices
+from bnp.engine.protocol import Duals, Problem, Row
 from bnp.engine.run import Run
+from bnp.engine.solutions import offer
+from bnp.engine.sums import CountRow
 from bnp.kernels.jit import Floats
 
 # After a failure, enumeration waits until the gap is this share of what it was.
@@ -33,78 +37,112 @@ class Closer:
         self,
         problem: Problem,
         run: Run,
-        budget: Budget,
         pool_size: int | None,
-        search_pool: Callable[[Problem, int, Report], None],
+        search_pool: Callable[[Problem, int, Report, Budget], None],
     ) -> None:
-        self._problem, self._run, self._budget = problem, run, budget
+        self._problem, self._run = problem, run
         self._pool_size, self._search_pool = pool_size, search_pool
+        can_list = all(each.enumerator or not each.most for each in problem.subproblems)
+        self.is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
         self._widest = math.inf
 
-    def close(self, certificate: Certificate, report: Report, is_closed: Callable[[], bool]) -> None:
+    def close(self, generation: Generation, certificate: Certificate, report: Report, budget: Budget) -> None:
         """Raise the node's bound through `report`, as far as enumeration reaches."""
-        enumerator = self._problem.enumerator
-        if enumerator is None or not self._run.uses("enumeration"):
+        # A threshold says nothing of a generated column that has limits of its own.
+        if not self.is_able or len(generation.node.limits) > len(self._problem.plain):
             return
         for capacity in self._problem.pool_sizes if self._pool_size is None else (self._pool_size,):
             gap = self._run.cutoff - certificate.bound
-            if is_closed() or self._budget.spent or gap >= self._widest:
+            if generation.is_closed or budget.spent or gap >= self._widest:
                 return
-            threshold = certificate.threshold(self._run.cutoff)
-            listing = enumerator.enumerate(certificate.request, certificate.lowest, threshold, capacity)
-            if listing is None:
+            listed = self._list(certificate, generation.node.counts, capacity)
+            if listed is None:
                 break
-            self._run.statistics.largest_pool = max(self._run.statistics.largest_pool, len(listing.pool))
-            self._search(listing, threshold, certificate, report)
-            if listing.threshold >= threshold:
+            self._search(*listed, certificate.prices, generation.node.counts, report, budget)
+            if listed[1] == math.inf:
                 break
-        if not is_closed() and self._pool_size is None:
+        if not generation.is_closed and self._pool_size is None:
             self._widest = _RETRY_SHARE * (self._run.cutoff - certificate.bound)
 
-    def _search(self, listing: Listing, wanted: float, certificate: Certificate, report: Report) -> None:
-        # A solution with a column outside the pool costs at least this, or is no improvement.
-        outside = (
-            math.inf if listing.threshold >= wanted else certificate.bound + listing.threshold - certificate.lowest
-        )
-        pool, duals = listing.pool, certificate.request.duals
-        reduced = set_reduced_costs(pool, _on_sets(duals))
-        on_sets = Certificate(
-            Request(_on_sets(duals), self._budget), reduced.min(initial=0.0), certificate.fewest, certificate.most
-        )
-        if not len(pool) or (
-            self._run.uses("partition-search") and _search_depth_first(pool, reduced, on_sets, self._problem, self._run)
+    def _list(self, certificate: Certificate, counts: Sequence[CountRow], capacity: int) -> tuple[Batch, float] | None:
+        """A pool, and a bound on the improving solutions that have a generated column outside it."""
+        pools, outside = [], math.inf
+        for number, subproblem in enumerate(self._problem.subproblems):
+            if subproblem.enumerator and counts[number].upper:
+                lowest, wanted = certificate.lowests[number], certificate.threshold(self._run.cutoff, number)
+                listing = subproblem.enumerator.enumerate(certificate.requests[number], lowest, wanted, capacity)
+                if listing is None:
+                    return None
+                pools.append(listing.pool.of_subproblem(number))
+                if listing.threshold < wanted:
+                    outside = min(outside, certificate.bound + listing.threshold - lowest)
+        pool = Batch.joined(pools)
+        self._run.statistics.largest_pool = max(self._run.statistics.largest_pool, len(pool))
+        return pool, outside
+
+    def _search(
+        self, pool: Batch, outside: float, prices: Prices, counts: Sequence[CountRow], report: Report, budget: Budget
+    ) -> None:
+        problem, run, prices = self._problem, self._run, _on_sets(prices)
+        reduced = _reduced_costs(pool, prices)
+        if (not len(pool) and not problem.plain) or (
+            run.uses("partition-search") and _search_depth_first(pool, reduced, prices, counts, problem, run, budget)
         ):
             report(outside)
         elif self._pool_size is None or 2 * len(pool) <= self._pool_size:
             first = pool.take(lowest_few(reduced, _FIRST_COLUMNS, math.inf)).columns()
-            counts = (certificate.fewest, certificate.most)
-            problem = pool_problem(pool, self._problem.sizes, counts, self._run, first, duals.rows)
-            self._search_pool(problem, len(pool), lambda bound: report(min(bound, outside)))
+            *ranges, total = ((int(row.lower), row.upper) for row in counts)
+            inner = pool_problem(
+                pool, problem.sizes, total, run, first, prices.rows, ranges=ranges, plain=problem.plain
+            )
+            # The run is told of its solutions in the same form.
+            inner = replace(inner, sides=problem.sides, has_negative_costs=problem.has_negative_costs)
+            self._search_pool(inner, len(pool), lambda bound: report(min(bound, outside)), budget)
 
 
-def _on_sets(duals: Duals) -> Duals:
-    """Duals for a pool, whose columns stand for their sets and need not obey the node's other rows."""
+def _on_sets(prices: Prices) -> Prices:
+    """Prices for a pool, whose columns stand for their sets and need not obey the node's other rows."""
     rows: dict[Row, float] = {}
-    for row, dual in duals.rows.items():
+    for row, dual in prices.binding:
         if on_sets := row.on_sets():
             rows[on_sets] = rows.get(on_sets, 0.0) + dual
-    return Duals(duals.items, duals.count, rows)
+    return Prices(prices.items, prices.counts, tuple(rows), np.array(list(rows.values()), dtype=np.float64))
 
 
-def _search_depth_first(pool: Batch, reduced: Floats, certificate: Certificate, problem: Problem, run: Run) -> bool:
+def _reduced_costs(pool: Batch, prices: Prices) -> Floats:
+    return set_reduced_costs(pool, Duals(prices.items, 0.0, dict(prices.binding))) - prices.counts[pool.subproblems]
+
+
+def _search_depth_first(
+    pool: Batch, reduced: Floats, prices: Prices, counts: Sequence[CountRow], problem: Problem, run: Run, budget: Budget
+) -> bool:
     """Offer the best partition that a bounded search finds, and say whether the search was exhaustive."""
-    counts = range(certificate.most + 1)
-    bounds = np.array([certificate.bound_with(count) if count >= certificate.fewest else np.inf for count in counts])
-    work, flag = _SEARCH_WORK + 100 * len(pool), certificate.request.budget.flag
-    chosen, finished = best_partition(pool, reduced - certificate.lowest, bounds, problem.sizes, run.cutoff, work, flag)
-    if problem.is_solution(pool.take(chosen)):
-        run.offer(pool.take(chosen).columns())
+    plain = Batch.of([each.column for each in problem.plain]).of_subproblem(len(problem.subproblems))
+    lowests = np.array([reduced.min(initial=0.0, where=pool.subproblems == k) for k in range(len(counts) - 1)])
+    # The Lagrangian bound takes a plain column with a negative reduced cost as used already.
+    excess = np.append(reduced - lowests[pool.subproblems], prices.reduced_costs(plain).clip(min=0.0))
+    lagrangian = Lagrangian(problem.item_sides, counts, plain, np.zeros(len(plain)), np.ones(len(plain)))
+    constant = lagrangian.without_counts(prices, lowests.tolist(), 0.0, 0.0)
+    rates, total = (prices.counts[:-1] + lowests).tolist(), counts[-1]
+    bounds = np.empty(int(min(total.upper + len(plain), problem.item_count)) + 1)
+    for count in range(len(bounds)):
+        generated = CountRow(total.among, max(total.lower, count - len(plain)), min(total.upper, count))
+        bounds[count] = constant + replace(lagrangian, counts=(*counts[:-1], generated)).least_total(rates)
+    pool = Batch.joined([pool, plain]) if len(plain) else pool
+    ranges, work = (
+        np.array([(row.lower, row.upper) for row in counts], dtype=np.float64),
+        _SEARCH_WORK + 100 * len(pool),
+    )
+    chosen, finished = best_partition(pool, excess, bounds, ranges, problem.sizes, run.cutoff, work, budget.flag)
+    if len(chosen):
+        offer(problem, run, pool.take(chosen))
     return finished
 
 
-def search_known_columns(batch: Batch, duals: Duals, problem: Problem, run: Run, budget: Budget) -> None:
+def search_known_columns(
+    batch: Batch, prices: Prices, counts: Sequence[CountRow], problem: Problem, run: Run, budget: Budget
+) -> None:
     """The restricted-master heuristic: look for a better partition among the columns generated so far."""
-    pool, duals = batch.cheapest_by_set(), _on_sets(duals)
-    reduced = set_reduced_costs(pool, duals)
-    certificate = Certificate(Request(duals, budget), reduced.min(initial=0.0), problem.fewest, problem.most)
-    _search_depth_first(pool, reduced, certificate, problem, run)
+    pool = batch.take(np.flatnonzero(batch.subproblems < len(problem.subproblems))).cheapest_by_set()
+    prices = _on_sets(prices)
+    _search_depth_first(pool, _reduced_costs(pool, prices), prices, counts, problem, run, budget)

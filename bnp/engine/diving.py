@@ -1,32 +1,69 @@
-"""A diving heuristic: fix the column most in use, solve the LP again, and repeat."""
+"""Diving: round up the column that is nearest to it, solve the LP again, and repeat."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from bnp.engine.branching import FRACTIONAL
+from bnp.engine.budget import Budget
+from bnp.engine.generation import Generation, Outcome
+from bnp.engine.master import Master
+from bnp.engine.node import Key, Limit, Node
 from bnp.engine.protocol import Problem
 from bnp.engine.run import Run
-from bnp.engine.side_lp import SideLp
+from bnp.engine.solutions import is_fractional, offer_if_whole
+from bnp.kernels.jit import Floats
 
 _BACKTRACKS = 8
+_DISCREPANCIES = 2
 
 
-def dive(lp: SideLp, problem: Problem, run: Run) -> None:
-    """Offer `run` any solution that the dive reaches. At a dead end, it bars the last column fixed."""
-    fixed: list[int] = []
+def _nearest_first(master: Master, values: Floats) -> list[int]:
+    positions = np.flatnonzero(is_fractional(values) & master.is_whole())
+    return list(map(int, positions[np.argsort(-(values[positions] % 1).round(9), kind="stable")]))
+
+
+def dive(master: Master, problem: Problem, run: Run, budget: Budget) -> None:
+    """Among the master's own columns. At a dead end, it rounds the last column down."""
+    way_back: list[tuple[int, float, float]] = []
     backtracks = 0
-    while backtracks <= _BACKTRACKS and not run.budget.spent:
-        if lp.solve() < run.cutoff:
-            values = lp.values()
-            open_values = np.where(np.abs(values - values.round()) > FRACTIONAL, values, 0.0)
-            if open_values.any():
-                fixed.append(int(open_values.argmax()))
-                lp.set_bounds(np.array(fixed[-1:]), np.ceil(open_values.max()), np.inf)
-                continue
-            chosen = lp.batch.take(np.repeat(np.arange(len(values)), values.round().astype(np.int64)))
-            # The LP's slack columns may stand in for some items.
-            if problem.is_solution(chosen):
-                run.offer(chosen.columns())
-        if not fixed:
-            return
-        lp.set_bounds(np.array([fixed.pop()]), 0.0, 0.0)
-        backtracks += 1
+    with master.trial(budget):
+        values: Floats | None = master.values
+        while backtracks <= _BACKTRACKS and not budget.spent:
+            is_open = values is not None and master.batch.costs @ values < run.cutoff
+            if values is not None and is_open and not offer_if_whole(problem, run, master, values):
+                position = _nearest_first(master, values)[0]
+                lower, upper = master.range_of(position)
+                way_back.append((position, lower, math.floor(values[position])))
+                master.impose(position, math.ceil(values[position]), upper)
+            elif way_back:
+                master.impose(*way_back.pop())
+                backtracks += 1
+            else:
+                break
+            values = master.try_solve(budget)
+
+
+def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -> Iterator[bool]:
+    """Limited discrepancy search (Sadykov, Vanderbeck, Pessoa, Tahiri and Uchoa). Each step says if it was a dead end.
+
+    A column that an elder sibling has rounded up is not chosen again, but stays in the LP. So the pricers never have
+    to leave one out.
+    """
+    waiting: list[tuple[Node, frozenset[Key], int]] = [(node, frozenset(), _DISCREPANCIES)]
+    while waiting and not budget.spent:
+        node, tried, discrepancies = waiting.pop()
+        if node.bound >= run.cutoff:
+            continue
+        generation = Generation(problem, run, node, budget)
+        outcome, master = generation.converge(is_lazy=True), generation.master
+        limits = []
+        if outcome is not Outcome.CLOSED and master.is_solved and master.value < run.cutoff and not budget.spent:
+            positions = (k for k in _nearest_first(master, master.values) if master.keys[k] not in tried)
+            limits = [Limit(master.keys[k], math.ceil(master.values[k])) for k in positions][: discrepancies + 1]
+        child = replace(generation.successor(), depth=node.depth + 1) if limits else node
+        for rank, limit in reversed(list(enumerate(limits))):
+            elders = {each.key for each in limits[:rank]}
+            waiting.append((child.with_choice(limit), tried | elders, discrepancies - rank))
+        yield not limits

@@ -1,112 +1,202 @@
-"""One round of column generation: pricers from cheap to exact, Wentges smoothing and the Lagrangian bound."""
+"""Column generation at one node, with Wentges smoothing and the Lagrangian bound."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from enum import Enum, auto
 
-from bnp.engine.columns import Batch, Column
-from bnp.engine.protocol import Duals, Pricer, Problem, Request
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.central import central_duals
+from bnp.engine.columns import Batch
+from bnp.engine.inquiry import Found, Inquiry
+from bnp.engine.lp import Status
+from bnp.engine.master import Master
+from bnp.engine.node import Node
+from bnp.engine.pool import lowest_few
+from bnp.engine.prices import Certificate, Prices
+from bnp.engine.protocol import Problem, Row
 from bnp.engine.run import Run
+from bnp.engine.solutions import offer_if_whole
+
+# A master passes on this many columns, and so many more for each item.
+_KEPT, _KEPT_PER_ITEM = 500, 5
+# It starts again from those when it holds this many times as much.
+_BLOAT = 3
+# So it does when it holds this many more cuts than are near to binding.
+_SLACK_CUTS = 60
+# Central duals are sought among this many columns, and may fall this share short of the LP's value.
+_CENTRAL_COLUMNS, _CENTRAL_SLACK = 3000, 2e-8
+_LAST_SECONDS = 0.05
 
 
-@dataclass(frozen=True)
-class Certificate:
-    """Duals under which no allowed column has a reduced cost below `lowest`. It is the only source of bounds."""
+class Outcome(Enum):
+    CONVERGED = auto()  # no column can raise the bound
+    CLOSED = auto()  # the node holds nothing better than the best solution
+    STUCK = auto()  # the pricers' bounds leave room for a column, but they give none
+    UNPROVEN = auto()  # some subproblem has no bound
+    UNBOUNDED = auto()
+    FAILED = auto()  # the LP solver did
+    STOPPED = auto()  # the budget ended
 
-    request: Request
-    lowest: float
-    fewest: int
-    most: int
 
-    def bound_with(self, count: int) -> float:
-        """A bound on solutions of `count` columns.
-
-        A solution's cost is its columns' reduced costs plus the duals times each row's activity, and by the duals'
-        signs that is at least the duals times the right-hand sides.
-        """
-        duals = self.request.duals
-        return duals.constant + count * (duals.count + self.lowest)
-
-    @property
-    def bound(self) -> float:
-        bound = min(self.bound_with(self.fewest), self.bound_with(self.most))
-        if self.request.duals.farkas:
-            # With every cost at 0, a positive bound can only mean that there is no solution.
-            return math.inf if bound > 1e-7 else -math.inf
-        return bound
-
-    def threshold(self, cutoff: float) -> float:
-        """No solution below `cutoff` has a column with a reduced cost above this."""
-        return self.lowest + cutoff - self.bound
+_OUTCOMES = {Status.UNBOUNDED: Outcome.UNBOUNDED, Status.FAILED: Outcome.FAILED, Status.STOPPED: Outcome.STOPPED}
 
 
 class Generation:
-    """Column generation at one node.
-
+    """
     Attributes
     ----------
+    bound
+        It holds for the node's solutions that would improve the run's.
     best, latest
-        The certificate with the highest bound, and that of the last call to a pricer, if it gave one.
+        The certificate with the highest bound, and that of the last call to the pricers, if they gave one.
+    lacks_claim
+        Whether the last round has no certificate because of a user's pricer.
     """
 
-    def __init__(self, problem: Problem, run: Run, fewest: int, most: int, centre: Duals | None) -> None:
+    def __init__(self, problem: Problem, run: Run, node: Node, budget: Budget, *, takes_solutions: bool = True) -> None:
+        self._problem, self._run, self._budget, self._takes_solutions = problem, run, budget, takes_solutions
+        self.node, self.bound, self.master = node, node.bound, Master(problem, node)
         self.best: Certificate | None = None
         self.latest: Certificate | None = None
-        self.centre = centre
-        self._centre_value = -math.inf
-        self._problem, self._run, self._fewest, self._most = problem, run, fewest, most
+        self.lacks_claim = False
+        self._centre, self._centre_value = node.centre, -math.inf
+        self._trimmed_at = math.inf
+        if self.master.is_empty:
+            self.bound = math.inf
 
-    def improving_columns(
-        self, request: Request, is_new: Callable[[Column], bool], is_settled: Callable[[Certificate], bool]
-    ) -> list[Column]:
-        """Columns of which at least one improves the LP. `is_settled` sees each certificate, and can end the round."""
-        for pricer in self._problem.pricers:
-            for weight in self._weights(request, pricer):
-                smoothed = replace(request, duals=_blend(self.centre or request.duals, request.duals, weight))
-                columns = list(filter(is_new, self._price(pricer, smoothed)))
-                if (self.latest and is_settled(self.latest)) or request.budget.spent:
-                    return []
-                if columns and request.duals.reduced_costs(Batch.of(columns)).min() < -request.tolerance / 2:
-                    return columns
-            if self.latest and self.latest.lowest >= -2 * request.tolerance:
+    @property
+    def is_closed(self) -> bool:
+        return max(self.bound, self._run.bound) >= self._run.cutoff
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, self._run.rounded(bound))
+
+    def successor(self) -> Node:
+        """The node as it stands, for a child or a later visit to start from."""
+        start = self.master.warm_start(self.node, self._kept)
+        return replace(self.node, bound=self.bound, centre=self._centre, start=start)
+
+    def converge(self, watch: Callable[[Certificate], None] = lambda _: None, *, is_lazy: bool = False) -> Outcome:
+        """`watch` sees each certificate. If `is_lazy`, it ends as soon as the rounded bound reaches the LP's value."""
+        run, is_afresh, added = self._run, False, 0
+        while not self.is_closed:
+            master = self.master
+            # The last columns before a stop may complete a solution.
+            budget = Budget(_LAST_SECONDS) if added and self._budget.spent else self._budget
+            if outcome := _OUTCOMES.get(master.solve(budget, is_afresh)):
+                return outcome
+            if master.is_solved:
+                if self._takes_solutions and master.value < run.cutoff:
+                    offer_if_whole(self._problem, run, master, master.values)
+                if self.is_closed:
+                    break
+                if self._budget.spent:
+                    return Outcome.STOPPED
+                if self.node.is_costless or (is_lazy and master.value <= self.bound + master.tolerance):
+                    return Outcome.CONVERGED
+                if len(master.columns) > _BLOAT * self._kept and master.value < self._trimmed_at and self._trim():
+                    # The value must fall between two trims, or a degenerate LP could go round for ever.
+                    self._trimmed_at = master.value - 100 * master.tolerance
+                    continue
+            run.statistics.pricing_rounds += 1
+            prices = self._prices()
+            found = self._price(prices, watch)
+            added = found.add_to(master) if found and not self.is_closed else 0
+            run.statistics.columns += added
+            run.end_round(prices.by_subproblem[0], None if prices.farkas else master.value, added, self.node.depth)
+            if added or self.is_closed:
+                is_afresh = False
+            elif self._budget.spent or self.latest is None:
+                return Outcome.STOPPED if self._budget.spent else Outcome.UNPROVEN
+            elif master.is_solved:
+                is_done = min(self.latest.lowests, default=0.0) >= -2 * master.tolerance
+                return Outcome.CONVERGED if is_done else Outcome.STUCK
+            elif is_afresh:
+                return Outcome.STUCK
+            else:
+                # The ray proved nothing, and may have been a poor one.
+                is_afresh = True
+        return Outcome.CLOSED
+
+    def add_cuts(self, cuts: Sequence[Row]) -> int:
+        """Add those that are new to the solved LP, and return how many were."""
+        known = set(self.master.rows)
+        new = [cut for cut in dict.fromkeys(cuts) if cut not in known]
+        if new:
+            if self.master.cut_count > _SLACK_CUTS + 1.5 * len(self.master.prices().binding):
+                self._trim()
+            self.master.add_cuts(new)
+            self._trimmed_at = math.inf
+        return len(new)
+
+    @property
+    def _kept(self) -> int:
+        return _KEPT + _KEPT_PER_ITEM * self._problem.item_count
+
+    def _trim(self) -> bool:
+        if self._run.uses("restarts"):
+            self.master = Master(self._problem, self.successor())
+        return self._run.uses("restarts")
+
+    def _price(self, prices: Prices, watch: Callable[[Certificate], None]) -> Found | None:
+        """Columns of which at least one improves the LP."""
+        master, problem = self.master, self._problem
+        plain = Inquiry(problem, self.node, master, prices, self._budget)
+        for level in range(max((len(each.pricers) for each in problem.subproblems), default=0) or 1):
+            # Only the first pricer is cheap enough to call again when the smoothed duals miss.
+            is_smoothed = not level and not prices.farkas and self._run.uses("smoothing")
+            for weight in problem.smoothing if is_smoothed and self._centre else (0.0,):
+                inquiry = plain
+                if weight and self._centre:
+                    self._centre = self._centre.on(prices.rows)
+                    inquiry = Inquiry(problem, self.node, master, prices.towards(self._centre, weight), self._budget)
+                found = inquiry.ask(level, self._run.statistics)
+                self._conclude(inquiry)
+                if self.latest:
+                    watch(self.latest)
+                if self.is_closed or self._budget.spent:
+                    return None
+                if found.improves(prices, master.tolerance):
+                    return found
+            if plain.is_converged:
                 break
-        return []
+        return None
 
-    def _weights(self, request: Request, pricer: Pricer) -> Sequence[float]:
-        # Only the first pricer is cheap enough to call again when the smoothed duals miss.
-        if self.centre and not request.duals.farkas and self._run.uses("smoothing"):
-            return self._problem.smoothing if pricer is self._problem.pricers[0] else (0.0,)
-        return (0.0,)
-
-    def _price(self, pricer: Pricer, request: Request) -> list[Column]:
-        started = time.monotonic()
-        response = pricer.price(request)
-        self._run.statistics.pricing_seconds += time.monotonic() - started
-        batch = Batch.of(response.columns)
-        allowed = request.allowed(batch)
-        self.latest = None
-        if response.bound is not None:
-            self.latest = Certificate(request, response.bound, self._fewest, self._most)
-            if not request.duals.farkas and (self.best is None or self.latest.bound > self.best.bound):
+    def _conclude(self, inquiry: Inquiry) -> None:
+        master, prices = self.master, inquiry.prices
+        self.latest, self.lacks_claim = None, inquiry.lacks_claim
+        if inquiry.is_complete:
+            value = master.lagrangian.value(prices, inquiry.lowests, 2 * master.tolerance, 10 * (1 + master.count))
+            self.latest = Certificate(prices, inquiry.requests, tuple(inquiry.lowests), value)
+            self.raise_bound(value)
+            if not prices.farkas and (self.best is None or value > self.best.bound):
                 self.best = self.latest
-        if not request.duals.farkas:
-            # Without a bound this is only a guess, which is good enough to choose the centre.
-            lowest = request.duals.reduced_costs(batch)[allowed].min(initial=0.0)
-            value = Certificate(request, lowest, self._fewest, self._most).bound
+        if not prices.farkas:
+            # This is only a guess, which is good enough to choose the centre.
+            value = master.lagrangian.value(prices, inquiry.least, math.inf, master.count)
             if value > self._centre_value:
-                self.centre, self._centre_value = request.duals, value
-        return [column for column, is_allowed in zip(response.columns, allowed, strict=True) if is_allowed]
+                self._centre, self._centre_value = prices, value
+
+    def _prices(self) -> Prices:
+        master, problem, counts = self.master, self._problem, self.node.counts
+        prices = master.prices()
+        is_free = (limit.lower == 0 and limit.upper >= 1 for limit in self.node.limits.values())
+        if prices.farkas or not problem.centres_duals or not problem.is_partition or not all(is_free):
+            return prices
+        target = min(master.value * (1 - _CENTRAL_SLACK), self._run.objective)
+        rows = [*(counts[:-1] if len(counts) > 2 else ()), *(row for row, _ in prices.binding)]
+        overhead = min(each.overhead for each in problem.subproblems)
+        allowed = master.batch.take(np.flatnonzero(self.node.allowed(master.batch)))
+        duals = central_duals(_best_of(allowed, prices), problem.item_count, counts[-1], rows, target, overhead)
+        central = Prices.of(duals, len(problem.subproblems)).on(master.rows) if duals else prices
+        # A column that the master holds must not seem to improve it, or pricing would end on a weak bound.
+        return central if central.reduced_costs(allowed).min(initial=0.0) >= -master.tolerance else prices
 
 
-def _blend(centre: Duals, current: Duals, weight: float) -> Duals:
-    if not weight:
-        return current
-    rows = {row: weight * dual for row, dual in centre.rows.items()}
-    for row, dual in current.rows.items():
-        rows[row] = rows.get(row, 0.0) + (1 - weight) * dual
-    return Duals(
-        weight * centre.items + (1 - weight) * current.items,
-        weight * centre.count + (1 - weight) * current.count,
-        rows,
-    )
+def _best_of(batch: Batch, prices: Prices) -> Batch:
+    if len(batch) <= _CENTRAL_COLUMNS:
+        return batch
+    return batch.take(lowest_few(prices.reduced_costs(batch), _CENTRAL_COLUMNS, math.inf))

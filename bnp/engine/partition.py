@@ -18,6 +18,8 @@ class _Pool(NamedTuple):
     excess: Floats  # reduced cost above the lowest
     shares: Floats  # excess for each of the column's items
     sizes: Floats2  # [column, resource]
+    subproblems: Shorts
+    ranges: Floats2  # the fewest and most columns of each subproblem, and last of all together
 
 
 class _Stack(NamedTuple):
@@ -34,10 +36,11 @@ class _Stack(NamedTuple):
     chosen: Ints
     tally: Ints  # scratch, by item
     least_share: Floats  # scratch, by item
+    counts: Ints  # scratch, by row of `ranges`
 
 
 def best_partition(
-    pool: Batch, excess: Floats, bounds: Floats, sizes: Floats2, cutoff: float, work: int, flag: Ints
+    pool: Batch, excess: Floats, bounds: Floats, ranges: Floats2, sizes: Floats2, cutoff: float, work: int, flag: Ints
 ) -> tuple[Ints, bool]:
     """The positions of the best partition found below `cutoff`, if any, and whether the search was exhaustive.
 
@@ -50,7 +53,8 @@ def best_partition(
     held = np.empty((len(pool), len(sizes)))
     for resource, by_item in enumerate(sizes):
         held[:, resource] = pool.totals(by_item)[order]
-    packed = _Pool(sets[order], pool.costs[order], excess[order], (excess / pool.sizes)[order], held)
+    shares = (excess / pool.sizes)[order]
+    packed = _Pool(sets[order], pool.costs[order], excess[order], shares, held, pool.subproblems[order], ranges)
     stack = _Stack(
         candidates=np.empty(min(depths, 12) * len(pool), dtype=np.int32),
         ends=np.zeros(depths, dtype=np.int64),
@@ -63,6 +67,7 @@ def best_partition(
         chosen=np.zeros(depths, dtype=np.int64),
         tally=np.zeros(item_count, dtype=np.int64),
         least_share=np.zeros(item_count),
+        counts=np.zeros(len(ranges), dtype=np.int64),
     )
     best = np.full(depths, -1, dtype=np.int64)
     finished = _search(packed, stack, bounds, cutoff, work, flag, best)
@@ -152,6 +157,22 @@ def _take(pool: _Pool, stack: _Stack, depth: int, column: int) -> bool:
     return left != 0
 
 
+@step
+def _meets_ranges(pool: _Pool, stack: _Stack, chosen: int, is_complete: bool) -> bool:
+    """Plain columns count nowhere."""
+    together = len(pool.ranges) - 1
+    fill(stack.counts, 0)
+    for depth in range(chosen):
+        subproblem = pool.subproblems[stack.chosen[depth]]
+        if subproblem < together:
+            stack.counts[subproblem] += 1
+            stack.counts[together] += 1
+    for row in range(together + 1):
+        if stack.counts[row] > pool.ranges[row, 1] or (is_complete and stack.counts[row] < pool.ranges[row, 0]):
+            return False
+    return True
+
+
 @kernel
 def _search(pool: _Pool, stack: _Stack, bounds: Floats, cutoff: float, work: int, flag: Ints, best: Ints) -> bool:
     for item in range(len(stack.tally)):
@@ -170,7 +191,10 @@ def _search(pool: _Pool, stack: _Stack, bounds: Floats, cutoff: float, work: int
         stack.cursors[depth] += 1
         if not contains(pool.sets[column], stack.items[depth]):
             continue
-        if not _take(pool, stack, depth, column):
+        is_complete = not _take(pool, stack, depth, column)
+        if not _meets_ranges(pool, stack, depth + 1, is_complete):
+            continue
+        if is_complete:
             if stack.costs[depth + 1] < cutoff and bounds[depth + 1] < INF:
                 cutoff = stack.costs[depth + 1]
                 fill(best, -1)

@@ -1,5 +1,6 @@
 """A problem whose columns are all known: it is priced by inspection, and its cuts cost pricing almost nothing."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,7 +8,18 @@ import numpy as np
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import CapacityCut, CapacitySeparator, SubsetRowCut, SubsetRowSeparator
-from bnp.engine.protocol import Decision, Duals, Listing, Problem, Request, Response, Row, Separator
+from bnp.engine.protocol import (
+    Decision,
+    Duals,
+    Listing,
+    Problem,
+    Request,
+    Response,
+    Row,
+    Separator,
+    Subproblem,
+    Variable,
+)
 from bnp.engine.run import Run
 from bnp.engine.set_kernels import subtract_duals
 from bnp.kernels.jit import Flags, Floats, Floats2
@@ -66,30 +78,38 @@ class PoolPricer:
 
 
 def set_separators(sizes: Floats2, run: Run) -> list[Separator]:
-    offered: dict[str, Separator] = {"capacity-cuts": CapacitySeparator(sizes), "subset-row-cuts": SubsetRowSeparator()}
+    offered: dict[str, Separator] = {"capacity-cuts": CapacitySeparator(sizes)} if len(sizes) else {}
+    offered["subset-row-cuts"] = SubsetRowSeparator()
     return [separator for name, separator in offered.items() if run.uses(name)]
 
 
 def pool_problem(
     pool: Batch,
     sizes: Floats2,
-    counts: tuple[int, int],
+    counts: tuple[int, float],
     run: Run,
     columns: Sequence[Column] = (),
     cuts: Iterable[Row] = (),
+    *,
+    ranges: Sequence[tuple[int, float]] = ((0, math.inf),),
+    plain: Sequence[Variable] = (),
 ) -> Problem:
-    """The problem of the best partition in `pool`. Its master starts from `columns`, and the set form of `cuts`."""
-    pricer = PoolPricer(pool, complete=True)
+    """The problem of the best partition in `pool` and `plain`, with `ranges` as each subproblem's counts.
+
+    Its master starts from `columns`, and the set form of `cuts`.
+    """
+    pricers = [PoolPricer(pool.only(number), complete=True) for number in range(len(ranges))]
     return Problem(
         item_count=sizes.shape[1],
         fewest=counts[0],
         most=counts[1],
-        pricers=[pricer],
+        subproblems=[Subproblem([pricer], *span, pricer) for pricer, span in zip(pricers, ranges, strict=True)],
+        plain=plain,
+        has_negative_costs=bool((pool.costs < 0).any()) or any(each.column.cost < 0 for each in plain),
         brancher=PairBrancher(),
         sizes=sizes,
         separators=set_separators(sizes, run),
-        enumerator=pricer,
-        magnitude=float(pool.costs.max(initial=0.0)),
+        magnitude=float(np.abs(pool.costs).max(initial=0.0)),
         columns=columns,
         cuts=[on_sets for cut in cuts if (on_sets := cut.on_sets())],
     )

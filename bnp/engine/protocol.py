@@ -1,13 +1,15 @@
 """What a problem gives the engine, and what the engine gives its pricers.
 
 Signs: a column's reduced cost is its cost, less the duals of its items, less the count's dual, less each row's dual
-times the column's coefficient there. So a row `<=` has a dual of at most 0, and a row `>=` at least 0.
+times the column's coefficient there, less the price of each original variable times its value. So a row `<=` has a
+dual of at most 0, and a row `>=` at least 0.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -64,17 +66,20 @@ class Duals:
     items
         By item. In a routing problem, those are `instance.customers` in order.
     count
-        Of the number of columns.
+        Of the number of this subproblem's columns.
     rows
         Of each other row whose dual is not 0.
     farkas
         Whether these prove that the columns so far have no solution. Every cost then counts as 0.
+    variables
+        By name, what a column earns for each unit of an original variable. Only branching puts a price on one.
     """
 
     items: Floats
     count: float = 0.0
     rows: Mapping[Row, float] = field(default_factory=dict)
     farkas: bool = False
+    variables: Mapping[Any, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "items", np.array(self.items, dtype=np.float64))
@@ -83,11 +88,16 @@ class Duals:
         reduced: Floats = (0.0 if self.farkas else batch.costs) - batch.totals(self.items) - self.count
         for row, dual in self.rows.items():
             reduced -= dual * row.coefficients(batch)
+        if self.variables:
+            reduced -= [self.worth_of_variables(column) for column in batch.columns()]
         return reduced
+
+    def worth_of_variables(self, column: Column) -> float:
+        return sum(self.variables.get(name, 0.0) * value for name, value in (column.variables or {}).items())
 
     @property
     def constant(self) -> float:
-        """The duals times the right-hand sides, without the count."""
+        """The duals times the right-hand sides of a partition, without the count."""
         return float(self.items.sum()) + sum(
             dual * (row.lower if dual > 0 else row.upper) for row, dual in self.rows.items() if dual
         )
@@ -95,12 +105,16 @@ class Duals:
 
 @dataclass(frozen=True)
 class Request:
-    """Asks for columns that the `decisions` allow, with a reduced cost below `-tolerance`."""
+    """Asks for columns that the `decisions` allow, with a reduced cost below `-tolerance`.
+
+    `excluded` forbids single columns that the master holds. A pricer may ignore it, but the proof may then not finish.
+    """
 
     duals: Duals
     budget: Budget = field(default_factory=Budget, repr=False)
     decisions: tuple[Decision, ...] = ()
     tolerance: float = 1e-9
+    excluded: Decision | None = field(default=None, repr=False)
 
     @property
     def seconds_left(self) -> float:
@@ -110,16 +124,22 @@ class Request:
     def reduced_cost(self, column: Column) -> float:
         """With every row's dual. It is infinite if a decision forbids the column."""
         duals = self.duals
-        if not all(decision.allows(column) for decision in self.decisions):
+        if not all(decision.allows(column) for decision in self._all_decisions):
             return math.inf
         earned = sum(dual * row.coefficient(column) for row, dual in duals.rows.items()) + duals.count
-        return float((0.0 if duals.farkas else column.cost) - duals.items[list(column.items)].sum() - earned)
+        covered = duals.items[list(column.items)]
+        earned += float(covered @ column.amounts if len(column.amounts) else covered.sum())
+        return float((0.0 if duals.farkas else column.cost) - earned - duals.worth_of_variables(column))
 
     def allowed(self, batch: Batch) -> Flags:
         allowed = np.ones(len(batch), dtype=np.bool_)
-        for decision in self.decisions:
+        for decision in self._all_decisions:
             allowed &= decision.allowed(batch)
         return allowed
+
+    @property
+    def _all_decisions(self) -> tuple[Decision, ...]:
+        return self.decisions if self.excluded is None else (*self.decisions, self.excluded)
 
 
 @dataclass(frozen=True)
@@ -145,6 +165,16 @@ class Pricer(Protocol):
     """Any object with this method."""
 
     def price(self, request: Request) -> Response: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(Response):
+    """The answer of a pricer that is not ours. Its bound counts only once the subproblem's other pricers have spoken.
+
+    `confront` is given each of those with its least reduced cost, and raises an error if that refutes the bound.
+    """
+
+    confront: Callable[[Pricer, float], None]
 
 
 @dataclass(frozen=True)
@@ -188,34 +218,74 @@ class Separator(Protocol):
 
 class Brancher(Protocol):
     def splits(self, solution: Solution) -> Sequence[Split]:
-        """Ways to cut off `solution` that lose no whole one, the most promising first.
+        """Ways to cut off `solution` that lose no whole one, the most promising first."""
 
-        There may be none only if the sets of items in use partition the items.
-        """
+
+@dataclass(frozen=True)
+class Subproblem:
+    """A kind of column, of which a solution has from `fewest` to `most`.
+
+    Attributes
+    ----------
+    pricers
+        From cheap to exact. A bound from any of them must hold for all of the subproblem's columns.
+    overhead
+        The part of every column's cost that central duals put on the count if they can.
+    """
+
+    pricers: Sequence[Pricer]
+    fewest: int = 0
+    most: float = math.inf
+    enumerator: Enumerator | None = None
+    fixer: Fixer | None = None
+    overhead: float = 0.0
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column that is in the master from the start, with its own range. It belongs to no subproblem."""
+
+    column: Column
+    lower: float = 0.0
+    upper: float = 1.0
+    whole: bool = True
+
+
+class Sides(NamedTuple):
+    """The rows that columns name by number. Where `is_item`, a row is 1, and every coefficient in it is whole."""
+
+    lower: Floats
+    upper: Floats
+    is_item: Flags
 
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A set-partitioning problem, with costs that are not negative.
+    """A master. By default it is a set-partitioning problem, with costs that are not negative.
 
     Attributes
     ----------
-    item_count, fewest, most
-        The number of items, and the range of the number of columns in a solution.
-    pricers
-        From cheap to exact.
+    item_count, sides
+        The number of rows that columns name, and their sides if they are not all items.
+    fewest, most
+        The range of the number of columns in a solution, over all `subproblems`.
+    plain
+        The other variables. Their columns have the number of subproblems as their `subproblem`.
     brancher
-        Without one, the search ends at the root.
+        Without one, the search ends at the root. The engine itself branches on counts, on plain variables, on the
+        subproblem that covers an item and, if all else is whole, on single columns.
     accepts
         Whether columns that meet all the rows are a solution. Some cut must then remove those that are not.
     rows
-        Constraints beside those of the items and the count.
+        Constraints beside those of the items and the counts.
+    reads_details
+        Whether a cut or a branch may tell two columns apart by their details alone. `rows` always may.
     separators
         From cheap to dear. A later one is asked only when the earlier ones find nothing.
     sizes
-        A row for each resource: each item's share of what one column can hold.
+        A row for each resource: each item's share of what one column can hold. No column's shares add up past 1.
     magnitude
-        The rough cost of a solution, for scaling until one is known.
+        The rough cost of a solution, for scaling until the LP has one.
     columns, cuts
         What the master starts with.
     pool_sizes
@@ -225,24 +295,27 @@ class Problem:
         Whether enumeration is worth trying before column generation has converged.
     splits_count
         Whether to branch on the number of columns before anything else.
-    centres_duals, overhead
-        Whether to price at duals from the middle of the LP's optimal face, which pays where exact pricing is dear,
-        and the part of every column's cost that those duals put on the count if they can.
+    centres_duals
+        Whether to price at duals from the middle of the LP's optimal face, which pays where exact pricing is dear.
+    dives_with_pricing
+        Whether to look for solutions by dives that generate columns, which pays where there is no other heuristic.
     smoothing, centre
         The weights on the best duals so far, tried in turn until a column improves the LP, and those duals at first.
     """
 
     item_count: int
     fewest: int
-    most: int
-    pricers: Sequence[Pricer]
+    most: float
+    subproblems: Sequence[Subproblem]
+    plain: Sequence[Variable] = ()
+    sides: Sides | None = None
+    has_negative_costs: bool = False
     brancher: Brancher | None = None
     sizes: Floats2
     rows: Sequence[Row] = ()
+    reads_details: bool = False
     separators: Sequence[Separator] = ()
     accepts: Callable[[Batch], bool] = lambda batch: True
-    enumerator: Enumerator | None = None
-    fixer: Fixer | None = None
     magnitude: float = 1.0
     columns: Sequence[Column] = ()
     cuts: Sequence[Row] = ()
@@ -250,14 +323,17 @@ class Problem:
     enumerate_early: bool = False
     splits_count: bool = True
     centres_duals: bool = False
-    overhead: float = 0.0
+    dives_with_pricing: bool = False
     smoothing: Sequence[float] = (0.8, 0.4, 0.0)
     centre: Duals | None = None
 
-    def is_solution(self, batch: Batch) -> bool:
-        if sorted(batch.items.tolist()) != list(range(self.item_count)) or not self.fewest <= len(batch) <= self.most:
-            return False
-        totals = ((row, row.coefficients(batch).sum()) for row in self.rows)
-        return all(
-            row.lower - 1e-9 * (1 + abs(total)) <= total <= row.upper + 1e-9 * (1 + abs(total)) for row, total in totals
-        ) and self.accepts(batch)
+    @cached_property
+    def item_sides(self) -> Sides:
+        ones = np.ones(self.item_count)
+        return self.sides or Sides(ones, ones, ones > 0)
+
+    @cached_property
+    def is_partition(self) -> bool:
+        """Whether any columns that cover each item once, and meet the counts, are a solution."""
+        is_free = (each.column.items and each.whole and each.lower == 0 and each.upper >= 1 for each in self.plain)
+        return bool(self.item_count and self.item_sides.is_item.all() and not self.rows and all(is_free))

@@ -1,6 +1,7 @@
 """The state of one solve, which heuristics and trees share: the best solution, the bound and the statistics."""
 
 import math
+import operator
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -57,8 +58,14 @@ class Run:
         The names of accelerations that are switched off.
     grain
         If not 0, every solution's cost is a multiple of it.
+    best, values
+        The best solution's columns. Each is used once, unless `values` says how much.
     bound
         A proven lower bound. Infinity says that there is no solution.
+    least_magnitude
+        Where costs may cancel, gaps are measured against this if the objective is nearer to 0.
+    is_unbounded
+        Whether solutions are proven to have no least cost.
     obstacle
         What kept an exact method from its proof, other than the budget's end.
     on_bound
@@ -79,6 +86,9 @@ class Run:
     on_bound: Callable[[float], None] | None = None
     on_round: Callable[[Round], object] | None = None
     statistics: Statistics = field(default_factory=Statistics)
+    values: Sequence[float] = ()
+    least_magnitude: float = 0.0
+    is_unbounded: bool = False
     _rounds: int = 0
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -94,30 +104,46 @@ class Run:
         """A solution worth finding costs less than this."""
         if self.best is None:
             return math.inf
-        gain = _LEAST_GAIN * self.objective
+        gain = _LEAST_GAIN * max(abs(self.objective), self.least_magnitude)
         return self.objective - max(gain, 0.999 * self.grain - gain)
 
     @property
     def proven(self) -> bool:
-        return self.bound >= self.objective * (1 - OPTIMAL_GAP)
+        return self._is_within(OPTIMAL_GAP)
 
-    def offer(self, columns: Sequence[Column]) -> None:
-        """Keep a whole solution if it is the best so far."""
-        cost = math.fsum(column.cost for column in columns)
+    def _is_within(self, gap: float) -> bool:
+        if not math.isfinite(self.objective):
+            return self.bound == math.inf
+        return self.bound >= self.objective - gap * max(abs(self.objective), self.least_magnitude)
+
+    def offer(self, columns: Sequence[Column], values: Sequence[float] = ()) -> bool:
+        """Keep a whole solution if it is the best so far, and say whether it is."""
+        costs = [column.cost for column in columns]
+        cost = math.fsum(map(operator.mul, costs, values) if values else costs)
         with self._lock:
-            if cost < self.objective * (1 - 1e-12):
-                self.best, self.objective = tuple(columns), cost
+            if is_best := cost < self.objective * (1 - math.copysign(1e-12, self.objective)):
+                self.best, self.values, self.objective = tuple(columns), tuple(values), cost
                 self._record()
+        return is_best
+
+    def rounded(self, bound: float) -> float:
+        """The bound, raised to a multiple of the grain."""
+        if not self.grain or not math.isfinite(bound):
+            return bound
+        # The margin keeps rounding error in the bound from being taken for a whole step.
+        return max(bound, self.grain * math.ceil(bound / self.grain - 1e-4 - 1e-9 * abs(bound / self.grain)))
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound that holds for every solution better than the best."""
-        if self.grain and math.isfinite(bound):
-            # The margin keeps rounding error in the bound from being taken for a whole step.
-            bound = max(bound, self.grain * math.ceil(bound / self.grain - 1e-4 - 1e-9 * abs(bound / self.grain)))
+        bound = self.rounded(bound)
         with self._lock:
             if min(bound, self.objective) > self.bound:
                 self.bound = min(bound, self.objective)
                 self._record()
+
+    def give_up(self, obstacle: str) -> None:
+        """Say what kept the proof from ending. The first reason stands."""
+        self.obstacle = self.obstacle or obstacle
 
     @property
     def standing(self) -> tuple[float | None, float | None]:
@@ -147,5 +173,5 @@ class Run:
         self.statistics.history.append((self.budget.elapsed, *self.standing))
         if self.on_bound:
             self.on_bound(self.bound)
-        if self.gap and self.bound >= self.objective * (1 - self.gap):
+        if self.gap and self._is_within(self.gap):
             self.budget.stop("gap reached")

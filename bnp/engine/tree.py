@@ -1,338 +1,288 @@
-"""What happens at each node of SCIP's tree: price, close by enumeration if the gap allows, cut, and branch.
+"""The search. At each node: price, close by enumeration if the gap allows, cut, and branch.
 
-SCIP chooses the nodes and solves the LPs, but no bound is taken from it. A node's bound comes from its certificates
-alone, and the tree's is the least over its leaves. So a node that SCIP drops for a wrong reason loses the proof, and
-cannot make a false one.
+A node's bound comes from its certificates alone, and the tree's is the least over its leaves. So a leaf that is given
+up for any reason loses the proof, and cannot make a false one.
 """
 
+import heapq
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import count
 
 import numpy as np
 
-from bnp.engine import plugins
-from bnp.engine.branching import FRACTIONAL, strongest
+from bnp.engine.branching import ShareBrancher, count_splits, limit_splits, strongest
 from bnp.engine.budget import Budget
-from bnp.engine.central import central_duals
-from bnp.engine.closing import Closer, search_known_columns
-from bnp.engine.columns import Batch, Column
-from bnp.engine.diving import dive
-from bnp.engine.generation import Certificate, Generation
-from bnp.engine.master import Constraint, Master
-from bnp.engine.plugins import Verdict
-from bnp.engine.pool import lowest_few, set_reduced_costs
-from bnp.engine.protocol import Decision, Duals, Problem, Request, Row, Solution
+from bnp.engine.closing import Closer, Report, search_known_columns
+from bnp.engine.diving import dive, dives_with_pricing
+from bnp.engine.generation import Generation, Outcome
+from bnp.engine.node import Choice, Node
+from bnp.engine.prices import Certificate
+from bnp.engine.protocol import Problem, Solution
 from bnp.engine.run import Run
-from bnp.engine.side_lp import SideLp
+from bnp.engine.solutions import offer
 
 # Cutting stops at a node when this many rounds together close less than this share of its gap.
 _STALL_ROUNDS, _STALL_SHARE = 3, 0.04
-_SIDE_COLUMNS = 1000
-# The root starts again from its best columns and binding cuts when it holds this many times what it would keep.
-_BLOAT = 3
 _DIVE_EVERY = 25
-# Central duals are sought among this many columns, and may fall this share short of the LP's value.
-_CENTRAL_COLUMNS, _CENTRAL_SLACK = 3000, 2e-8
+# Dives with pricing get this many rounds for each of the tree's: while a solution at the bound is all that is
+# missing, and otherwise. Where the tree can do no more, they get so many more.
+_URGENT_DIVING, _IDLE_DIVING, _LAST_DIVING = 2.0, 0.15, 20_000
 # Columns are fixed again when the gap is this share of what it was.
 _REFIX_SHARE = 0.85
 
 
-@dataclass
-class _Node:
-    fewest: int
-    most: int
-    bound: float = -math.inf
-    decisions: tuple[Decision, ...] = ()
-    rows: tuple[Row, ...] = ()
-    constraints: tuple[Constraint, ...] = ()  # those of `rows`
-    centre: Duals | None = None
-    depth: int = 0
-    fixed_gap: float = math.inf  # the gap when columns were last fixed
-
-
 def solve_problem(problem: Problem, run: Run, node_limit: float = math.inf) -> None:
     """Search for better solutions than the run's, and raise its bound, until the two meet or the budget ends."""
-    Tree(problem, run, run.budget, run.raise_bound, node_limit=node_limit).solve()
+    Tree(problem, run).solve(run.budget, node_limit)
 
 
 def solve_root(problem: Problem, run: Run) -> Certificate | None:
     """For a problem with no brancher, which ends its own proof: the duals with the best bound."""
-    tree = Tree(problem, run, run.budget, run.raise_bound)
-    tree.solve()
+    tree = Tree(problem, run)
+    tree.solve(run.budget)
     return tree.certificate
 
 
 class Tree:
-    """One branch-and-price search. `report` is told each bound on the solutions that would improve the run's."""
+    """One branch-and-price search, best bound first.
 
-    def __init__(
-        self,
-        problem: Problem,
-        run: Run,
-        budget: Budget,
-        report: Callable[[float], None],
-        *,
-        pool_size: int | None = None,
-        node_limit: float = math.inf,
-    ) -> None:
-        self._problem, self._run, self._budget, self._report = problem, run, budget, report
-        self._is_main = report == run.raise_bound
-        self._node_limit, self._node_count = node_limit, 0
-        self._node = _Node(problem.fewest, problem.most)
-        self._waiting: dict[int, _Node] = {}
-        self._finished_bound = math.inf
-        self._closer = Closer(problem, run, budget, pool_size, partial(_search_pool, run, budget))
-        self._restart: tuple[Sequence[Column], Sequence[Row]] | None = (problem.columns, problem.cuts)
-        self._may_restart = True
-        self._cut_bounds: list[float] = []
-        self._generation = Generation(problem, run, problem.fewest, problem.most, problem.centre)
-        self._master: Master
+    `report` is told each bound on the solutions that would improve the run's. By default the run itself is.
+    """
+
+    def __init__(self, problem: Problem, run: Run, report: Report | None = None, pool_size: int | None = None) -> None:
+        self._problem, self._run, self._report, self._is_main = problem, run, report or run.raise_bound, not report
+        self._root = Node.root(problem)
+        self._serials = count()
+        self._waiting: list[tuple[float, int, int, Node]] = []
+        self._push(self._root)
+        self._node_count = 0
+        # The least bound of a leaf that is done with, and why it is not closed.
+        self._weakest: tuple[float, str | None] = (math.inf, None)
+        self._closer = Closer(problem, run, pool_size, partial(_search_pool, run))
+        self._dives: Iterator[bool] | None = None
+        self._dive_rounds, self._first_round = 0, run.statistics.pricing_rounds
+        self._budget = run.budget
+        self._generation: Generation
+        self.certificate: Certificate | None = None
 
     @property
-    def certificate(self) -> Certificate | None:
-        return self._generation.best
+    def is_finished(self) -> bool:
+        return not self._waiting
 
-    def solve(self) -> None:
-        if self._problem.fewest > self._problem.most:
-            self._report(math.inf)
-            return
-        self._count_node()
-        while self._restart and not self._budget.spent:
-            (columns, cuts), self._restart = self._restart, None
-            magnitude = self._run.objective if self._run.best else self._problem.magnitude
-            self._master = Master(self._problem, columns, cuts, magnitude)
-            self._master.model.setParam("limits/time", min(self._budget.remaining, 1e20))
-            self._lower_cutoff()
-            plugins.optimize(self._master, self)
+    def solve(self, budget: Budget, node_limit: float = math.inf) -> None:
+        """Search until the budget ends, or so many nodes have been seen. A later call goes on from there."""
+        run, self._budget, self._dives = self._run, budget, None
+        if run.objective == 0 and not self._problem.has_negative_costs:
+            run.raise_bound(0.0)
+        while self._waiting and not budget.spent and self._node_count < node_limit:
+            node = heapq.heappop(self._waiting)[-1]
+            if max(node.bound, run.bound) >= run.cutoff:
+                self._finish(node.bound)
+            else:
+                self._visit(node, may_branch=self._node_count + 1 < node_limit)
+            if self._root.is_costless and run.best is not None:
+                # A ray of the LP is one of the whole solutions too, once it is scaled to whole numbers.
+                run.is_unbounded, self._waiting = True, []
+                return
+            self._publish(math.inf)
+        if self._is_main and self.is_finished and not run.proven and (obstacle := self._weakest[1]):
+            self._dive_on(self._root, _LAST_DIVING + self._dive_rounds)
+            if not run.proven:
+                run.give_up(obstacle)
 
-    def focus(self, number: int) -> None:
-        if number in self._waiting:
-            self._finished_bound = min(self._finished_bound, self._node.bound)
-            node = self._node = self._waiting.pop(number)
-            self._generation = Generation(self._problem, self._run, node.fewest, node.most, node.centre)
-            self._cut_bounds = []
-            self._count_node()
-            self._master.focus(node.constraints, node.decisions)
-            self._raise_bound(node.bound)
-
-    def price(self, farkas: bool) -> Verdict:
-        if not farkas:
-            self._take_whole_lp()
-        if self._budget.spent or self._node_count > self._node_limit:
-            return Verdict.ABORT
-        if self._is_closed():
-            return Verdict.CLOSED
-        self._run.statistics.pricing_rounds += 1
-        # SCIP's own tolerance is 1e-7, after scaling.
-        tolerance = 1e-9 if farkas else 1e-6 / self._master.scale
-        request = Request(self._duals_to_price(farkas, tolerance), self._budget, self._node.decisions, tolerance)
-        columns = self._generation.improving_columns(request, self._master.is_new, self._is_settled)
-        self._run.end_round(request.duals, None if farkas else self._master.value, len(columns), self._node.depth)
-        self._lower_cutoff()
-        if self._is_closed():
-            return Verdict.CLOSED
-        if columns:
-            self._run.statistics.columns += self._master.add_columns(columns)
-            return Verdict.CHANGED
-        if farkas or self._budget.spent or self._generation.latest is None:
-            # No pricer could finish, so the proof ends here. The columns so far may still hold a better solution.
-            self._improve()
-            return Verdict.ABORT
-        return Verdict.NOTHING
-
-    def separate(self, separator: Any) -> Verdict:
-        certificate = self._generation.latest
-        if self._budget.spent:
-            return Verdict.ABORT
-        if certificate is None:
-            return Verdict.NOTHING
-        solution = self._master.solution()
-        if not self._cut_bounds and self._node_count % _DIVE_EVERY == 1:
-            self._improve()
-        self._cut_bounds.append(certificate.bound)
-        self._fix_columns(certificate)
-        if not self._is_closed() and self._should_split_count(solution):
-            # Branching on the count gains more than any cut.
-            return Verdict.NOTHING
-        if self._is_closed() or self._close(certificate):
-            return Verdict.CLOSED
-        if self._budget.spent or self._should_restart(certificate.request.duals):
-            return Verdict.ABORT
-        for source in () if self._has_stalled() else self._problem.separators:
-            if added := sum(self._master.add_cut(cut, separator) for cut in source.separate(solution)):
-                self._run.statistics.cuts += added
-                self._may_restart = True
-                return Verdict.CHANGED
-        return Verdict.NOTHING
-
-    def branch(self, has_lp: bool) -> Verdict:
-        if self._budget.spent or not has_lp or self._problem.brancher is None:
-            return Verdict.ABORT
-        if self._is_closed():
-            return Verdict.CLOSED
-        solution, node = self._master.solution(), self._node
-        count = float(solution.values.sum())
-        if self._should_split_count(solution):
-            children = [replace(node, most=math.floor(count)), replace(node, fewest=math.ceil(count))]
-        elif splits := self._problem.brancher.splits(solution):
-            split = splits[0]
-            if len(splits) > 1 and self._run.uses("strong-branching"):
-                split = strongest(splits, self._side_lp(), self._run.cutoff - node.bound, self._budget)
-            children = [_with_choice(node, choice) for choice in split]
-        else:
-            self._take_whole_sets(solution)
-            return Verdict.CLOSED
-        for child in children:
-            self._add_child(child)
-        node.bound = math.inf  # its children stand for it now
-        return Verdict.CHANGED
-
-    def take_solution(self) -> None:
-        self._offer(Batch.of(self._master.best_solution()))
-
-    def _duals_to_price(self, farkas: bool, tolerance: float) -> Duals:
-        duals, node = self._master.duals(farkas), self._node
-        if farkas or not self._problem.centres_duals:
-            return duals
-        target = min(self._master.value * (1 - _CENTRAL_SLACK), self._run.objective)
-        batch, counts = self._best_columns(duals, _CENTRAL_COLUMNS), (node.fewest, node.most)
-        central = central_duals(
-            batch, self._problem.item_count, counts, list(duals.rows), target, self._problem.overhead
-        )
-        # A column that the master holds must not seem to improve it, or pricing would end on a weak bound.
-        if central and central.reduced_costs(self._best_columns(central, 1)).min(initial=0.0) >= -tolerance:
-            return central
-        return duals
-
-    def _count_node(self) -> None:
+    def _visit(self, node: Node, may_branch: bool) -> None:
         self._node_count += 1
         self._run.statistics.nodes += 1
+        generation = self._generation = Generation(self._problem, self._run, node, self._budget)
+        outcome = self._price_and_cut()
+        if not node.depth and not node.is_costless:
+            self.certificate = generation.best or self.certificate
+            self._root = generation.successor() if self._problem.dives_with_pricing else self._root
+        if outcome is Outcome.CLOSED or generation.is_closed:
+            self._finish(generation.bound)
+        elif outcome is Outcome.STOPPED or self._budget.spent:
+            self._push(generation.successor())
+        elif outcome is Outcome.UNBOUNDED:
+            self._root, self._waiting = replace(Node.root(self._problem), is_costless=True), []
+            self._push(self._root)
+        elif outcome is Outcome.UNPROVEN:
+            # The other nodes would fare no better. The columns so far may still hold a better solution.
+            self._improve()
+            bound = min([generation.bound, *(waiting[0] for waiting in self._waiting[:1])])
+            self._finish(bound, "unfinished pricing" if generation.lacks_claim else "memory limit")
+            self._waiting = []
+        elif obstacle := self._dead_end(outcome):
+            self._finish(generation.bound, obstacle)
+        elif self._problem.brancher is None:
+            self._finish(generation.bound)
+        elif may_branch:
+            self._branch()
+        else:
+            self._push(generation.successor())
 
-    def _add_child(self, child: _Node) -> None:
-        model = self._master.model
-        scip_node = model.createChild(0, model.getLocalEstimate())
-        model.chgVarLbNode(scip_node, self._master.count, child.fewest)
-        model.chgVarUbNode(scip_node, self._master.count, child.most)
-        for row in child.rows[len(self._node.rows) :]:
-            child.constraints += (self._master.add_branching_row(row, scip_node),)
-        self._waiting[scip_node.getNumber()] = replace(child, centre=self._generation.centre, depth=child.depth + 1)
+    def _dead_end(self, outcome: Outcome) -> str | None:
+        """Why branching cannot close the node, if so."""
+        generation, master = self._generation, self._generation.master
+        is_beyond = not master.is_solved or (master.value >= self._run.cutoff and not generation.node.is_costless)
+        if outcome is Outcome.STUCK and generation.latest:
+            if any(request.excluded for request in generation.latest.requests):
+                return "unfinished branching"
+            if is_beyond:
+                return "unfinished pricing"
+        return "numerical trouble" if is_beyond else None
+
+    def _price_and_cut(self) -> Outcome:
+        problem, generation = self._problem, self._generation
+        has_use_for_duals = problem.separators or self._closer.is_able or any(s.fixer for s in problem.subproblems)
+        bounds: list[float] = []
+        while True:
+            outcome = generation.converge(self._watch, is_lazy=problem.dives_with_pricing and not has_use_for_duals)
+            if outcome not in (Outcome.CONVERGED, Outcome.STUCK) or not generation.master.is_solved:
+                return outcome
+            solution, certificate = generation.master.solution(), generation.latest
+            if not bounds and self._node_count % _DIVE_EVERY == 1:
+                self._improve()
+            if not has_use_for_duals or certificate is None or generation.is_closed:
+                return outcome
+            bounds.append(certificate.bound)
+            self._fix_columns(certificate)
+            if self._splits_count(solution):
+                # Branching on a count gains more than any cut.
+                return outcome
+            self._closer.close(generation, certificate, self._raise_bound, self._budget)
+            if generation.is_closed or self._budget.spent or self._has_stalled(bounds) or not self._cut(solution):
+                return outcome
+
+    def _cut(self, solution: Solution) -> bool:
+        for separator in self._problem.separators if self._generation.master.is_solved else ():
+            if added := self._generation.add_cuts(separator.separate(solution)):
+                self._run.statistics.cuts += added
+                return True
+        return False
+
+    def _branch(self) -> None:
+        generation, master, run = self._generation, self._generation.master, self._run
+        splits = self._splits(master.solution())
+        if generation.is_closed or not splits:
+            latest = generation.latest
+            is_stuck = latest is not None and min(latest.lowests, default=0.0) < -2 * master.tolerance
+            self._finish(generation.bound, "unfinished pricing" if is_stuck else "numerical trouble")
+            return
+        parent = replace(generation.successor(), depth=generation.node.depth + 1)
+        split = splits[0]
+        if len(splits) > 1 and run.uses("strong-branching") and not parent.is_costless:
+            split = strongest(splits, master, run.cutoff, self._budget)
+        for choice in reversed(split):
+            self._push(parent.with_choice(choice))
+        self._publish(math.inf)
+        is_urgent = run.cutoff - run.bound < run.grain or run.best is None
+        rounds = run.statistics.pricing_rounds - self._first_round - self._dive_rounds
+        self._dive_on(parent, (_URGENT_DIVING if is_urgent else _IDLE_DIVING) * rounds)
+
+    def _splits(self, solution: Solution) -> Sequence[tuple[Choice, Choice]]:
+        problem, generation, master = self._problem, self._generation, self._generation.master
+        assert problem.brancher, "a problem without one ends at the root"
+        if splits := self._splits_count(solution) or limit_splits(master, 0, len(problem.plain)):
+            return splits
+        splits = [*problem.brancher.splits(solution)]
+        if len(problem.subproblems) > 1 and (problem.splits_count or not splits):
+            splits += ShareBrancher(len(problem.subproblems), problem.item_sides.is_item).splits(solution)
+        if not splits and problem.item_sides.is_item.all():
+            # The sets in use may be a partition, whose cheapest columns cost no more than the LP.
+            offer(problem, self._run, solution.batch.take(np.flatnonzero(solution.values > 1e-3)).cheapest_by_set())
+        splits = splits or count_splits(generation.node.counts, solution)
+        return splits or limit_splits(master, len(problem.plain), len(master.columns))[:1]
+
+    def _splits_count(self, solution: Solution) -> list[tuple[Choice, Choice]]:
+        return count_splits(self._generation.node.counts, solution) if self._problem.splits_count else []
+
+    def _push(self, node: Node) -> None:
+        """Among equal bounds the deepest and latest comes first, which reaches solutions."""
+        heapq.heappush(self._waiting, (node.bound, -node.depth, -next(self._serials), node))
+
+    def _finish(self, bound: float, obstacle: str | None = None) -> None:
+        if bound < self._weakest[0]:
+            self._weakest = (bound, obstacle)
+
+    def _publish(self, in_focus: float) -> None:
+        self._report(min(in_focus, self._weakest[0], self._waiting[0][0] if self._waiting else math.inf))
 
     def _raise_bound(self, bound: float) -> None:
-        self._node.bound = max(self._node.bound, bound)
-        self._report(min(self._node.bound, self._finished_bound, *(node.bound for node in self._waiting.values())))
+        self._generation.raise_bound(bound)
+        self._publish(self._generation.bound)
 
-    def _is_closed(self) -> bool:
-        return self._node.bound >= self._run.cutoff
-
-    def _lower_cutoff(self) -> None:
-        model = self._master.model
-        if (limit := self._run.cutoff * self._master.scale) < model.getObjlimit():
-            model.setObjlimit(limit)
-
-    def _is_settled(self, certificate: Certificate) -> bool:
-        self._raise_bound(certificate.bound)
-        if certificate.request.duals.farkas:
-            return self._is_closed()
-        statistics = self._run.statistics
-        if self._is_main and not self._node.depth:
-            statistics.root_bound = max(statistics.root_bound or 0.0, min(certificate.bound, self._run.objective))
-        if self._problem.enumerate_early and not self._is_closed():
+    def _watch(self, certificate: Certificate) -> None:
+        generation, master, run = self._generation, self._generation.master, self._run
+        self._publish(generation.bound)
+        if not math.isfinite(certificate.bound):
+            return
+        if self._is_main and not generation.node.depth:
+            bound, known = min(certificate.bound, run.objective), run.statistics.root_bound
+            least = -math.inf if self._problem.has_negative_costs else 0.0
+            run.statistics.root_bound = max(least if known is None else known, bound)
+        if self._problem.enumerate_early and not generation.is_closed:
             # Listing a slightly wider gap now is cheaper than more exact rounds first.
-            value = self._master.value
-            is_near = value - certificate.bound <= 0.5 * (self._run.cutoff - value)
-            if is_near and certificate.lowest < -2 * certificate.request.tolerance:
+            is_near = master.value - certificate.bound <= 0.5 * (run.cutoff - master.value)
+            if is_near and min(certificate.lowests) < -2 * master.tolerance:
                 self._improve()
-                return not self._should_split_count(self._master.solution()) and self._close(certificate)
-        return self._is_closed()
-
-    def _close(self, certificate: Certificate) -> bool:
-        self._closer.close(certificate, self._raise_bound, self._is_closed)
-        self._lower_cutoff()
-        return self._is_closed()
+                if not self._splits_count(master.solution()):
+                    self._closer.close(generation, certificate, self._raise_bound, self._budget)
 
     def _fix_columns(self, certificate: Certificate) -> None:
-        fixer = self._problem.fixer
-        gap = self._run.cutoff - certificate.bound
-        if fixer and gap < _REFIX_SHARE * self._node.fixed_gap and not self._is_closed():
-            self._node.fixed_gap = gap
-            decision = fixer.fix(certificate.request, certificate.threshold(self._run.cutoff))
-            if decision:
-                # Each fixing includes the one before it.
-                others = (each for each in self._node.decisions if type(each) is not type(decision))
-                self._node.decisions = (*others, decision)
+        generation, node, cutoff = self._generation, self._generation.node, self._run.cutoff
+        gap = cutoff - certificate.bound
+        if gap < _REFIX_SHARE * node.fixed_gap and len(node.limits) == len(self._problem.plain):
+            fixings = dict(node.fixings)
+            for number, subproblem in enumerate(self._problem.subproblems):
+                request, threshold = certificate.requests[number], certificate.threshold(cutoff, number)
+                if (
+                    subproblem.fixer
+                    and node.counts[number].upper
+                    and (fixing := subproblem.fixer.fix(request, threshold))
+                ):
+                    # Each fixing includes the one before it.
+                    fixings[number] = fixing
+            generation.node = replace(node, fixings=fixings, fixed_gap=gap)
 
-    def _should_split_count(self, solution: Solution) -> bool:
-        count = solution.values.sum()
-        return self._problem.splits_count and abs(count - round(count)) > 10 * FRACTIONAL
-
-    def _has_stalled(self) -> bool:
-        if len(self._cut_bounds) <= _STALL_ROUNDS:
+    def _has_stalled(self, bounds: Sequence[float]) -> bool:
+        if len(bounds) <= _STALL_ROUNDS:
             return False
-        before, now = self._cut_bounds[-1 - _STALL_ROUNDS], self._cut_bounds[-1]
+        before, now = bounds[-1 - _STALL_ROUNDS], bounds[-1]
         gap = min(self._run.cutoff - before, 0.05 * abs(before))
-        return now - before <= _STALL_SHARE * (1 + self._node.depth) * gap
-
-    def _best_columns(self, duals: Duals, count: int) -> Batch:
-        """The master's allowed columns with the least reduced costs."""
-        batch = self._master.batch
-        allowed = Request(duals, self._budget, self._node.decisions).allowed(batch)
-        reduced = np.where(allowed, set_reduced_costs(batch, duals), np.inf)
-        return batch.take(lowest_few(reduced, count, np.finfo(float).max))
-
-    def _should_restart(self, duals: Duals) -> bool:
-        """SCIP never drops a column, so a root that has grown slow is built again.
-
-        A new cut must come between two restarts. A degenerate root can grow as large again on its way back to the
-        same bound, and would never get further.
-        """
-        kept = _SIDE_COLUMNS + 5 * self._problem.item_count
-        is_bloated = (
-            len(self._master.columns) > _BLOAT * kept or self._master.cut_count > _BLOAT * len(duals.rows) + 100
-        )
-        if is_bloated and self._may_restart and not self._node.depth and self._run.uses("restarts"):
-            self._may_restart = False
-            self._restart = (self._best_columns(duals, kept).columns(), list(duals.rows))
-        return self._restart is not None
-
-    def _side_lp(self) -> SideLp:
-        duals, node, item_count = self._master.duals(), self._node, self._problem.item_count
-        batch = self._best_columns(duals, _SIDE_COLUMNS + 2 * item_count)
-        rows = dict.fromkeys([*self._problem.rows, *duals.rows, *node.rows])
-        return SideLp(batch, item_count, (node.fewest, node.most), rows, self._master.value)
+        return not now - before > _STALL_SHARE * (1 + self._generation.node.depth) * gap
 
     def _improve(self) -> None:
         """Look for a better solution among the master's columns."""
-        if self._budget.spent or not self._master.is_solved:
+        master, problem, run = self._generation.master, self._problem, self._run
+        if self._budget.spent or not master.is_solved:
             return
-        if self._run.uses("restricted-master") and not self._problem.rows:
-            search_known_columns(self._master.batch, self._master.duals(), self._problem, self._run, self._budget)
-        if self._run.uses("diving"):
-            dive(self._side_lp(), self._problem, self._run)
-        self._lower_cutoff()
+        if run.uses("restricted-master") and problem.is_partition and problem.subproblems:
+            search_known_columns(master.batch, master.prices(), self._root.counts, problem, run, self._budget)
+        if run.uses("diving") and not self._generation.is_closed:
+            dive(master, problem, run, self._budget)
 
-    def _take_whole_lp(self) -> None:
-        """SCIP would report a whole solution only once pricing has ended, which may be after the time limit."""
-        if self._master.value < self._run.cutoff and (solution := self._master.solution()).values.min(initial=1) > 0.5:
-            self._offer(solution.batch)
-            self._lower_cutoff()
+    def _dive_on(self, node: Node, rounds: float) -> None:
+        """Go on diving until all dives have had so many rounds. Those that are exhausted begin again at `node`."""
+        run = self._run
+        if not self._problem.dives_with_pricing or not run.uses("diving") or self._dive_rounds >= rounds:
+            return
+        if self._dives is None:
+            self._dives = dives_with_pricing(self._problem, run, node, self._budget)
+        before = run.statistics.pricing_rounds
+        for is_dead_end in self._dives:
+            self._dive_rounds += max(1, run.statistics.pricing_rounds - before)
+            before = run.statistics.pricing_rounds
+            if (
+                run.proven
+                or (node.is_costless and run.best is not None)
+                or (is_dead_end and self._dive_rounds >= rounds)
+            ):
+                return
+        self._dives = None
 
-    def _take_whole_sets(self, solution: Solution) -> None:
-        """The sets in use are a partition, and its cheapest columns cost no more than the LP."""
-        self._offer(solution.batch.take(np.flatnonzero(solution.values > 1e-3)).cheapest_by_set())
 
-    def _offer(self, batch: Batch) -> None:
-        if self._problem.is_solution(batch):
-            self._run.offer(batch.columns())
-
-
-def _search_pool(run: Run, budget: Budget, problem: Problem, size: int, report: Callable[[float], None]) -> None:
-    Tree(problem, run, budget, report, pool_size=size).solve()
-
-
-def _with_choice(node: _Node, choice: Row | Decision) -> _Node:
-    if isinstance(choice, Row):
-        return replace(node, rows=(*node.rows, choice))
-    return replace(node, decisions=(*node.decisions, choice))
+def _search_pool(run: Run, problem: Problem, size: int, report: Report, budget: Budget) -> None:
+    Tree(problem, run, report, size).solve(budget)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnp.engine.columns import Batch
 from bnp.engine.cuts import fewest_columns
-from bnp.engine.protocol import Duals, Pricer, Problem, Request, Separator
+from bnp.engine.protocol import Duals, Pricer, Problem, Request, Separator, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import shown
@@ -57,7 +57,7 @@ def _master(graph: HubGraph, trucks: tuple[int, int], pricers: Sequence[Pricer],
         fewest=0,
         # The Lagrangian bound counts drone paths too, and each serves a customer.
         most=trucks[1] + len(graph.flyable),
-        pricers=pricers,
+        subproblems=[Subproblem(pricers)],
         brancher=FlowBrancher(graph),
         sizes=np.zeros((0, graph.net.customers)),
         rows=master_rows(graph, *trucks),

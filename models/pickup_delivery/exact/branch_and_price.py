@@ -7,7 +7,7 @@ from functools import partial
 from bnp.engine.branching import PairBrancher
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem
+from bnp.engine.protocol import Pricer, Problem, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
@@ -68,25 +68,23 @@ def _by_groups(new_workers: Callable[[Preprocessed, Run], Sequence[Worker]], sta
     ]
     ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
     problem = replace(
-        _set_problem(start, run, ours),
-        enumerator=search,
+        _set_problem(start, run, Subproblem([*start.pricers, *ours], enumerator=search, overhead=net.fixed_cost)),
         enumerate_early=True,
         centres_duals=run.uses("central-duals"),
-        overhead=net.fixed_cost,
     )
     solve_problem(problem, run)
 
 
 def by_users_pricers(start: Start, run: Run) -> None:
-    solve_problem(_set_problem(start, run, []), run)
+    solve_problem(_set_problem(start, run, Subproblem(start.pricers)), run)
 
 
-def _set_problem(start: Start, run: Run, ours: Sequence[Pricer]) -> Problem:
+def _set_problem(start: Start, run: Run, trucks: Subproblem) -> Problem:
     return Problem(
         item_count=start.net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
-        pricers=[*start.pricers, *ours],
+        subproblems=[trucks],
         brancher=PairBrancher(),
         sizes=load_shares(start.net),
         # Capacity cuts wait for the pool: their rewards would loosen all of the pricers' bounds.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Separator
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Separator, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.start import Start
@@ -41,9 +41,10 @@ def by_paths(start: Start, run: Run) -> None:
         "subset-row-cuts": MemorySeparator(routes.is_affordable),
     }
     problem = _route_problem(start, routes, run, [each for name, each in separators.items() if run.uses(name)])
-    pricers = [*map(_WithoutBound, start.pricers), *problem.pricers]
+    pricers = [*map(_WithoutBound, start.pricers), *problem.subproblems[0].pricers]
     fixer = routes if run.uses("arc-fixing") else None
-    solve_problem(replace(problem, pricers=pricers, enumerator=routes, fixer=fixer, pool_sizes=(1_000_000,)), run)
+    trucks = Subproblem(pricers, enumerator=routes, fixer=fixer)
+    solve_problem(replace(problem, subproblems=[trucks], pool_sizes=(1_000_000,)), run)
 
 
 def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separators: Sequence[Separator]) -> Problem:
@@ -53,7 +54,7 @@ def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separato
         item_count=start.net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
-        pricers=[labelling.LabellingPricer(routes, effort) for effort in (*efforts, labelling.EXACT)],
+        subproblems=[Subproblem([labelling.LabellingPricer(routes, effort) for effort in (*efforts, labelling.EXACT)])],
         brancher=ArcBrancher(),
         sizes=load_shares(start.net),
         separators=separators,

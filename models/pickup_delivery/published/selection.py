@@ -7,7 +7,7 @@ import numpy as np
 
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Pricer, Problem, Request, Response
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.published.start import first_groups
@@ -71,7 +71,7 @@ def _generate(net: Network, trucks: int, recorder: _Recorder, run: Run) -> None:
         item_count=net.customers,
         fewest=0,
         most=trucks,
-        pricers=[recorder],
+        subproblems=[Subproblem([recorder])],
         brancher=PairBrancher(),
         sizes=load_shares(net),
         magnitude=rough_cost(net),

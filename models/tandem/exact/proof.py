@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bnp.engine.protocol import Duals, Problem, Request
+from bnp.engine.protocol import Duals, Problem, Request, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_root
 from bnp.models.tandem.exact.chaining import best_chain
@@ -67,11 +67,12 @@ def prove(net: Network, run: Run, generates_columns: bool) -> None:
 def _master(operations: OperationSearch, run: Run) -> Problem:
     drive = operations.net.drive
     customers = len(drive) - 2
+    pricers = [OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
     return Problem(
         item_count=customers,
         fewest=1,
         most=customers + 1,
-        pricers=[OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]],
+        subproblems=[Subproblem(pricers)],
         sizes=np.zeros((0, customers)),
         rows=flow_rows(len(drive)),
         separators=[ReachSeparator()] * run.uses("reach-cuts"),

@@ -10,9 +10,9 @@ import pytest
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import PoolPricer, pool_problem
-from bnp.engine.protocol import Response
+from bnp.engine.protocol import Response, Subproblem, Variable
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.engine.tree import solve_problem
+from bnp.engine.tree import Tree, solve_problem
 from tests.brute_force import best_partition
 
 ITEMS = 12
@@ -48,6 +48,78 @@ def test_random_partitions_are_solved_with_each_acceleration(used):
     assert used or max(nodes) > 10
 
 
+def fleet(seed, disabled=frozenset(), unit=1.0):
+    """Two kinds of column with counts of their own, and items that may be skipped."""
+    chance, count = np.random.default_rng(seed), 9
+    sets = [members for size in (1, 2, 3) for members in combinations(range(count), size)]
+    columns = [
+        Column(unit * int(chance.integers(10, 30) + 4 * kind), members, None, kind)
+        for kind in (0, 1)
+        for members in sets
+        if chance.random() < 0.1 + 0.1 * (seed % 3)
+    ]
+    skips = [Column(unit * int(chance.integers(4, 20)), (item,), None, 2) for item in range(seed % 4)]
+    ranges, total = [(0, 1 + seed % 3), (seed % 2, 3)], (2 + seed % 2, 4)
+    states = {(frozenset(), (0, 0, 0)): 0.0}
+    for item in range(count):
+        for (covered, counts), cost in [each for each in states.items() if item not in each[0][0]]:
+            del states[covered, counts]
+            for column in (*columns, *skips):
+                if item in column.items and covered.isdisjoint(column.items):
+                    state = (
+                        covered.union(column.items),
+                        tuple(n + (k == column.subproblem) for k, n in enumerate(counts)),
+                    )
+                    states[state] = min(states.get(state, math.inf), cost + column.cost)
+    spans = [*ranges, total]
+    legal = (
+        cost
+        for (_, (a, b, _)), cost in states.items()
+        if all(s[0] <= n <= s[1] for s, n in zip(spans, (a, b, a + b), strict=True))
+    )
+    run, sizes = Run(Budget(), disabled=disabled), np.full((1, count), 1 / 3)
+    problem = pool_problem(Batch.of(columns), sizes, total, run, ranges=ranges, plain=list(map(Variable, skips)))
+    return problem, run, min(legal, default=math.inf)
+
+
+@pytest.mark.parametrize(
+    "used", [(), ("strong-branching", "subset-row-cuts"), ("enumeration",), ("enumeration", "partition-search"), PLAIN]
+)
+def test_several_subproblems_and_plain_columns_are_solved_in_any_unit(used):
+    optima, skipped = [], 0
+    for seed in range(36):
+        problem, run, best = fleet(seed, PLAIN.difference(used), (1.0, 1e-12, 1e12, 1.0, 1.0)[seed % 5])
+        solve_problem(replace(problem, centres_duals=seed % 7 < 3, magnitude=1.0), run)
+        assert (run.objective, run.bound) == (
+            pytest.approx(best, rel=1e-6, abs=0),
+            pytest.approx(best, rel=1e-6, abs=0),
+        ), seed
+        optima.append(best)
+        skipped += any(column.subproblem == 2 for column in run.best or ())
+    assert math.inf in optima and skipped > 5
+
+
+def test_a_dear_first_solution_does_not_set_the_tolerance():
+    for seed in (3, 4, 8, 9):
+        problem, run, best = toy(seed)
+        dear = [Column(1e15, (0, 1, 2)), *(Column(1e15, (k, k + 1, k + 2)) for k in (3, 6, 9))]
+        run.offer(dear)
+        solve_problem(replace(problem, columns=dear, magnitude=4e15), run)
+        assert run.proven and run.objective == best
+
+
+def test_a_tree_goes_on_from_where_it_was_stopped():
+    for seed in range(10):
+        problem, run, best = toy(seed, PLAIN)
+        tree, visits = Tree(problem, run), 0
+        while not tree.is_finished:
+            budget, visits = Budget(), visits + 1
+            run.on_round = lambda seen, budget=budget: budget.stop("pause") if seen.number % 7 == 0 else None
+            tree.solve(budget)
+            assert run.bound <= best and visits < 1000
+        assert (run.objective, run.bound) == (best, pytest.approx(best))
+
+
 def test_a_node_limit_leaves_a_valid_bound():
     proofs = set()
     for seed in range(15):
@@ -60,7 +132,8 @@ def test_a_node_limit_leaves_a_valid_bound():
 
 
 def test_a_root_that_always_looks_bloated_still_ends(monkeypatch):
-    monkeypatch.setattr("bnp.engine.tree._BLOAT", 0)
+    monkeypatch.setattr("bnp.engine.generation._BLOAT", 0)
+    monkeypatch.setattr("bnp.engine.generation._SLACK_CUTS", -1000)
     for seed in range(15):
         problem, run, best = toy(seed, PLAIN - {"restarts", "subset-row-cuts"})
         run.on_round = lambda seen: seen.number > 5000
@@ -79,20 +152,20 @@ def test_a_whole_lp_is_kept_though_the_run_stops_during_pricing():
 
 def test_a_pricer_that_gives_no_bound_proves_nothing():
     problem, run, _ = toy(4)
-    exact = problem.pricers[0]
+    exact = problem.subproblems[0].pricers[0]
 
     class Unsure:
         def price(self, request):
             return Response(exact.price(request).columns)
 
-    solve_problem(replace(problem, pricers=[Unsure()]), run)
+    solve_problem(replace(problem, subproblems=[Subproblem([Unsure()])]), run)
     assert run.best is not None
     assert run.bound == -math.inf
 
 
 def test_running_out_of_columns_is_not_infeasibility():
     problem, run, _ = toy(4)
-    solve_problem(replace(problem, pricers=[PoolPricer(Batch.of([]), complete=False)]), run)
+    solve_problem(replace(problem, subproblems=[Subproblem([PoolPricer(Batch.of([]), complete=False)])]), run)
     assert (run.best, run.bound) == (None, -math.inf)
 
 
@@ -103,7 +176,9 @@ class Faulty:
     price = separate = splits = fail
 
 
-@pytest.mark.parametrize("part", [{"pricers": [Faulty()]}, {"separators": [Faulty()]}, {"brancher": Faulty()}])
+@pytest.mark.parametrize(
+    "part", [{"subproblems": [Subproblem([Faulty()])]}, {"separators": [Faulty()]}, {"brancher": Faulty()}]
+)
 def test_an_error_in_a_callback_surfaces_as_itself(part, capfd):
     problem, run, _ = toy(4, PLAIN)
     with pytest.raises(KeyError, match="the user's own mistake"):
