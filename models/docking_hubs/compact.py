@@ -17,7 +17,7 @@ from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.mip.model import MOST_VARIABLES, Mip, Solution
-from bnp.mip.proving import Formulation, prove
+from bnp.mip.proving import FixedCosts, Formulation, prove
 from bnp.pricing.groups.compact import Arcs
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 
@@ -88,12 +88,12 @@ class ArcModel:
                 share = min(shares[i % sites, j % sites], 2.0)
                 self._mip.add(so_far.get(i, 0.0) + share - (1 + share) * (1 - taken) <= so_far.get(j, 1.0))
 
-    def _add_links(self, truck_count: int | None) -> None:
-        graph, net, add = self._graph, self._graph.net, self._mip.add
+    def trucks_at(self, site: int) -> Any:
+        shuttling = quicksum(used for column, used in self._shuttles if site in column.detail)
+        return quicksum(truck.into(site) for truck in self._trucks) + shuttling
 
-        def trucks_at(site: int) -> Any:
-            shuttling = quicksum(used for column, used in self._shuttles if site in column.detail)
-            return quicksum(truck.into(site) for truck in self._trucks) + shuttling
+    def _add_links(self, truck_count: int | None) -> None:
+        graph, net, add, trucks_at = self._graph, self._graph.net, self._mip.add, self.trucks_at
 
         def drones_at(kind: int, site: int) -> Any:
             return quicksum(drone.into(graph.node(kind, site)) for drone in self._drones)
@@ -136,10 +136,14 @@ def solve_by_milp(graph: HubGraph, truck_count: int | None, is_valid: Callable[[
             columns = compact.columns(solution)
             return columns if is_valid(columns) else [Column(math.inf, ())]
 
-        return Formulation(compact.cost, compact.choices, read)
+        each = graph.net.fixed_cost
+        fixed = FixedCosts(
+            each * compact.trucks_at(graph.net.depot), lambda plan: each * len(graph.plan_of(plan).routes)
+        )
+        return Formulation(compact.cost, compact.choices, read, fixed=fixed)
 
     if _is_too_large(graph):
-        run.obstacle = "size limit"
+        run.give_up("size limit")
     else:
         prove(formulate, run)
 

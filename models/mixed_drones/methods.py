@@ -131,14 +131,14 @@ def _by_patterns(net: Network, run: Run) -> None:
             _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
         branch_and_cut.prove(net, run)
     else:
-        run.obstacle = "size limit"
+        run.give_up("size limit")
     if run.obstacle:
         _anneal(net, run)
 
 
 def _if_small(search: Callable[[Network, Run], None], net: Network, run: Run) -> None:
     if compact.is_too_large(net):
-        run.obstacle = "size limit"
+        run.give_up("size limit")
     else:
         search(net, run)
 

@@ -122,7 +122,7 @@ class TandemModel:
 
 def solve_by_milp(net: Network, run: Run) -> None:
     if is_too_large(net):
-        run.obstacle = "size limit"
+        run.give_up("size limit")
         return
 
     def formulate(mip: Mip) -> Formulation:

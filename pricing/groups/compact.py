@@ -81,8 +81,9 @@ class GroupModel:
         self._add_paths()
         self._add_loads()
         self._add_sortie_limits()
+        self.fixed_cost = net.fixed_cost * self.used
         self.cost = (
-            net.fixed_cost * self.used
+            self.fixed_cost
             + quicksum(net.drive_cost * time * self.drives[arc] for arc, time in self._driving.items())
             + quicksum(net.fly_cost * time * self.flies[arc] for arc, time in self._flying.items())
             + self._add_clock()

@@ -46,7 +46,7 @@ def prove(net: Network, run: Run) -> None:
             links, np.ones(sites, np.bool_), np.zeros(sites, np.bool_), np.isfinite(net.trips), {}, no_cuts
         )
     if len(left.links.origins) + left.trips[:, :, net.cell_drone].sum() > MOST_VARIABLES // 10:
-        run.obstacle = "size limit"
+        run.give_up("size limit")
     else:
         run.statistics.largest_pool = sum(map(len, left.patterns.values()))
         proving.prove(partial(_formulate, net, left), run)

@@ -40,13 +40,13 @@ def prove(net: Network, run: Run, generates_columns: bool) -> None:
     sites = len(net.drive)
     operations = OperationSearch(net, run.objective, run.budget, run.uses) if sites <= MOST_SITES else None
     if operations is None or not operations.list_sorties():
-        run.obstacle = "memory limit" if operations else "size limit"
+        run.give_up("memory limit" if operations else "size limit")
         return
     request, lowest, bound = Request(Duals(np.zeros(sites - 2)), run.budget), 0.0, 0.0
     if generates_columns and sites > 2:
         certificate = solve_root(_master(operations, run), run)
         if certificate is None:
-            run.obstacle = "unfinished pricing"
+            run.give_up("unfinished pricing")
             return
         request, lowest, bound = certificate.request, certificate.lowest, certificate.bound
     for share in _GAP_SHARES if generates_columns and run.best else (1.0,):
@@ -57,7 +57,7 @@ def prove(net: Network, run: Run, generates_columns: bool) -> None:
         run.statistics.largest_pool = max(run.statistics.largest_pool, sum(len(each.sets) for each in found))
         chain = best_chain(found, lowest, gap, run.budget) if is_complete else None
         if chain is None:
-            run.obstacle = "memory limit"
+            run.give_up("memory limit")
             return
         if chain:
             run.offer([column_of(net, operation) for operation in chain])

@@ -60,7 +60,7 @@ def optimum(instance):
                 charge = (
                     drawn.get((number, battery), 0) + drone.flight_drain * flight + drone.service_drain * drone.service
                 )
-                if charge <= (drone.battery or math.inf) + 1e-9:
+                if charge <= (drone.battery or math.inf) * (1 + 1e-9):
                     best = min(best, least_waiting(stops, flown[1:], busier, drawn | {(number, battery): charge}))
         return best
 

@@ -42,7 +42,7 @@ def optimum(instance):
             (len(flown), drone.max_drops),
             (sum(sites[c].delivery for c in flown), drone.capacity),
         )
-        is_legal = all(limit is None or value <= limit + 1e-9 for value, limit in used)
+        is_legal = all(limit is None or value <= limit * (1 + 1e-9) for value, limit in used)
         return 0 if not flown else time if is_legal and not any(sites[c].truck_only for c in flown) else math.inf
 
     @cache
