@@ -16,9 +16,9 @@ from bnp.kernels.primitives import random_state
 _LEGS_PER_SECOND = 10_000_000
 
 
-def cooling(iterations: int, at_once: int, budget: Budget) -> Iterator[float]:
+def cooling(iterations: int, at_once: int, budget: Budget, seconds: float = math.inf) -> Iterator[float]:
     """The progress from 0 to 1 before each `at_once` iterations. It follows the clock where that is ahead."""
-    started, seconds, progress = time.monotonic(), max(0.97 * budget.remaining, 1e-9), 0.0
+    started, seconds, progress = time.monotonic(), max(min(seconds, 0.97 * budget.remaining), 1e-9), 0.0
     while progress < 1 and not budget.spent:
         yield progress
         progress = max(progress + at_once / iterations, (time.monotonic() - started) / seconds)

@@ -149,4 +149,5 @@ def groups_batch(net: Network, tokens: np.ndarray, costs: Floats) -> Batch:
     def column(row: int) -> Column:
         return group_column(net, tokens[row][tokens[row] >= 0].tolist(), float(costs[row]))
 
-    return Batch(costs, starts, (tokens[is_customer] >> 2).astype(np.int32), column)
+    kinds = np.full(len(costs), net.kind, dtype=np.int32)
+    return Batch(costs, starts, (tokens[is_customer] >> 2).astype(np.int32), column, kinds)

@@ -1,1 +1,1 @@
-"""Plans without proof: `rounds` paces the kernel in `ruin_recreate`."""
+"""Plans without proof: `rounds` runs a `searcher` on each thread."""

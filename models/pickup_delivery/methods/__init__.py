@@ -58,7 +58,7 @@ SOLVERS = Solvers(
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
         "milp": Method(partial(stages.solve_by, solve_by_milp), knows=DAY_RULES),
-        "heuristic": Method(partial(stages.plan_then_prove, None)),
+        "heuristic": Method(partial(stages.plan_then_prove, None), knows=DAY_RULES),
         "custom": Method(stages.with_users_pricers_alone, takes_pricers=True),
         "gao": _published(selection.by_benders_with_dp),
         "gao-benders-milp": _published(selection.by_benders_with_milp),

@@ -63,7 +63,7 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
         fewest, variable_cost = bounds.fewest_trucks(nets), bounds.least_variable_cost(nets, alones)
         fixed_cost = min(net.fixed_cost for net in nets)
         run.raise_bound(fewest * fixed_cost + variable_cost)
-        heuristic = Heuristic(net, run, (fewest, most))
+        heuristic = Heuristic(nets, run, (fewest, most))
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             _first_plan(net, heuristic, run)
@@ -89,7 +89,7 @@ def with_users_pricers_alone(task: Task, run: Run) -> Outcome:
         net, most = nets[0], most_trucks(nets)
         counts = (bounds.fewest_trucks(nets), most)
         if counts[0] <= most and any(net.most_served for net in nets):
-            _first_plan(net, Heuristic(net, run, counts), run)
+            _first_plan(net, Heuristic(nets, run, counts), run)
         by_users_pricers(Start(nets, counts, Batch.of([]), task.pricers), run)
         run.obstacle = "unfinished pricing"
 
@@ -133,7 +133,7 @@ def _explain(instance: Instance, nets: Sequence[Network], run: Run) -> list[str]
         return causes
     if any(net.most_trucks < customers for net in nets):
         unlimited, plenty = Run(run.budget, run.seed), [net._replace(most_trucks=customers) for net in nets]
-        Heuristic(plenty[0], unlimited, (1, customers)).improve(2000, run.budget.remaining, recombine=False)
+        Heuristic(plenty, unlimited, (1, customers)).improve(2000, run.budget.remaining, recombine=False)
         if unlimited.best:
             return [reasons.fleet_that_serves(instance, unlimited.best)]
     return ["no plan meets all the limits together, and the search found no single customer to be the cause"]
