@@ -45,6 +45,12 @@ def with_fixed_cost(instance, fixed_cost):
     return replace(instance, truck=replace(instance.truck, fixed_cost=fixed_cost))
 
 
+def with_fast_drones(instance, factor):
+    """Their times, and the limits on those, are divided by the factor."""
+    quick = in_units(instance, time=1 / factor, cost=1 / factor)[0]
+    return replace(instance, drone=quick.drone, drones=quick.drones)
+
+
 def with_long_service(instance, service, position=0):
     slow = instance.customers[position % len(instance.customers)]
     return replace(

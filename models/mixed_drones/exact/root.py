@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from pyscipopt import LP
+from pyscipopt.scip import PY_SCIP_LPPARAM
 
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Flags3, Floats, Floats3, Ints
@@ -92,7 +93,12 @@ class Root:
             busy = np.bincount([drone for _, drone in flown], [self._net.trips[stop, *each] for each in flown])
             self._add_patterns([Pattern(stop, tuple(flown), float(busy.max()))])
         while not (self._run.budget.spent or self._run.proven):
-            self._lp.solve(dual=True)
+            self._lp.setRealParam(PY_SCIP_LPPARAM.LPTILIM, min(self._run.budget.remaining + 0.01, 1e20))
+            try:
+                self._lp.solve(dual=True)
+            except Exception:
+                # PySCIPOpt has no class of its own for the LP solver's errors. The best prices so far still hold.
+                break
             if not self._lp.isOptimal():
                 break
             values, duals = np.array(self._lp.getPrimal()), np.array(self._lp.getDual()) / self._scale

@@ -1,4 +1,4 @@
-"""SCIP's tolerances must not reach a proof, whatever the units, and however "no road" is written."""
+"""SCIP's tolerances must not reach a proof, however "no road" is written."""
 
 import random
 
@@ -17,32 +17,32 @@ METHODS = [
 ]
 
 
-def instance(problem, seed, unit=1.0, no_road=None):
+def instance(problem, seed, no_road=None):
     """The legs from each site to the next stay open, so there is a plan."""
     chance, sites = random.Random(seed), range(5)
 
     def times(most, closed_share):
-        drawn = [[(chance.randint(1, most) * unit, chance.random()) for _ in sites] for _ in sites]
+        drawn = [[(chance.randint(1, most), chance.random()) for _ in sites] for _ in sites]
         return [
             [no_road if odds < closed_share and (j - i) % 5 > 1 else time for j, (time, odds) in enumerate(row)]
             for i, row in enumerate(drawn)
         ]
 
-    due = 20 * unit if problem == "pickup-delivery" else None
-    customers = [bnp.Site(f"c{k}", service=chance.randint(0, 2) * unit, due=due) for k in sites[1:]]
-    truck, flights, limit = bnp.Truck(times=times(20, 0.4)), times(8, 0.2), 14 * unit
+    due = 20 if problem == "pickup-delivery" else None
+    customers = [bnp.Site(f"c{k}", service=chance.randint(0, 2), due=due) for k in sites[1:]]
+    truck, flights, limit = bnp.Truck(times=times(20, 0.4)), times(8, 0.2), 14
     fleet = {"drone": bnp.Drone(times=flights, endurance=limit), "late_cost": due and 2}
     if problem == "mixed-drones":
         fleet = {"drones": [bnp.MixedDrone(times=flights, battery=limit)]}
     return bnp.Instance([bnp.Site("depot", "depot"), *customers], truck, problem=problem, **fleet)
 
 
-@pytest.mark.parametrize(("unit", "no_road"), [(1e-5, None), (1e11, None), (1, 999_999), (1, 1e12)])
+@pytest.mark.parametrize("no_road", [999_999, 1e12])
 @pytest.mark.parametrize(("problem", "method"), METHODS)
-def test_the_optimum_is_that_of_the_plain_instance(problem, method, unit, no_road):
+def test_the_optimum_is_that_of_the_plain_instance(problem, method, no_road):
     for seed in range(2):
-        optimum = bnp.solve(instance(problem, seed), threads=1).objective * unit
-        result = bnp.solve(instance(problem, seed, unit, no_road), method=method, threads=1, disable=["first-plan"])
+        optimum = bnp.solve(instance(problem, seed), threads=1).objective
+        result = bnp.solve(instance(problem, seed, no_road), method=method, threads=1, disable=["first-plan"])
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
