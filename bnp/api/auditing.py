@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bnp.engine.columns import Column
 from bnp.engine.cuts import SubsetRowCut
 from bnp.engine.protocol import Duals, Pricer, Request, Row
 from bnp.instances import values
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Instance
 from bnp.models import solvers_for
 
@@ -49,8 +50,9 @@ def check_pricer(
         for number in range(values.whole("rounds", rounds) if duals is None else 0):
             request = _random_request(chance, number, count, typical, run.budget)
             requests.append(request if pricing.has_set_rows else Request(replace(request.duals, rows={}), run.budget))
-        for number, request in enumerate(requests):
-            yield from (f"round {number}: {fault}" for fault in _faults(guard, ours, request))
+        for (number, request), (position, kind) in product(enumerate(requests), enumerate(instance.kinds)):
+            place = f"round {number}" + ("" if kind.name is None else f", for {shown(kind.name)}")
+            yield from (f"{place}: {fault}" for fault in _faults(guard, ours, replace(request, subproblem=position)))
 
     faults = supervise(lambda: list(audit()), run, display=False)
     if run.budget.reason:

@@ -35,15 +35,20 @@ def name_of(pricer: object) -> str:
 
 @dataclass(frozen=True)
 class GuardedPricer:
-    """Passes on only what `checked` makes of each column, and no bound that the columns themselves refute."""
+    """Passes on only what `checked` makes of each column, and no bound that the columns themselves refute.
+
+    With `has_kinds`, a checked column knows its subproblem, and is dropped if the request is for another.
+    """
 
     pricer: Pricer
     checked: Callable[[Any], Column]
+    has_kinds: bool = False
 
     def price(self, request: Request) -> Response:
         response = self.ask(request)
         with located(name_of(self.pricer)):
             columns = [self.column(position, given) for position, given in enumerate(response.columns)]
+            columns = [column for column in columns if not self.has_kinds or column.subproblem == request.subproblem]
             if response.bound is None or response.bound == -math.inf:
                 return Claim(columns, confront=lambda rival, least: None)
             batch = Batch.of(columns)
@@ -86,9 +91,9 @@ def slack_for(request: Request) -> float:
     return 1e-7 * (float(abs(request.duals.items).sum()) + abs(request.duals.count)) + 2 * request.tolerance
 
 
-def guarded(pricers: object, checked: Callable[[Any], Column]) -> list[GuardedPricer]:
+def guarded(pricers: object, checked: Callable[[Any], Column], has_kinds: bool = False) -> list[GuardedPricer]:
     listed = values.listed("pricers", pricers)
     for position, pricer in enumerate(listed):
         if isinstance(pricer, type) or not callable(getattr(pricer, "price", None)):
             raise InputError(f"pricers[{position}] must be an object with a method price, not {shown(pricer)}")
-    return [GuardedPricer(pricer, checked) for pricer in listed]
+    return [GuardedPricer(pricer, checked, has_kinds) for pricer in listed]

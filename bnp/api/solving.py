@@ -134,7 +134,7 @@ def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequenc
         return ()
     if solvers.pricing is None or not solvers.methods[method].takes_pricers:
         raise InputError(f"the method {method!r} takes no pricers")
-    return guarded(pricers, solvers.pricing.reader(instance))
+    return guarded(pricers, solvers.pricing.reader(instance), has_kinds=len(instance.kinds) > 1)
 
 
 def _checked_start(instance: Instance, initial: PlanSource) -> Plan:

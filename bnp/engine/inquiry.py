@@ -65,6 +65,7 @@ class Inquiry:
                 node.decisions_for(k),
                 master.tolerance,
                 Excluded(problem, frozenset(excluded[k])) if excluded[k] else None,
+                k,
             )
             for k in range(count)
         ]

@@ -108,6 +108,7 @@ class Request:
     """Asks for columns that the `decisions` allow, with a reduced cost below `-tolerance`.
 
     `excluded` forbids single columns that the master holds. A pricer may ignore it, but the proof may then not finish.
+    `subproblem` is the number of the one that is priced. In a routing problem, that is the position in `trucks`.
     """
 
     duals: Duals
@@ -115,6 +116,7 @@ class Request:
     decisions: tuple[Decision, ...] = ()
     tolerance: float = 1e-9
     excluded: Decision | None = field(default=None, repr=False)
+    subproblem: int = 0
 
     @property
     def seconds_left(self) -> float:

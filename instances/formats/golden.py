@@ -34,4 +34,4 @@ def parse(text: str, default_name: str, ignored: Collection[str]) -> Draft:
 
 def _count(rows: Rows, name: str) -> int:
     with rows.next(name) as words:
-        return values.whole(name, *numbers_in(words, (name,)), 1, MOST_SITES)
+        return values.whole(name, numbers_in(words, (name,))[0], 1, MOST_SITES)

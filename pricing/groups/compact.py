@@ -222,9 +222,10 @@ class GroupModel:
                 mip.add(leaves[self._end] >= finish)
         if is_home_timed:
             # Not needed, but the big Ms let the LP be home at once.
-            mip.add(
-                leaves[self._end] >= quicksum(time * on for i, j, on, time in legs if on is self.drives.get((i, j)))
+            driving = (
+                time * taken for i, j, taken, time in legs if (i, j) in self.drives and taken is self.drives[i, j]
             )
+            mip.add(leaves[self._end] >= quicksum(driving))
         if net.shift < 0:
             mip.restrict(self.used, upper=0)
         wages = net.wage * leaves[self._end] if net.wage else 0.0

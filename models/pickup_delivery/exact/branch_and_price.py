@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from bnp.engine.branching import PairBrancher
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem, Subproblem
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem, Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
@@ -15,15 +17,18 @@ from bnp.instances.instance import Instance
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import bound_by_dock_visits, by_paths, is_trucks_alone
 from bnp.pricing.groups.benders.master import BendersWorker
+from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.local_search import LocalSearchPricer
-from bnp.pricing.groups.network import Network, build_network, load_shares, rough_cost
+from bnp.pricing.groups.network import Network, build_networks, required_shares, rough_cost, without_slack_dues
 from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
 from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
 
 ACCELERATIONS = ("central-duals", "cheap-pricing", "stand-in-bound")
 _MOST_PULSE_WORKERS = 8
+# Each kind of truck has a search of its own, with its scratch.
+_MOST_KINDS = 40
 _MOST_SITES_FOR_ROUTES = 600
 # Up to this many customers and stations the pulse gives its own bound about as soon as the relaxation would.
 _FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
@@ -39,72 +44,112 @@ class Prover:
     most_sites: Callable[[Network], int]
 
 
-def _pulse_workers(prep: Preprocessed, run: Run) -> Sequence[Worker]:
+NewWorkers = Callable[[Preprocessed, Run, int], Sequence[Worker]]
+
+
+def _pulse_workers(prep: Preprocessed, run: Run, memory: int) -> Sequence[Worker]:
     return [PulseWorker(prep) for _ in range(min(run.budget.threads, _MOST_PULSE_WORKERS))]
 
 
-def _benders_workers(prep: Preprocessed, run: Run) -> Sequence[Worker]:
+def _benders_workers(prep: Preprocessed, run: Run, memory: int) -> Sequence[Worker]:
     return [BendersWorker(prep, run.statistics, run.uses("benders-cuts"))]
 
 
-def _labelling_workers(prep: Preprocessed, run: Run) -> Sequence[Worker]:
-    return [LabellingWorker(prep, run.budget.memory // 2)]
+def _labelling_workers(prep: Preprocessed, run: Run, memory: int) -> Sequence[Worker]:
+    return [LabellingWorker(prep, memory // 2)]
 
 
-def _by_groups(new_workers: Callable[[Preprocessed, Run], Sequence[Worker]], start: Start, run: Run) -> None:
-    net, prep = start.net, preprocess(start.net, run.budget)
-    if prep is None:
-        return
-    is_wide_open = run.bound < (1 - _GAP_FOR_DOCK_VISITS) * run.objective
+def _by_groups(new_workers: NewWorkers, start: Start, run: Run) -> None:
+    if (problem := group_problem(start, run, new_workers)) is not None:
+        solve_problem(problem, run)
+
+
+def group_problem(start: Start, run: Run, new_workers: NewWorkers = _pulse_workers) -> Problem | None:
+    """The master over groups, with a subproblem for each kind of truck. None if the sorties are too many to list."""
+    # A dearer group is in no better plan, so due times that only such a group can miss need no clock.
+    nets = [without_slack_dues(net, run.objective) for net in start.nets]
+    in_use = [net for net in nets if net.most_trucks and net.most_served]
+    if len(in_use) > _MOST_KINDS:
+        run.give_up("size limit")
+        return None
+    subproblems, memory = [Subproblem([], most=0) for _ in nets], run.budget.memory // max(1, len(in_use))
+    for net in in_use:
+        if (prep := preprocess(net, run.budget)) is None:
+            return None
+        if _needs_stand_in_bound(start, run):
+            bound_by_dock_visits(start, prep, run)
+        search = GroupSearch(prep, new_workers(prep, run, memory), memory, run.uses)
+        best = [group for group in run.best or () if group.subproblem == net.kind]
+        search.note(best)
+        cheap: list[Pricer] = [
+            PoolPricer(start.groups.only(net.kind), complete=False),
+            LocalSearchPricer(net, best, run.seed),
+            GroupPricer(search, QUICK),
+        ]
+        ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
+        pricers = [*start.pricers, *ours]
+        subproblems[net.kind] = Subproblem(pricers, most=net.most_trucks, enumerator=search, overhead=net.fixed_cost)
+    problem = _set_problem(start, run, subproblems)
+    return replace(problem, enumerate_early=True, centres_duals=run.uses("central-duals"))
+
+
+def _needs_stand_in_bound(start: Start, run: Run) -> bool:
+    net, is_wide_open = start.net, run.bound < (1 - _GAP_FOR_DOCK_VISITS) * run.objective
     is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
-    if is_large and is_wide_open and run.uses("stand-in-bound"):
-        bound_by_dock_visits(start, prep, run)
-    search, best = GroupSearch(prep, new_workers(prep, run), run.budget.memory, run.uses), list(run.best or ())
-    search.note(best)
-    cheap: list[Pricer] = [
-        PoolPricer(start.groups, complete=False),
-        LocalSearchPricer(net, best, run.seed),
-        GroupPricer(search, QUICK),
-    ]
-    ours = [*(cheap if run.uses("cheap-pricing") else ()), GroupPricer(search, EXACT)]
-    problem = replace(
-        _set_problem(start, run, Subproblem([*start.pricers, *ours], enumerator=search, overhead=net.fixed_cost)),
-        enumerate_early=True,
-        centres_duals=run.uses("central-duals"),
-    )
-    solve_problem(problem, run)
+    return is_large and is_wide_open and _is_plain(start.nets) and run.uses("stand-in-bound")
+
+
+def _is_plain(nets: Sequence[Network]) -> bool:
+    """Whether there is no rule of a working day."""
+    net = nets[0]
+    has_times = net.wage or net.shift < np.inf or net.ready.any() or (net.due < 0).any()
+    has_handling = net.launch_time or net.recovery_time or (net.drone_service != net.service).any()
+    return not (len(nets) > 1 or has_times or has_handling or (net.skip_cost < np.inf).any())
 
 
 def by_users_pricers(start: Start, run: Run) -> None:
-    solve_problem(_set_problem(start, run, Subproblem(start.pricers)), run)
+    subproblems = [Subproblem(start.pricers, most=net.most_trucks) for net in start.nets]
+    solve_problem(_set_problem(start, run, subproblems), run)
 
 
-def _set_problem(start: Start, run: Run, trucks: Subproblem) -> Problem:
+def _set_problem(start: Start, run: Run, subproblems: Sequence[Subproblem]) -> Problem:
+    net, optional = start.net, np.flatnonzero(start.net.skip_cost < np.inf).tolist()
     return Problem(
-        item_count=start.net.customers,
+        item_count=net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
-        subproblems=[trucks],
+        subproblems=subproblems,
+        plain=[Variable(skip_column(net, customer)) for customer in optional],
         brancher=PairBrancher(),
-        sizes=load_shares(start.net),
+        sizes=required_shares(start.nets),
         # Capacity cuts wait for the pool: their rewards would loosen all of the pricers' bounds.
         separators=[SubsetRowSeparator()] if run.uses("subset-row-cuts") else [],
-        magnitude=rough_cost(start.net),
+        magnitude=rough_cost(net),
         columns=run.best or (),
     )
 
 
+@dataclass(frozen=True)
+class _ByKind:
+    pricers: Sequence[Pricer]
+
+    def price(self, request: Request) -> Response:
+        return self.pricers[request.subproblem].price(request)
+
+
 def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
-    net = build_network(instance)
-    prep = preprocess(net, run.budget) if net.depot < MOST_SITES else None
-    if prep is None:
-        raise InputError("the instance is too large for our pricer to finish")
-    search = GroupSearch(prep, _pulse_workers(prep, run), run.budget.memory, run.uses)
-    return GroupPricer(search, EXHAUSTIVE), rough_cost(net) / net.customers or 1.0
+    nets, pricers = build_networks(instance), []
+    for net in nets:
+        prep = preprocess(net, run.budget) if net.depot < MOST_SITES and len(nets) <= _MOST_KINDS else None
+        if prep is None:
+            raise InputError("the instance is too large for our pricer to finish")
+        memory = run.budget.memory // len(nets)
+        pricers.append(GroupPricer(GroupSearch(prep, _pulse_workers(prep, run, memory), memory, run.uses), EXHAUSTIVE))
+    return _ByKind(pricers), rough_cost(nets[0]) / nets[0].customers or 1.0
 
 
 def _by_labelling(start: Start, run: Run) -> None:
-    if is_trucks_alone(start.net):
+    if _is_plain(start.nets) and is_trucks_alone(start.net):
         by_paths(start, run)
     else:
         _by_groups(_labelling_workers, start, run)

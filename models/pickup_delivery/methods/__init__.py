@@ -36,7 +36,7 @@ def _choose(instance: Instance) -> str:
 
 
 def _exact(prover: branch_and_price.Prover) -> Method:
-    return Method(partial(stages.plan_then_prove, prover), takes_pricers=True)
+    return Method(partial(stages.plan_then_prove, prover), takes_pricers=True, knows=DAY_RULES)
 
 
 def _plain(search: _Search) -> Method:
@@ -59,7 +59,7 @@ SOLVERS = Solvers(
         "lbbd": _exact(branch_and_price.BENDERS),
         "milp": Method(partial(stages.solve_by, solve_by_milp), knows=DAY_RULES),
         "heuristic": Method(partial(stages.plan_then_prove, None), knows=DAY_RULES),
-        "custom": Method(stages.with_users_pricers_alone, takes_pricers=True),
+        "custom": Method(stages.with_users_pricers_alone, takes_pricers=True, knows=DAY_RULES),
         "gao": _published(selection.by_benders_with_dp),
         "gao-benders-milp": _published(selection.by_benders_with_milp),
         "gao-milp": _published(selection.by_milp),
