@@ -1,7 +1,9 @@
 """Whether a flight enters a no-fly zone, by plane geometry that shares no code with the solvers' detours."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +14,31 @@ from bnp.instances.weather import Zone
 _DEPTH, _ROUNDING = 1e-8, 4e-14
 
 
+class _Outlines(NamedTuple):
+    """By zone: the starts and ends of its edges, and the corners of the box around it."""
+
+    edges: list[tuple[Array, Array]]
+    lows: Array
+    highs: Array
+    depth: float
+
+
 def enters(path: Array, zones: Sequence[Zone]) -> bool:
+    edges, lows, highs, depth = _outlines(tuple(zones))
+    for here, onward in pairwise(path):
+        is_near = ((lows <= np.maximum(here, onward)) & (np.minimum(here, onward) <= highs)).all(axis=1)
+        for starts, ends in (edges[zone] for zone in np.flatnonzero(is_near)):
+            if _goes_inside(onward - here, starts - here, ends - here, depth):
+                return True
+    return False
+
+
+@lru_cache(maxsize=4)
+def _outlines(zones: tuple[Zone, ...]) -> _Outlines:
     edges = [_edges(zone) for zone in zones]
+    lows, highs = (np.array([extreme(starts, axis=0) for starts, _ in edges]) for extreme in (np.min, np.max))
     perimeter = sum(float(np.hypot(*(ends - starts).T).sum()) for starts, ends in edges)
-    depth = max(_DEPTH * perimeter, _ROUNDING * max(float(abs(starts).max()) for starts, _ in edges))
-    return any(
-        _goes_inside(onward - here, starts - here, ends - here, depth)
-        for here, onward in pairwise(path)
-        for starts, ends in edges
-    )
+    return _Outlines(edges, lows, highs, max(_DEPTH * perimeter, _ROUNDING * float(np.abs([lows, highs]).max())))
 
 
 def _edges(zone: Zone) -> tuple[Array, Array]:
@@ -34,8 +52,6 @@ def _cross(one: Array, other: Array) -> Array:
 
 def _goes_inside(flight: Array, starts: Array, ends: Array, depth: float) -> bool:
     """The flight leaves the origin. Between two crossings of edges it is wholly inside, or wholly outside."""
-    if (np.maximum(flight, 0) < starts.min(axis=0)).any() or (np.minimum(flight, 0) > starts.max(axis=0)).any():
-        return False
     sides, before, after = ends - starts, _cross(flight, starts), _cross(flight, ends)
     crosses = np.sign(before) != np.sign(after)
     shares = _cross(starts, sides)[crosses] / (after - before)[crosses]
