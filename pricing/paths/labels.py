@@ -1,151 +1,155 @@
-"""Labels in buckets, and the kernel that makes them. A label is a path from the depot in one direction."""
+"""Labels in buckets, and how they are extended and joined. A label is a path from the depot in one direction."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, kernel, step
-from bnp.kernels.primitives import INF, copy_into, fill, is_raised, lowest_bit
-from bnp.pricing.paths.graph import Direction, Graph
-
-# The most load aboard on the path, the load taken on, and the time at its end.
-PEAK, TAKEN, CLOCK = 0, 1, 2
-LABEL_BYTES = 48
+from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, Shorts2, step
+from bnp.kernels.primitives import INF, lowest_bit
+from bnp.pricing.paths.layout import Levels, Limits
+from bnp.pricing.paths.prices import Marks
 
 
 class Labels(NamedTuple):
-    """A row for each label. The last row is a draft."""
+    """A row for each label. Row 0 is the empty path."""
 
     costs: Floats
-    memories: Ints  # the site's neighbours that the path may not go back to
-    resources: Floats2
+    # The low bits are the neighbours that the path may not go back to. The rest are a gauge of the other resources
+    # than the main one, so that a single test refutes most dominance.
+    memories: Ints
+    totals: Floats2  # [label, resource]
     states: Ints2  # the cuts with an odd number of visits
-    sites: Shorts
+    arcs: Shorts
     parents: Shorts
 
 
 class Buckets(NamedTuple):
-    """Bucket `level * sites + site` has the labels from its start to the next one's, the cheapest first."""
+    """A bucket has labels of one vertex and level, the cheapest first. The last label is a draft."""
 
     labels: Labels
-    starts: Ints
-    lowest: Floats  # the cheapest label at the bucket's site, at its level or below
-    ceilings: Floats  # by site, scratch: a new label that costs more is dominated
+    starts: Shorts  # a bucket's labels end where the next one's start
+    earlier: Shorts  # the vertex's bucket before this one, or -1
+    levels: Shorts
+    lowest: Floats  # the cheapest label in this bucket or an earlier one
+    latest: Shorts2  # [level, vertex]: its last bucket up to that level, or -1
+    ceilings: Floats  # by vertex, scratch: a label at a later level that costs more is dominated
+    unseen: Ints  # by vertex, scratch: the first bucket that has not been extended to it at this level
 
 
-class Sweep(NamedTuple):
-    """Which labels to make."""
-
-    top: int
-    last_parent: int  # labels above this level are not extended
-    bucket_size: int  # the dearest labels past this are dropped, which loses the proof
-    tested_above: int  # above this level, a label must join one of the other direction within `threshold`
-    threshold: float
-    dominance: bool
+def label_bytes(resources: int, words: int) -> int:
+    """With a bucket of its own."""
+    return 44 + 8 * (resources + words)
 
 
-def new_labels(capacity: int, words: int) -> Labels:
-    sites, parents = np.empty((2, capacity), dtype=np.int32)
+def new_labels(capacity: int, resources: int, words: int) -> Labels:
+    arcs, parents = np.empty((2, capacity), dtype=np.int32)
     memories, states = np.empty(capacity, dtype=np.int64), np.empty((capacity, words), dtype=np.int64)
-    return Labels(np.empty(capacity), memories, np.empty((capacity, 3)), states, sites, parents)
+    return Labels(np.empty(capacity), memories, np.empty((capacity, resources)), states, arcs, parents)
 
 
-def new_buckets(graph: Graph, labels: Labels) -> Buckets:
-    count = (graph.top + 1) * len(graph.weights)
-    return Buckets(labels, np.zeros(count + 1, dtype=np.int64), np.empty(count), np.empty(len(graph.weights)))
+def new_buckets(labels: Labels, levels: int, vertices: int) -> Buckets:
+    count = len(labels.costs) + 1
+    starts, earlier, of_level = np.empty((3, count), dtype=np.int32)
+    latest, unseen = np.empty((levels, vertices), dtype=np.int32), np.empty(vertices, dtype=np.int64)
+    return Buckets(labels, starts, earlier, of_level, np.empty(count), latest, np.empty(vertices), unseen)
 
 
 @step
-def start_at_depot(labels: Labels, depot: int) -> None:
-    labels.costs[0], labels.memories[0], labels.sites[0], labels.parents[0] = 0.0, 0, depot, -1
-    fill(labels.resources[0], 0.0)
-    fill(labels.states[0], 0)
+def start_at_depot(limits: Limits, labels: Labels) -> None:
+    labels.costs[0], labels.memories[0] = 0.0, 0
+    for resource in range(len(limits.start)):
+        labels.totals[0, resource] = limits.start[resource]
+    for word in range(labels.states.shape[1]):
+        labels.states[0, word] = 0
 
 
 @step
 def copy_label(labels: Labels, source: int, target: int) -> None:
     labels.costs[target], labels.memories[target] = labels.costs[source], labels.memories[source]
-    labels.sites[target], labels.parents[target] = labels.sites[source], labels.parents[source]
-    copy_into(labels.resources[target], labels.resources[source], 3)
-    copy_into(labels.states[target], labels.states[source], labels.states.shape[1])
+    labels.arcs[target], labels.parents[target] = labels.arcs[source], labels.parents[source]
+    # Loops with `while` are not vectorised, which would cost more than it gains on so few numbers.
+    column = labels.totals.shape[1]
+    while column:
+        column -= 1
+        labels.totals[target, column] = labels.totals[source, column]
+    column = labels.states.shape[1]
+    while column:
+        column -= 1
+        labels.states[target, column] = labels.states[source, column]
 
 
 @step
-def memory_on_arrival(graph: Graph, labels: Labels, label: int, target: int) -> int:
-    """What the label still remembers at `target`, in that site's bits. Bit 0 says that it may not go there."""
-    memory, neighbours, carried = labels.memories[label], graph.neighbours[labels.sites[label]], 0
+def memory_on_arrival(marks: Marks, memory: int, origin: int, target: int) -> int:
+    """What a label at `origin` still remembers at `target`, in that vertex's bits. Bit 0 bars it from there."""
+    memory &= (1 << marks.neighbours.shape[1]) - 1
+    carried = 0
     while memory:
-        carried |= graph.bit_of[target, neighbours[lowest_bit(memory)]]
+        carried |= int(np.int64(1) << marks.bit_of[target, marks.neighbours[origin, lowest_bit(memory)]])
         memory &= memory - 1
-    return carried
+    return carried & 0x7FFFFFFFFFFFFFFF
 
 
 @step
-def _penalised(graph: Graph, cost: float, word: int, cuts: int, ceiling: float) -> float:
+def penalised(marks: Marks, cost: float, word: int, cuts: int, ceiling: float) -> float:
     """`cost` with the cuts' penalties, or with enough of them to pass `ceiling`."""
     while cuts and cost <= ceiling:
-        cost += graph.penalties[word * 64 + lowest_bit(cuts)]
+        cost += marks.penalties[word * 64 + lowest_bit(cuts)]
         cuts &= cuts - 1
     return cost
 
 
 @step
-def extend(graph: Graph, way: Direction, labels: Labels, label: int, target: int, row: int) -> bool:
-    """Write in `row` the label taken on to `target`, but for its memory. Says whether that is legal."""
-    site, before, after = labels.sites[label], labels.resources[label], labels.resources[row]
-    cost = labels.costs[label] + way.costs[target, site]
-    after[TAKEN] = before[TAKEN] + way.taken[target]
-    after[PEAK] = max(before[PEAK] + way.brought[target], after[TAKEN])
-    after[CLOCK] = before[CLOCK] + way.times[target, site] if way.is_timed else 0.0
-    if after[CLOCK] > way.due[target]:
-        cost += way.late_cost * (after[CLOCK] - way.due[target])
+def advance(limits: Limits, totals: Floats2, before: int, arc: int, target: int, after: int) -> float:
+    """Take a row of `totals` over the arc. Returns the cost of lateness and waiting, or infinity past a limit."""
+    arrival = totals[before, limits.clock] + limits.uses[arc, limits.clock]
+    for resource in range(totals.shape[1]):
+        total = max(totals[before, resource] + limits.uses[arc, resource], limits.lower[target, resource])
+        if total > limits.upper[target, resource]:
+            return INF
+        totals[after, resource] = total
+    totals[after, limits.raised] = max(totals[after, limits.raised], totals[after, limits.floor])
+    if limits.late_cost == 0 and limits.wait_cost == 0:
+        return 0.0
+    time = totals[after, limits.clock]
+    return float(limits.wait_cost * (time - arrival) + limits.late_cost * max(0.0, time - limits.due[target]))
+
+
+@step
+def pass_cuts(marks: Marks, labels: Labels, label: int, target: int, row: int, cost: float) -> float:
+    """Write in `row` the label's states at `target`. Returns `cost` with the penalties that fall due there."""
     for word in range(labels.states.shape[1]):
-        state = labels.states[label, word] & graph.remembers[target, word]
-        cost = _penalised(graph, cost, word, state & graph.members[target, word], INF)
-        labels.states[row, word] = state ^ graph.members[target, word]
-    labels.costs[row], labels.sites[row], labels.parents[row] = cost, target, label
-    return bool(cost < INF and after[PEAK] <= graph.capacity)
+        state = labels.states[label, word] & marks.remembers[target, word]
+        cost = penalised(marks, cost, word, state & marks.members[target, word], INF)
+        labels.states[row, word] = state ^ marks.members[target, word]
+    return cost
 
 
 @step
-def uses_no_more(labels: Labels, one: int, other: int) -> bool:
-    ours, theirs = labels.resources[one], labels.resources[other]
-    return bool((ours[PEAK] <= theirs[PEAK]) & (ours[TAKEN] <= theirs[TAKEN]) & (ours[CLOCK] <= theirs[CLOCK]))
+def handicap(limits: Limits, totals: Floats2, one: int, other: int) -> float:
+    """The most that `one` can yet pay beyond `other`, as it may wait longer. Infinite if it has used more."""
+    for resource in range(totals.shape[1]):
+        if totals[one, resource] > totals[other, resource]:
+            return INF
+    if limits.wait_cost == 0:
+        return 0.0
+    lead = min(totals[other, limits.clock], limits.last_wait) - min(totals[one, limits.clock], limits.last_wait)
+    return float(limits.wait_cost * lead)
 
 
 @step
-def _dominates(graph: Graph, labels: Labels, one: int, other: int) -> bool:
-    """For two labels at a site, with `one` at no higher level.
-
-    Safe because whatever completes `other` completes `one` too, no later, and pays at most once more for each cut
-    that is odd in `one` alone. It assumes nothing of the legs.
-    """
-    if labels.memories[one] & ~labels.memories[other]:
-        return False
-    cost, ceiling = labels.costs[one], labels.costs[other]
-    for word in range(labels.states.shape[1]):
-        cost = _penalised(graph, cost, word, labels.states[one, word] & ~labels.states[other, word], ceiling)
-    return cost <= ceiling and uses_no_more(labels, one, other)
-
-
-@step
-def _is_dominated(graph: Graph, buckets: Buckets, bucket: int, draft: int) -> bool:
-    labels, cost = buckets.labels, buckets.labels.costs[draft]
-    while bucket >= 0 and buckets.lowest[bucket] <= cost:
-        for label in range(buckets.starts[bucket], buckets.starts[bucket + 1]):
-            if labels.costs[label] > cost:
-                break
-            if _dominates(graph, labels, label, draft):
-                return True
-        bucket -= len(graph.weights)
-    return False
+def fitting_bucket(levels: Levels, total: float, arc: int, target: int, other: Buckets) -> int:
+    """The last bucket of `other` at `target` that can complete a label with this much of the main resource, or -1."""
+    level = (levels.rooms[0] - total - levels.bridges[arc, 0]) / levels.width + 1e-9
+    return int(other.latest[min(int(level), len(other.latest) - 1), target]) if level >= 0 else -1
 
 
 @step
 def find_join(
-    graph: Graph,
+    marks: Marks,
+    levels: Levels,
     labels: Labels,
     label: int,
+    arc: int,
     cost: float,
     memory: int,
     other: Buckets,
@@ -153,109 +157,29 @@ def find_join(
     ceiling: float,
     cheapest: bool,
 ) -> tuple[int, float]:
-    """A label in `other`, from `bucket` down, that completes `label` within `ceiling`, or -1. Also the route's cost.
+    """A label in `other`, from `bucket` down, that completes `label` within `ceiling`, or -1. Also the path's cost.
 
-    `cost` and `memory` are the label's on arrival at the bucket's site. The other label's lateness is not counted.
+    `cost` and `memory` are the label's on arrival over the arc. What the clock costs from there on is not counted.
     """
-    found, theirs, ours = -1, other.labels, labels.resources[label]
+    found, theirs = -1, other.labels
     while bucket >= 0 and cost + other.lowest[bucket] <= ceiling:
-        for match in range(other.starts[bucket], other.starts[bucket + 1]):
+        for match in range(np.uint32(other.starts[bucket]), np.uint32(other.starts[bucket + 1])):
             total = cost + theirs.costs[match]
             if total > ceiling:
                 break
             if memory & theirs.memories[match]:
                 continue
             for word in range(labels.states.shape[1]):
-                total = _penalised(graph, total, word, labels.states[label, word] & theirs.states[match, word], ceiling)
-            peak = max(ours[PEAK] + theirs.resources[match, TAKEN], ours[TAKEN] + theirs.resources[match, PEAK])
-            if total <= ceiling and peak <= graph.capacity * (1 + 1e-14):
+                total = penalised(marks, total, word, labels.states[label, word] & theirs.states[match, word], ceiling)
+            if total > ceiling:
+                continue
+            for resource in range(len(levels.rooms)):
+                used = labels.totals[label, resource] + levels.bridges[arc, resource] + theirs.totals[match, resource]
+                if used > levels.rooms[resource]:
+                    break
+            else:
                 found, ceiling = match, total
                 if not cheapest:
                     return found, total
-        bucket -= len(graph.weights)
+        bucket = other.earlier[bucket]
     return found, ceiling
-
-
-@step
-def _insert(graph: Graph, buckets: Buckets, sweep: Sweep, bucket: int, draft: int) -> None:
-    """Put the draft in the last bucket, and drop those that it dominates."""
-    labels, first, end = buckets.labels, buckets.starts[bucket], buckets.starts[bucket + 1]
-    place = end
-    while place > first and labels.costs[place - 1] >= labels.costs[draft]:
-        place -= 1
-    kept = place
-    for label in range(place, end):
-        if not (sweep.dominance and _dominates(graph, labels, draft, label)):
-            if kept < label:
-                copy_label(labels, label, kept)
-            kept += 1
-    for label in range(kept, place, -1):
-        copy_label(labels, label - 1, label)
-    copy_label(labels, draft, place)
-    buckets.starts[bucket + 1] = min(kept + 1, first + sweep.bucket_size)
-
-
-@step
-def _fill_bucket(
-    graph: Graph, way: Direction, buckets: Buckets, sweep: Sweep, other: Buckets, level: int, target: int, flag: Ints
-) -> bool:
-    """Extend every label that lands in this bucket. Says whether room and time held out."""
-    labels, starts, sites = buckets.labels, buckets.starts, len(graph.weights)
-    bucket, draft, parent_level = level * sites + target, len(labels.costs) - 1, level - graph.weights[target]
-    is_tested, opposite = level > sweep.tested_above, (graph.top - parent_level) * sites + target
-    ceiling = min(buckets.ceilings[target], sweep.threshold - other.lowest[opposite] if is_tested else INF)
-    for site in way.origins[way.arc_starts[target] : way.arc_starts[target + 1]]:
-        arc, source = way.costs[target, site], parent_level * sites + site
-        for label in range(starts[source], starts[source + 1]):
-            cost = labels.costs[label] + arc
-            if cost > ceiling:
-                break
-            if labels.memories[label] & graph.bit_of[site, target]:
-                continue
-            if not extend(graph, way, labels, label, target, draft):
-                continue
-            memory = memory_on_arrival(graph, labels, label, target)
-            labels.memories[draft] = memory | 1
-            if (
-                is_tested
-                and find_join(graph, labels, label, cost, memory, other, opposite, sweep.threshold, False)[0] < 0
-            ):
-                continue
-            if sweep.dominance and _is_dominated(graph, buckets, bucket, draft):
-                continue
-            if starts[bucket + 1] >= draft or is_raised(flag):
-                return False
-            _insert(graph, buckets, sweep, bucket, draft)
-            if not memory and graph.level_is_load and sweep.dominance and not way.is_timed:
-                # Safe because a label that remembers nothing dominates all that cost more than it can still pay.
-                cost = labels.costs[draft]
-                for word in range(labels.states.shape[1]):
-                    cost = _penalised(graph, cost, word, labels.states[draft, word], ceiling)
-                if cost < ceiling:
-                    ceiling = buckets.ceilings[target] = cost
-            if starts[bucket + 1] - starts[bucket] == sweep.bucket_size:
-                ceiling = min(ceiling, labels.costs[starts[bucket + 1] - 1])
-    return True
-
-
-@kernel
-def make_labels(graph: Graph, way: Direction, buckets: Buckets, sweep: Sweep, other: Buckets, flag: Ints) -> bool:
-    """Fill the buckets, and say whether room and time held out. `other` is read only for `sweep.tested_above`."""
-    sites, starts, lowest = len(graph.weights), buckets.starts, buckets.lowest
-    start_at_depot(buckets.labels, sites - 1)
-    fill(buckets.ceilings, INF)
-    for level in range(graph.top + 1):
-        for site in range(sites):
-            bucket = level * sites + site
-            starts[bucket + 1], lowest[bucket] = starts[bucket] + (bucket == sites - 1), -INF
-            is_wanted = (
-                site < sites - 1 and level <= sweep.top and 0 <= level - graph.weights[site] <= sweep.last_parent
-            )
-            if is_wanted and (
-                is_raised(flag) or not _fill_bucket(graph, way, buckets, sweep, other, level, site, flag)
-            ):
-                return False
-            lowest[bucket] = lowest[bucket - sites] if level else INF
-            if starts[bucket + 1] > starts[bucket]:
-                lowest[bucket] = min(lowest[bucket], buckets.labels.costs[starts[bucket]])
-    return True

@@ -1,153 +1,129 @@
 """Labelling as a pricer, an arc fixer and an enumerator."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bnp.engine.budget import Budget
-from bnp.engine.protocol import Decision, Listing, Request, Response
-from bnp.kernels.primitives import words_for
-from bnp.pricing.groups.itinerary import groups_batch
-from bnp.pricing.groups.network import times_cost
-from bnp.pricing.groups.store import new_store
-from bnp.pricing.paths.dock_visits import DockVisits
-from bnp.pricing.paths.graph import NEIGHBOURS, Direction, Graph, Layout
-from bnp.pricing.paths.joining import close_arcs, join_halves, new_trace
-from bnp.pricing.paths.labels import LABEL_BYTES, Buckets, Labels, Sweep, make_labels, new_buckets, new_labels
-from bnp.pricing.paths.listing import list_routes, new_paths
+from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Decision, Listing, Request, Response, Subproblem
+from bnp.kernels.jit import Floats
+from bnp.pricing.paths.graph import Graph
+from bnp.pricing.paths.joining import cost_paths
+from bnp.pricing.paths.layout import Layout
+from bnp.pricing.paths.memory import NEIGHBOURS, Memory
 from bnp.pricing.paths.rows import FixedArcs
+from bnp.pricing.paths.search import EXACT, QUICK, THOROUGH, Effort, Found, Priced, Reach, Search
 
-ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing")
+ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing", "lazy-resources")
 
-UNLIMITED = 1 << 40
-_PRICING_CAPACITY = 150
+_COLUMNS_PER_ROUND = 100
 # Past this many labels in a round, more cuts with memory cost more than branching does.
 _AFFORDABLE_LABELS = 150_000
+# With fewer labels than this, the exact search takes about as long as a cheap one, and gives a bound too.
+_FEW_LABELS = 6000
 _FEWEST_LABELS, _REACH_FACTOR = 100_000, 5
 _FEWEST_PATHS = 200_000
 
 
-@dataclass(frozen=True)
-class Effort:
-    """The most labels in a bucket, and arcs at a customer."""
-
-    bucket_size: int
-    degree: int
-
-
-QUICK, THOROUGH, EXACT = Effort(1, 10), Effort(6, 30), Effort(UNLIMITED, UNLIMITED)
-
-
-@dataclass(frozen=True)
-class _Reach:
-    """Labels in both directions for every route within `threshold`."""
-
-    request: Request
-    threshold: float
-    graph: Graph
-    way: Direction
-    forward: Buckets
-    backward: Buckets
-
-
 class Labelling:
-    """What the labelling pricers share. Fixing and enumeration are for graphs without dock visits."""
+    """What the pricers of one graph share. `room` is the bytes that they may fill.
 
-    def __init__(self, dock_visits: DockVisits, budget: Budget, uses: Callable[[str], bool]) -> None:
-        self._dock_visits, self._net, self._uses, self._memory = dock_visits, dock_visits.net, uses, budget.memory
-        self._layout = Layout(dock_visits, NEIGHBOURS if uses("ng-memory") else 0)
-        self._labels: list[Labels] = []
-        self._reach: _Reach | None = None
+    Paths that come back to an item are columns too, as the master's rows keep them out of a solution. Where those do
+    not, `is_strict` makes the ng-sets grow until the best path is elementary, and no other kind is returned.
+    """
+
+    def __init__(self, graph: Graph, room: int, uses: Callable[[str], bool], is_strict: bool = False) -> None:
+        self.graph, self._uses, self._is_strict = graph, uses, is_strict
+        self._layout = Layout(graph)
+        self._memory = Memory(self._layout, NEIGHBOURS if uses("ng-memory") else 0)
+        relaxed = self._layout.relaxed() if uses("lazy-resources") else None
+        self._whole = Search(self._layout, self._memory, room, uses)
+        self._relaxed = relaxed and Search(relaxed, self._memory, room, uses)
         self._last_count = self._total_count = 0
+
+    def subproblem(self) -> Subproblem:
+        efforts = (QUICK, THOROUGH, EXACT) if self._uses("cheap-pricing") else (EXACT,)
+        pricers = [LabellingPricer(self, effort) for effort in efforts]
+        return Subproblem(pricers, enumerator=self, fixer=self if self._uses("arc-fixing") else None)
 
     def is_affordable(self) -> bool:
         return self._last_count < _AFFORDABLE_LABELS
 
     def price(self, request: Request, effort: Effort) -> Response:
-        net, budget, bucket_size = self._net, request.budget, effort.bucket_size
-        graph, forwards, backwards = self._layout.priced(request, effort.degree)
-        forward, backward = self._buckets(graph)
-        half = self._half(graph, forwards)
-        sweeps = [(backwards, backward, Sweep(graph.top, graph.top - half - 1, *self._untested(bucket_size)))]
-        if forwards is backwards and half < graph.top:
-            forward = backward
-        else:
-            sweeps.append((forwards, forward, Sweep(half, half, *self._untested(bucket_size))))
-        if not all(budget.map(lambda job: make_labels(graph, *job, backward, budget.flag), sweeps)):
-            return Response()
-        width = graph.top + 2
-        store = new_store(_PRICING_CAPACITY, words_for(net.customers), width, -request.tolerance)
-        least = join_halves(net, graph, backwards, forward, backward, half, new_trace(net, width), store, budget.flag)
-        count = int(max(forward.starts[-1], backward.starts[-1]))
-        self._total_count += count
-        if effort == EXACT:
-            self._last_count = count
-        routes = groups_batch(net, store.tokens[: store.used[0]], store.costs[: store.used[0]]).columns()
-        columns = list(map(self._dock_visits.column, routes))
-        return Response(columns, least if effort == EXACT and not budget.spent else None)
+        if 0 < self._last_count < _FEW_LABELS:
+            effort = EXACT
+        while priced := ((effort == EXACT and self._relaxed) or self._whole).best_paths(request, effort):
+            self._total_count += priced.labels
+            costs = self._costs(priced.paths)
+            if effort != EXACT:
+                return Response(self._columns(priced.paths, costs))
+            self._last_count = priced.labels
+            if self._relaxed and len(costs) and costs[0] == np.inf:
+                # The other resources matter after all.
+                self._relaxed = None
+            elif not (self._is_strict and self._forbid_cycles(priced)):
+                return Response(self._columns(priced.paths, costs), priced.least)
+        return Response()
 
     def fix(self, request: Request, threshold: float) -> Decision | None:
-        reach = self._reach_within(request, threshold)
-        if reach is None:
+        graph, search = self.graph, self._relaxed or self._whole
+        is_closed = search.closed_arcs(reach) if (reach := self._reach(search, request, threshold)) else None
+        if is_closed is None:
             return None
-        is_closed = np.ones(reach.way.costs.shape, dtype=np.bool_)
-        close_arcs(reach.graph, reach.way, reach.forward, reach.backward, threshold, is_closed, request.budget.flag)
-        # Closing only both ways at once keeps the directions alike.
-        is_symmetric = (reach.way.costs == reach.way.costs.T).all()
-        return None if request.budget.spent else FixedArcs(is_closed & is_closed.T if is_symmetric else is_closed)
+        if not graph.is_direct:
+            return FixedArcs(is_closed)
+        is_apart = np.ones((graph.item_count + 1, graph.item_count + 1), dtype=np.bool_)
+        is_apart[tuple(ends[~is_closed] for ends in graph.item_pairs)] = False
+        return FixedArcs(is_closed, is_apart)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
-        net, reach = self._net, self._reach_within(request, threshold)
-        if reach is None:
-            return None
-        graph = reach.graph._replace(remembers=np.full_like(reach.graph.remembers, -1))
-        words, cut_words, width = words_for(net.customers), graph.members.shape[1], net.most_served + 2
+        graph, reach = self.graph, self._reach(self._whole, request, threshold)
         # A try may take about as long as pricing has so far.
-        affordable = self._memory // 2 // (LABEL_BYTES + 8 * (words + cut_words) + 28)
-        paths = new_paths(max(2, min(_FEWEST_PATHS + self._total_count // 2, affordable)), words, cut_words)
-        store = new_store(max(2, min(2 * capacity, len(paths.spent))), words, width, threshold)
-        legs = times_cost(net.drive_cost, net.drive[np.ix_(self._layout.sites, self._layout.sites)])
-        trace, flag = new_trace(net, width), request.budget.flag
-        if not list_routes(net, graph, reach.way, legs, reach.backward, paths, trace, store, flag):
+        paths = self._whole.all_paths(reach, threshold, _FEWEST_PATHS + self._total_count // 2) if reach else None
+        if paths is None or len(paths.starts) > 2 * capacity:
             return None
-        pool = groups_batch(net, store.tokens[: store.used[0]], store.costs[: store.used[0]])
-        return Listing(pool, float(store.limit[0]))
+        costs, items = self._costs(paths), graph.items[graph.heads[paths.arcs]]
+        starts = np.concatenate(([0], (items < graph.item_count).cumsum()))[paths.starts]
+        covered = items[items < graph.item_count].astype(np.int32)
+        pool = Batch(costs, starts, covered, lambda path: graph.column(paths[path], float(costs[path])))
+        # A pool is searched by its items, which a path without any would escape.
+        return Listing(pool, threshold) if pool.sizes.all() else None
 
-    def _half(self, graph: Graph, forwards: Direction) -> int:
-        """Backward labels know nothing of lateness, so with due times the forward ones go all the way."""
-        return graph.top // 2 if self._uses("bidirectional") and not forwards.is_timed else graph.top
+    def _reach(self, search: Search, request: Request, threshold: float) -> Reach | None:
+        # Where the clock's costs are what limits a path, the backward labels may be far more than pricing's.
+        return search.reach(request, threshold, _FEWEST_LABELS + _REACH_FACTOR * self._last_count)
 
-    def _untested(self, bucket_size: int) -> tuple[int, int, float, bool]:
-        return bucket_size, UNLIMITED, math.inf, self._uses("dominance")
+    def _costs(self, paths: Found) -> Floats:
+        limits, costs = self._layout.forwards.limits, np.empty(len(paths.starts) - 1)
+        totals = np.empty((1, len(limits.start)))
+        cost_paths(limits, self.graph.heads, self.graph.costs, paths.starts, paths.arcs, totals, costs)
+        return costs
 
-    def _buckets(self, graph: Graph, most_labels: int = UNLIMITED) -> tuple[Buckets, Buckets]:
-        """Empty buckets, over the memory of the last ones."""
-        words, self._reach = graph.members.shape[1], None
-        if not self._labels or self._labels[0].states.shape[1] != words:
-            self._labels = [new_labels(max(2, self._memory // 4 // (LABEL_BYTES + 8 * words)), words) for _ in range(2)]
-        one, other = (new_buckets(graph, Labels._make(part[:most_labels] for part in each)) for each in self._labels)
-        return one, other
+    def _columns(self, paths: Found, costs: Floats) -> list[Column]:
+        """The first path on each set of items."""
+        graph, columns = self.graph, dict[tuple[int, ...], Column]()
+        items, starts = graph.items[graph.heads[paths.arcs]].tolist(), paths.starts.tolist()
+        for path in np.flatnonzero(costs < np.inf).tolist():
+            covered = [item for item in items[starts[path] : starts[path + 1]] if item < graph.item_count]
+            if self._is_strict and len(set(covered)) < len(covered):
+                continue
+            # Where arcs earn more than their items, a path is more than its set.
+            key = tuple(paths[path].tolist() if graph.rewards else sorted(covered))
+            if key not in columns:
+                columns[key] = graph.column(paths[path], float(costs[path]))
+                if len(columns) == max(_COLUMNS_PER_ROUND, graph.item_count // 2):
+                    break
+        return list(columns.values())
 
-    def _reach_within(self, request: Request, threshold: float) -> _Reach | None:
-        """Backward to the half, then forward under those bounds, then backward under the forward ones."""
-        if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
-            return self._reach
-        graph, forwards, backwards = self._layout.priced(request, UNLIMITED)
-        # Where the clock is what limits a route, the backward labels may be far more than pricing's.
-        forward, backward = self._buckets(graph, _FEWEST_LABELS + _REACH_FACTOR * self._last_count)
-        half, top, flag = self._half(graph, forwards), graph.top, request.budget.flag
-        whole = Sweep(top, top, UNLIMITED, half, threshold, self._uses("dominance"))
-        if (
-            make_labels(
-                graph, backwards, backward, Sweep(top, top - half - 1, *self._untested(UNLIMITED)), forward, flag
-            )
-            and make_labels(graph, forwards, forward, whole, backward, flag)
-            and make_labels(graph, backwards, backward, whole._replace(tested_above=0), forward, flag)
-        ):
-            self._reach = _Reach(request, threshold, graph, forwards, forward, backward)
-        return self._reach
+    def _forbid_cycles(self, priced: Priced) -> bool:
+        """If the best path has a cycle, grow the ng-sets against those of the best few. Says whether it did."""
+        tours = [self.graph.heads[priced.paths[path]].tolist() for path in range(min(10, len(priced.paths.starts) - 1))]
+        if not tours or not self._memory.forbid_cycles(tours[0]):
+            return False
+        for tour in tours[1:]:
+            self._memory.forbid_cycles(tour)
+        return True
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Rows and decisions on routes. A route is its column's items in order, and the depot is site `item_count`."""
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -58,16 +58,8 @@ def arcs_in(batch: Batch, is_counted: Flags2) -> Floats:
     return counts
 
 
-class ArcRow(Row, ABC):
-    """A row whose coefficient is a sum over a route's arcs, so that its dual only changes arc costs."""
-
-    @abstractmethod
-    def weights(self) -> Floats2:
-        """Each arc's part of the coefficient."""
-
-
 @dataclass(frozen=True)
-class EntryCut(ArcRow):
+class EntryCut(Row):
     """The rounded capacity cut: routes enter `members` at least `lower` times."""
 
     sites: int
@@ -75,24 +67,20 @@ class EntryCut(ArcRow):
     lower: float
 
     @cached_property
-    def _is_inside(self) -> Flags:
+    def is_inside(self) -> Flags:
         return _marked(self.sites, self.members)
 
     def coefficients(self, batch: Batch) -> Floats:
         counts = np.empty(len(batch))
-        _count_entries(batch.starts, batch.items, self._is_inside, counts)
+        _count_entries(batch.starts, batch.items, self.is_inside, counts)
         return counts
-
-    def weights(self) -> Floats2:
-        # Half for entering and half for leaving, which keeps symmetric costs symmetric.
-        return np.asarray(0.5 * (self._is_inside[:, None] ^ self._is_inside))
 
     def on_sets(self) -> Row:
         return CapacityCut(self.members, self.lower)
 
 
 @dataclass(frozen=True, eq=False)
-class FlowLimit(ArcRow):
+class FlowLimit(Row):
     """A branch on the use of some arcs. Each is a row of its own, even where another node has its like."""
 
     sites: int
@@ -101,12 +89,24 @@ class FlowLimit(ArcRow):
     upper: float = math.inf
 
     def coefficients(self, batch: Batch) -> Floats:
-        return arcs_in(batch, self.weights() > 0)
+        is_counted = np.zeros((self.sites, self.sites), dtype=np.bool_)
+        is_counted[tuple(zip(*self.arcs, strict=True))] = True
+        return arcs_in(batch, is_counted)
 
-    def weights(self) -> Floats2:
-        weights = np.zeros((self.sites, self.sites))
-        weights[tuple(zip(*self.arcs, strict=True))] = 1.0
-        return weights
+
+def earned_between(duals: Mapping[Row, float], sites: int) -> Floats2:
+    """What a route earns from these rows by going from one site straight to another."""
+    cuts = {row: dual for row, dual in duals.items() if isinstance(row, EntryCut)}
+    inside = np.array([cut.is_inside for cut in cuts], dtype=np.float64).reshape(-1, sites)
+    shared = inside.T @ (inside * np.array(list(cuts.values()))[:, None])
+    # Half for entering and half for leaving, which keeps symmetric costs symmetric.
+    earned: Floats2 = (np.add.outer(shared.diagonal(), shared.diagonal()) - (shared + shared.T)) / 2
+    for row, dual in duals.items():
+        if isinstance(row, FlowLimit):
+            earned[tuple(zip(*row.arcs, strict=True))] += dual
+        elif row not in cuts:
+            raise TypeError(f"labelling cannot price the row {row!r}")
+    return earned
 
 
 @dataclass(frozen=True)
@@ -140,9 +140,15 @@ class MemoryCut(Row):
 
 @dataclass(frozen=True, eq=False)
 class FixedArcs(Decision):
-    """Arcs that no better solution drives."""
+    """The arcs of a graph that no better solution has, and the pairs of sites that then cannot follow each other.
 
-    is_closed: Flags2
+    Without the pairs, the columns that the master already has stay. That only leaves its LP a little weaker.
+    """
+
+    is_closed: Flags
+    is_apart: Flags2 | None = None
 
     def allowed(self, batch: Batch) -> Flags:
-        return np.asarray(arcs_in(batch, self.is_closed) == 0)
+        if self.is_apart is None:
+            return np.ones(len(batch), dtype=np.bool_)
+        return np.asarray(arcs_in(batch, self.is_apart) == 0)

@@ -1,7 +1,7 @@
 """Finding the cuts and branches of `rows` in a fractional solution."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +12,7 @@ from bnp.engine.cuts import overfull_sets, violated_triples
 from bnp.engine.protocol import Row, Solution, Split
 from bnp.kernels.jit import Floats, Floats2, Ints, kernel
 from bnp.kernels.primitives import INF, fill
+from bnp.pricing.paths.pricer import Labelling
 from bnp.pricing.paths.rows import EntryCut, FlowLimit, MemoryCut
 
 _LEAST_REVISITS = 0.05
@@ -47,26 +48,28 @@ class EntrySeparator:
     sizes: Floats2
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        flows, shares = arc_flows(solution), self.sizes.max(axis=0)
+        # Every set needs one route, even if it weighs nothing.
+        sizes = np.vstack((self.sizes, np.full(solution.item_count, 1 / solution.item_count)))
+        flows, shares = arc_flows(solution), sizes.max(axis=0)
         found: dict[tuple[tuple[int, ...], float], None] = {}
         # Ties go to heavy customers, and then to light ones. The last try trades flow for load.
         for weight in (1e-3, -1e-3, 1.0):
             grow = partial(_grow_by_flow, flows + flows.T, weight * shares, np.empty(len(shares)))
-            found |= dict.fromkeys(overfull_sets(self.sizes, grow))
+            found |= dict.fromkeys(overfull_sets(sizes, grow))
             if len(found) >= 10:
                 break
         return [EntryCut(len(flows), members, needed) for members, needed in found]
 
 
 class MemorySeparator:
-    """Gives each cut the least memory that keeps it violated. It rests while `is_affordable` says no."""
+    """Gives each cut the least memory that keeps it violated. It rests while any of the labellings is too dear."""
 
-    def __init__(self, is_affordable: Callable[[], bool]) -> None:
-        self._is_affordable = is_affordable
+    def __init__(self, labellings: Sequence[Labelling]) -> None:
+        self._labellings = labellings
         self._memories: dict[tuple[int, ...], set[int]] = {}
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        if not self._is_affordable():
+        if not all(labelling.is_affordable() for labelling in self._labellings):
             return []
         routes = [column.items for column in solution.columns]
         revisits = solution.values @ (solution.batch.incidence(solution.item_count) // 2)

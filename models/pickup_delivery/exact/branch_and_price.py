@@ -14,8 +14,9 @@ from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
+from bnp.models.pickup_delivery.exact.dock_visits import bound_by_dock_visits
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.pickup_delivery.exact.trucks_alone import bound_by_dock_visits, by_paths, is_trucks_alone
+from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.labelling.worker import LabellingWorker

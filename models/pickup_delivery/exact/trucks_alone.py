@@ -1,22 +1,25 @@
-"""The proof for trucks without drones, whose routes are paths in a graph."""
+"""The proof for trucks without drones. Each kind of truck is a subproblem, whose routes are paths in a graph."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bnp.engine.columns import Column
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Separator, Subproblem
+from bnp.engine.ascent import after_ascent
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem, Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
+from bnp.models.pickup_delivery.exact.routes import route_graph
 from bnp.models.pickup_delivery.exact.start import Start
+from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.network import Network, load_shares, rough_cost, shortcut_stations
-from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.paths import pricer as labelling
-from bnp.pricing.paths.dock_visits import DockVisits, relax
 from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
 
-_FIRST_COLUMNS = 300
+ACCELERATIONS = (*labelling.ACCELERATIONS, "dual-ascent")
+_FIRST_COLUMNS_PER_CUSTOMER = 10
+# The LP converges slowly from this many customers on, or with this many on a route.
+_MANY_CUSTOMERS, _LONG_ROUTE = 60, 15
 
 
 def is_trucks_alone(net: Network) -> bool:
@@ -35,40 +38,38 @@ class _WithoutBound:
 
 
 def by_paths(start: Start, run: Run) -> None:
-    routes = labelling.Labelling(DockVisits.none(start.net), run.budget, run.uses)
-    separators: dict[str, Separator] = {
-        "capacity-cuts": EntrySeparator(load_shares(start.net)),
-        "subset-row-cuts": MemorySeparator(routes.is_affordable),
-    }
-    problem = _route_problem(start, routes, run, [each for name, each in separators.items() if run.uses(name)])
-    pricers = [*map(_WithoutBound, start.pricers), *problem.subproblems[0].pricers]
-    fixer = routes if run.uses("arc-fixing") else None
-    trucks = Subproblem(pricers, enumerator=routes, fixer=fixer)
-    solve_problem(replace(problem, subproblems=[trucks], pool_sizes=(1_000_000,)), run)
+    room, kinds, subproblems = run.budget.memory // len(start.nets), [], []
+    for net in start.nets:
+        if run.budget.spent:
+            return
+        kinds.append(labelling.Labelling(route_graph(net, run.objective), room, run.uses))
+        ours = kinds[-1].subproblem()
+        pricers = [*map(_WithoutBound, start.pricers), *ours.pricers]
+        subproblems.append(replace(ours, pricers=pricers, most=net.most_trucks))
+    problem = route_problem(start, subproblems, run)
+    if run.uses("subset-row-cuts"):
+        problem = replace(problem, separators=[*problem.separators, MemorySeparator(kinds)])
+    has_long_route = any(len(route.items) >= _LONG_ROUTE for route in run.best or ())
+    if (start.net.customers >= _MANY_CUSTOMERS or has_long_route) and run.uses("dual-ascent"):
+        problem = after_ascent(problem, run, run.budget)
+    solve_problem(problem, run)
 
 
-def _route_problem(start: Start, routes: labelling.Labelling, run: Run, separators: Sequence[Separator]) -> Problem:
-    efforts = (labelling.QUICK, labelling.THOROUGH) if run.uses("cheap-pricing") else ()
-    first: list[Column] = start.groups.take(np.arange(min(len(start.groups), _FIRST_COLUMNS))).columns()
+def route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> Problem:
+    """Cuts and branches see a skipped customer as a route of its own, which no load can overfill."""
+    net = max(start.nets, key=lambda net: net.truck_capacity)
+    sizes, skippable = load_shares(net).clip(max=1.0), np.flatnonzero(net.skip_cost[: net.customers] < np.inf)
+    first = start.groups.take(np.arange(min(len(start.groups), _FIRST_COLUMNS_PER_CUSTOMER * net.customers)))
     return Problem(
-        item_count=start.net.customers,
+        item_count=net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
-        subproblems=[Subproblem([labelling.LabellingPricer(routes, effort) for effort in (*efforts, labelling.EXACT)])],
+        subproblems=subproblems,
+        plain=[Variable(skip_column(net, customer)) for customer in skippable.tolist()],
         brancher=ArcBrancher(),
-        sizes=load_shares(start.net),
-        separators=separators,
-        magnitude=rough_cost(start.net),
-        columns=[*(run.best or ()), *first],
+        sizes=sizes,
+        separators=[EntrySeparator(sizes)] if run.uses("capacity-cuts") else [],
+        magnitude=rough_cost(net),
+        columns=[*(run.best or ()), *first.columns()],
+        pool_sizes=(1_000_000,),
     )
-
-
-def bound_by_dock_visits(start: Start, prep: Preprocessed, run: Run) -> None:
-    """Solve the root of the relaxation. Its solutions are not plans, so it has a run of its own."""
-    dock_visits = relax(prep)
-    if dock_visits is None:
-        return
-    side_run = run.aside(run.budget, on_bound=run.raise_bound)
-    routes = labelling.Labelling(dock_visits, run.budget, run.uses)
-    separators: list[Separator] = [EntrySeparator(load_shares(start.net))] if run.uses("capacity-cuts") else []
-    solve_problem(_route_problem(start, routes, run, separators), side_run, node_limit=1)

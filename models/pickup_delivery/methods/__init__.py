@@ -16,7 +16,6 @@ from bnp.models.shared.model import Method, Pricing, Solvers
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders import master as benders
 from bnp.pricing.groups.network import Network, build_networks
-from bnp.pricing.paths import pricer as labelling
 
 _MOST_FOR_THE_PULSE_ALONE = 40
 
@@ -70,7 +69,9 @@ SOLVERS = Solvers(
     defaults=["pulse"],
     choose=_choose,
     accelerations=sorted(
-        {*ACCELERATIONS}.union(*(part.ACCELERATIONS for part in (branch_and_price, stages, groups, labelling, benders)))
+        {*ACCELERATIONS}.union(
+            *(part.ACCELERATIONS for part in (branch_and_price, stages, groups, trucks_alone, benders))
+        )
     ),
     compact_model=compact_model,
     pricing=Pricing(group_reader, branch_and_price.reference_pricer),

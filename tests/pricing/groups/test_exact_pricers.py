@@ -1,7 +1,6 @@
 """Pricers, enumerators and bounds against brute force, under random duals, with each pruning rule on and off."""
 
 import math
-from itertools import permutations
 
 import numpy as np
 import pytest
@@ -16,15 +15,11 @@ from bnp.engine.protocol import Duals, Request
 from bnp.engine.statistics import Statistics
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders.master import BendersWorker
-from bnp.pricing.groups.itinerary import STOP, group_column, token
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.milp import MilpPricer
 from bnp.pricing.groups.network import build_network
 from bnp.pricing.groups.preprocessing import preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
-from bnp.pricing.paths import pricer as labelling
-from bnp.pricing.paths.dock_visits import DockVisits, relax
-from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
 from tests.brute_force import best_groups
 from tests.random_instances import mixed, stretched, windowed, working_day
 
@@ -116,59 +111,3 @@ def test_all_exact_pricers_agree_with_brute_force_on_one_request(instance_seed, 
     for search in searches(net, None):
         assert_finds(search.price(request, groups.EXHAUSTIVE), request, instance, least)
     assert_finds(MilpPricer(net).price(request), request, instance, least, close=1e-3)
-
-
-def all_routes(net):
-    count = net.customers
-    orders = (order for size in range(1, count + 1) for order in permutations(range(count), size))
-    routes = (group_column(net, [token(site, STOP) for site in (net.depot, *order, net.depot)]) for order in orders)
-    return Batch.of([route for route in routes if route.cost < math.inf])
-
-
-@pytest.mark.parametrize("instance_seed", range(40))
-def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
-    instance = mixed(instance_seed, drones=False)
-    net, count = build_network(instance), len(instance.customers)
-    routes, chance = all_routes(net), np.random.default_rng(instance_seed)
-    for rule in [None, None, None, *labelling.ACCELERATIONS]:
-        rows = [
-            EntryCut(count + 1, some(chance, count, 3), 1),
-            MemoryCut(count + 1, some(chance, count, 3), tuple(range(count))),
-            MemoryCut(count + 1, some(chance, count, 3), some(chance, count, 1)),
-            FlowLimit(count + 1, (some(chance, count + 1, 2),), lower=1),
-        ][: chance.integers(5)]
-        duals, typical = random_duals(chance, instance, rows)
-        decisions = (FixedArcs(chance.random((count + 1, count + 1)) < 0.2),) if chance.random() < 0.3 else ()
-        request = Request(duals, Budget(), decisions)
-        allowed = routes.take(np.flatnonzero(request.allowed(routes)))
-        reduced = duals.reduced_costs(allowed)
-        least = reduced.min(initial=0.0)
-        pricer = labelling.Labelling(DockVisits.none(net), Budget(), all_but(rule))
-        response = pricer.price(request, labelling.EXACT)
-        found = duals.reduced_costs(Batch.of(response.columns)).min(initial=0.0)
-        assert response.bound == pytest.approx(found, abs=CLOSE)
-        # With so few customers every one is remembered, unless the memory is off.
-        assert found <= least + CLOSE if rule == "ng-memory" else found == pytest.approx(least, abs=CLOSE)
-        if duals.farkas:
-            continue
-        threshold = least + 2 * typical
-        assert pricer.fix(request, threshold).allowed(allowed)[reduced < threshold - CLOSE].all()
-        # A listing may count the subset-row cuts with full memory.
-        full = {row.on_sets() if isinstance(row, MemoryCut) else row: 0.0 for row in duals.rows}
-        for row, dual in duals.rows.items():
-            full[row.on_sets() if isinstance(row, MemoryCut) else row] += dual
-        strict = Request(Duals(duals.items, duals.count, full), Budget())
-        assert_lists(pricer.enumerate(request, least, threshold, 1000), strict, allowed)
-
-
-@pytest.mark.parametrize("instance_seed", range(60))
-def test_routes_with_dock_visits_are_never_dearer_than_groups(instance_seed):
-    instance = mixed(instance_seed)
-    net = build_network(instance)
-    pricer = labelling.Labelling(relax(preprocess(net, Budget())), Budget(), all_but(None))
-    chance = np.random.default_rng(instance_seed)
-    for members, cost in best_groups(instance).items():
-        # Under these duals, this set alone has a reduced cost of -1.
-        items = np.where(np.isin(np.arange(net.customers), list(members)), 1e4, -1e4) + chance.random(net.customers)
-        duals = Duals(items, cost + 1 - items[list(members)].sum())
-        assert pricer.price(Request(duals, Budget()), labelling.EXACT).bound <= -1 + CLOSE

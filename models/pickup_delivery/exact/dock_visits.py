@@ -5,41 +5,37 @@ customer and costs a share of the flight. The clock, the other dock, the number 
 load are ignored, and the truck drives on shortest times. So every group has a route here that costs no more.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from bnp.engine.columns import Column
-from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.pricing.groups.network import Network, times_cost
+from bnp.engine.protocol import Subproblem
+from bnp.engine.run import Run
+from bnp.engine.tree import solve_problem
+from bnp.kernels.jit import Floats2, Shorts
+from bnp.models.pickup_delivery.exact.routes import route_graph
+from bnp.models.pickup_delivery.exact.start import Start
+from bnp.models.pickup_delivery.exact.trucks_alone import route_problem
+from bnp.pricing.groups.network import times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.paths.graph import Graph
+from bnp.pricing.paths.pricer import Labelling
 
 _MOST_STOPS = 1200
 _LOAD_UNITS = 200
 
 
-@dataclass(frozen=True)
-class DockVisits:
-    """The customers of `net` are the real ones, and then the dock visits. The arrays are by those."""
-
-    net: Network
-    customer_of: Ints
-    surcharges: Floats
-
-    @classmethod
-    def none(cls, net: Network) -> "DockVisits":
-        return cls(net, np.arange(net.customers), np.zeros(net.customers))
-
-    def column(self, route: Column) -> Column:
-        """A route in `net` as a column on the real customers."""
-        stops = list(route.items)
-        return Column(
-            route.cost + float(self.surcharges[stops].sum()), tuple(self.customer_of[stops].tolist()), route.detail
-        )
+def bound_by_dock_visits(start: Start, prep: Preprocessed, run: Run) -> None:
+    """Solve the root of the relaxation. Its solutions are not plans, so it has a run of its own."""
+    if graph := relax(prep):
+        side_run = run.aside(run.budget, on_bound=run.raise_bound)
+        pricers = Labelling(graph, run.budget.memory, run.uses).subproblem().pricers
+        solve_problem(route_problem(start, [Subproblem(pricers)], run), side_run, node_limit=1)
 
 
-def relax(prep: Preprocessed) -> DockVisits | None:
-    """None if there would be too many dock visits."""
+def relax(prep: Preprocessed) -> Graph | None:
+    """Its vertices are the customers, and then the dock visits. None if there would be too many."""
     net, count = prep.net, prep.net.customers
     shares = _flight_shares(prep)
     docks, flown = np.nonzero(np.isfinite(shares))
@@ -49,10 +45,6 @@ def relax(prep: Preprocessed) -> DockVisits | None:
     places = np.concatenate((np.arange(count), docks, [net.depot]))
     owners = np.concatenate((np.arange(count), flown, [net.depot]))
     drive = prep.shortest_drive[np.ix_(places, places)]
-    # Dock visits at one dock can be taken in any order, so one order will do.
-    is_backwards = np.tril(places[:, None] == places, k=-1)
-    is_backwards[-1] = False
-    drive[is_backwards] = np.inf
     # Whole loads make labelling much faster. Rounding down is safe, and room is added for those raised to 1.
     units = np.floor(max(net.delivery, net.pickup, key=np.sum) * _LOAD_UNITS / net.truck_capacity + 1e-9)
     room = _LOAD_UNITS + min(net.most_served, int((units[:count] == 0).sum())) if units.any() else net.most_served
@@ -67,10 +59,18 @@ def relax(prep: Preprocessed) -> DockVisits | None:
         pickup=np.zeros(len(places)),
         service=np.zeros(len(places)),
         due=np.full(len(places), np.inf),
-        flyable=np.zeros(len(places), dtype=np.bool_),
+        ready=np.zeros(len(places)),
+        shift=np.inf,
+        wage=0.0,
     )
-    surcharges = np.concatenate((np.zeros(count), shares[docks - count, flown]))
-    return DockVisits(relaxed, owners[:-1], surcharges)
+    routes, items = route_graph(relaxed), np.append(owners[:-1], count)
+    halves = np.concatenate((np.zeros(count), shares[docks - count, flown], [0.0])) / 2
+
+    def column(arcs: Shorts, cost: float) -> Column:
+        return Column(cost, tuple(items[routes.heads[arcs[:-1]]].tolist()))
+
+    costs = routes.costs + (halves[routes.tails] + halves[routes.heads])
+    return replace(routes, item_count=count, items=items, costs=costs, column=column)
 
 
 def _flight_shares(prep: Preprocessed) -> Floats2:
