@@ -34,12 +34,14 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/files.md"])
 def test_the_commands_in_the_docs_run(page, tmp_path, monkeypatch):
+    """The reader's own orders.csv is the sheet that the manual shows. A block that needs a server is left out."""
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
-    commands = re.findall(r"^(?:\./run )?bnp (.*)", (ROOT / page).read_text(), re.MULTILINE)
-    commands = [words for each in commands if (words := shlex.split(each, comments=True))[0] in ("generate", "solve")]
+    Path("orders.csv").write_text(re.search(r"^Order No,[^`]*", (ROOT / "docs/files.md").read_text(), re.MULTILINE)[0])
+    blocks = [block for block in (ROOT / page).read_text().split("```") if "--osrm http" not in block]
+    commands = re.findall(r"^(?:\./run )?bnp ((?:generate|init|solve|check) .*)", "\n".join(blocks), re.MULTILINE)
     assert commands
-    assert [main(words) for words in commands] == [0] * len(commands)
+    assert [main(shlex.split(each, comments=True)) for each in commands] == [0] * len(commands)
 
 
 def test_the_links_in_the_docs_lead_somewhere():

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from bnp.api.result import Result
 from bnp.exports import wording
 from bnp.exports.drawing import colour, is_late, owner
-from bnp.instances.formats.headings import contact
+from bnp.instances.formats.headings import contact, heading_of
 from bnp.instances.instance import Instance, Kind, Site
 from bnp.instances.schedule import Visit
 
@@ -125,12 +125,16 @@ def place_of(instance: Instance, site: Site) -> Place:
         name=about.name or site.id,
         address=about.address,
         phone=about.phone,
-        notes=tuple(f"{heading}: {text}" for heading, text in about.others.items() if text),
+        notes=tuple(_note(heading, text) for heading, text in about.others.items() if text),
         window=wording.window(instance, site),
         drop=wording.load(instance, site.delivery) if site.delivery else "",
         collect=wording.load(instance, site.pickup) if site.pickup and instance.uses("pickup") else "",
         coordinates="" if site.lat is None else f"{site.lat:.6f}, {site.lon:.6f}",
     )
+
+
+def _note(heading: str, text: str) -> str:
+    return text if heading_of(heading).role() == "remark" else f"{heading}: {text}"
 
 
 def truck_kind(result: Result, truck: int | None) -> Kind | None:
@@ -231,7 +235,7 @@ def _add_tasks(
 
 
 def _named(stop: Stop) -> str:
-    return {"Start": "the start", "End": "the end of the route"}.get(stop.label, f"stop {stop.label}")
+    return {"Start": "the start", "End": "your last stop"}.get(stop.label, f"stop {stop.label}")
 
 
 def _is_flown(one: Stop, other: Stop) -> bool:

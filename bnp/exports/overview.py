@@ -24,6 +24,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Skip:
+    """`reason` is empty unless no plan could serve the order."""
+
     place: Place
     cost: str
     reason: str
@@ -61,8 +63,7 @@ def _skips(result: Result) -> Iterator[Skip]:
     instance = result.instance
     for name, reason in result.skipped.items():
         site = instance.sites[instance.index[name]]
-        reason = f"it is {reason}" if reason else "the plan prefers that cost to serving it"
-        yield Skip(place_of(instance, site), wording.cost(site.skip_cost or 0.0), wording.sentence(reason))
+        yield Skip(place_of(instance, site), wording.cost(site.skip_cost or 0.0), reason and f"It is {reason}.")
 
 
 def _cost(result: Result, objective: float) -> Figure:

@@ -70,7 +70,7 @@ def _fill_overview(tab: Worksheet, name: str, overview: Overview) -> None:
     for sheet, call in overview.late:
         rows.append(("Late", call.place.id, f"{call.place.name}: {call.late}, with {sheet.vehicle}."))
     for skip in overview.skipped:
-        rows.append(("Skipped", skip.place.id, f"{skip.place.name}, at a cost of {skip.cost}. {skip.reason}"))
+        rows.append(("Skipped", skip.place.id, f"{skip.place.name}, at a cost of {skip.cost}. {skip.reason}".strip()))
     rows += [("Warning", None, caution) for caution in overview.cautions]
     _write(tab, 1, [name], font=Font(bold=True, size=14))
     for row, cells in enumerate(rows, start=_HEADER_ROW):

@@ -92,7 +92,7 @@ def test_from_the_example_spreadsheet_to_every_output(tmp_path, monkeypatch, cap
     monkeypatch.chdir(tmp_path)
     orders, fleet = (
         str(EXAMPLES / "orders.csv"),
-        ["--fleet", str(EXAMPLES / "fleet.toml"), "--set", "drone.per_truck=3"],
+        ["--fleet", str(EXAMPLES / "fleet.toml"), "--set", "drone.per_truck=1"],
     )
     assert main(["solve", orders, *fleet, "-o", "result.json", "-o", "plan.geojson"]) == 0
     assert main(["convert", orders, *fleet, "-o", "whole.json"]) == 0
@@ -111,7 +111,7 @@ def test_from_the_example_spreadsheet_to_every_output(tmp_path, monkeypatch, cap
         "drive",
         "flight",
     }
-    assert features[1]["geometry"]["coordinates"] == [-3.2, 55.95]
+    assert features[1]["geometry"]["coordinates"] == [-2.68, 52.04]
 
 
 def test_a_round_trip_is_one_dashed_line_and_the_wait_at_the_depot_shows():

@@ -67,7 +67,7 @@ def test_the_workbook_has_a_tab_for_each_truck(written):
     assert start["To do"].value.endswith("It serves clinic.") and clinic["Stop"].value == "drone 0"
     assert [cell.value for cell in bakery.values()] == [
         *("1", "08:12", "08:35", "08:30–09:00", "bakery", "Café Zoë", "4 Oven Lane", "0131 496 0000"),
-        *("Notes: Side door", "12 kg", "4 kg", "Wait until 08:30, when the window opens.", "Navigate"),
+        *("Side door", "12 kg", "4 kg", "Wait until 08:30, when the window opens.", "Navigate"),
     ]
     assert bakery["Navigate"].hyperlink.target.endswith("destination=55.980000,-3.120000")
     assert ("Skipped", "piano", "Concert Hall, at a cost of 75.00. It is too heavy.") in book["summary"].values

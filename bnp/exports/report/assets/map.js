@@ -193,20 +193,26 @@ class RouteMap {
       2 * spot.marks.some((mark) => mark.late || mark.role === "skipped") +
       (spot.marks[0].truck !== null);
     const room = new Room();
+    const isSparse = spots.length <= MOST_NAMED_SPOTS;
     const isCrowded = spots.length > 3 * MOST_NAMED_SPOTS;
-    const pinned = spots
+    const wanted = spots
       .map((spot) => ({ spot, weight: weight(spot), at: this.map.latLngToContainerPoint(spot.at) }))
       .filter((each) => each.weight > 1 || !isCrowded)
       .sort((one, other) => other.weight - one.weight)
       .map((each) => ({ ...each, pin: this.pinOf(each.spot) }))
-      .map((each) => ({ ...each, half: Math.max(PIN_ROOM, 8 + 7 * each.pin.textContent.length) / 2 }))
-      .filter(({ at, half }) => room.take(at.x, at.y, -half, half));
+      .map((each) => ({ ...each, half: Math.max(PIN_ROOM, 8 + 7 * each.pin.textContent.length) / 2 }));
+    const settle = (each, nudges) => {
+      each.nudge ??= nudges.find((y) => room.take(each.at.x, each.at.y + y, -each.half, each.half));
+    };
+    for (const each of wanted) settle(each, [0]);
+    // Where spots are few, a pin whose place is taken may stand just above or below it.
+    if (isSparse) for (const each of wanted) settle(each, [-PIN_ROOM + 2, PIN_ROOM - 2]);
     this.pins.clearLayers();
-    for (const { spot, at, pin, half } of pinned) {
+    for (const { spot, at, pin, half, nudge } of wanted.filter((each) => each.nudge !== undefined)) {
       const html = element("div", this.holdsChoice(spot) ? "spot chosen" : "spot");
       html.append(pin);
-      if (spots.length <= MOST_NAMED_SPOTS) html.append(this.nameBeside(spot, at, half + 2, room));
-      const icon = L.divIcon({ html, className: "", iconSize: [0, 0] });
+      if (isSparse) html.append(this.nameBeside(spot, at.add([0, nudge]), half + 2, room));
+      const icon = L.divIcon({ html, className: "", iconSize: [0, 0], iconAnchor: [0, -nudge] });
       L.marker(spot.at, { icon, keyboard: false }).on("click", () => this.pick(spot)).addTo(this.pins);
     }
   }

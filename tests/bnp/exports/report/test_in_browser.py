@@ -155,7 +155,7 @@ def test_a_driver_can_work_from_a_phone_that_runs_no_scripts(show):
     page.click("nav a[href='#sheet-0']")
     stop = page.locator("#sheet-0 tbody tr").nth(1)
     assert " ".join(stop.inner_text().split()) == (
-        "1 08:12 leave 08:35 window 08:30–09:00 Café Zoë bakery 4 Oven Lane 0131 496 0000 Notes: Side door "
+        "1 08:12 leave 08:35 window 08:30–09:00 Café Zoë bakery 4 Oven Lane 0131 496 0000 Side door "
         "Wait until 08:30, when the window opens. Drop 12 kg Collect 4 kg Navigate"
     )
     phone, navigate = stop.locator("a").all()
