@@ -42,17 +42,18 @@ def cool_on_threads(
 
 
 def attempts(run: Run, patience: int = 3) -> Iterator[int]:
-    """Numbers from 1, until `patience` attempts in a row find nothing. With no time limit, one such is enough."""
-    attempt = idle = 0
-    while idle < (patience if run.budget.remaining < math.inf else 1) and not (run.proven or run.budget.spent):
+    """Numbers from 1, until `patience` attempts in a row find nothing. With no time limit, one such is enough.
+
+    While there is no plan, they go on until the time limit, or for `patience` attempts without one.
+    """
+    attempt, idle, has_limit = 0, 0, run.budget.remaining < math.inf
+    while not (run.proven or run.budget.spent):
         before, attempt = run.objective, attempt + 1
         yield attempt
         idle = 0 if run.objective < before * (1 - 1e-4) else idle + 1
-
-
-def has_time_for(times: Floats2, budget: Budget) -> bool:
-    """Whether there is time for a few passes over the matrix, which do not look at the clock."""
-    return times.size < _LEGS_PER_SECOND * max(budget.remaining, 0.1)
+        has_plan = run.best is not None
+        if idle >= (patience if has_limit or not has_plan else 1) and (has_plan or not has_limit):
+            return
 
 
 def nearest_sites(times: Floats2, count: int) -> Ints2:

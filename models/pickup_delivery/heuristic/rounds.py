@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,9 @@ from bnp.pricing.groups.network import Network, required_shares
 _RECOMBINE_SHARE = 0.15
 _RECOMBINED_GROUPS = 30_000
 _RECOMBINE_NODES = 30
+_LONGEST_RECOMBINED = 35
+_MOST_RECOMBINED = 400
+_ATTEMPTS_AT_A_PLAN = 4
 _ENDLESS = 10**12
 
 
@@ -40,19 +44,28 @@ class Heuristic:
         states = [random_state(run.seed, thread) for thread in range(run.budget.threads)]
         self._searchers = [Searcher(nets, arrays, near, counts, state) for state in states]
 
+    def construct(self) -> None:
+        """Give the run a plan at once, unless the fleet is tight."""
+        with self._timed():
+            self._searchers[0].construct([], self._run.budget)
+            self._offer()
+
     def improve(self, iterations: int, seconds: float, recombine: bool = True) -> None:
-        """One round, of `iterations` on each thread if `seconds` allow."""
-        run, started = self._run, time.monotonic()
+        """One round, of `iterations` on each thread if `seconds` allow. It goes on for longer while there is no plan."""
+        run, seconds = self._run, min(seconds, self._run.budget.remaining)
+        end, recombine = time.monotonic() + seconds, recombine and self._is_worth_recombining()
         if run.best:
             self._searchers[0].adopt(run.best)
-        share = min(seconds, run.budget.remaining) * (1 - _RECOMBINE_SHARE * recombine)
-        run.budget.map(lambda searcher: searcher.run(iterations, share, run.budget), self._searchers)
-        for searcher in self._searchers:
-            if columns := searcher.best:
-                run.offer(columns)
-        if recombine and run.best and run.uses("recombination") and not run.budget.spent:
-            self._recombine(run.best, seconds - (time.monotonic() - started))
-        run.statistics.heuristic_seconds += time.monotonic() - started
+        with self._timed():
+            for attempt in range(_ATTEMPTS_AT_A_PLAN):
+                share = (end - time.monotonic()) * (1 - _RECOMBINE_SHARE * recombine)
+                search = partial(Searcher.run, iterations=iterations * 3**attempt, seconds=share, budget=run.budget)
+                run.budget.map(search, self._searchers)
+                self._offer()
+                if run.best or run.budget.spent or time.monotonic() >= end:
+                    break
+            if recombine and run.best and not run.budget.spent:
+                self._recombine(run.best, min(end - time.monotonic(), 2 * _RECOMBINE_SHARE * seconds))
 
     def guide(self, driven: Floats2, flown: Sequence[FlownShare]) -> None:
         """Let the next round start from a relaxation's solution: the trucks on each leg, and the sorties."""
@@ -77,15 +90,32 @@ class Heuristic:
                 yield
             finally:
                 budget.stop("done")
-        for job, searcher in zip(jobs, searchers, strict=True):
+        for job in jobs:
             job.result()
-            if not run.proven and (columns := searcher.best):
-                run.offer(columns)
+        if not run.proven:
+            self._offer()
 
     def groups(self, count: int) -> Batch:
         """Up to `count` groups, of all kinds, from the best plans that the search has passed through."""
         first, *others = (searcher.annealer for searcher in self._searchers)
         return first.archived(others, count)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.monotonic()
+        yield
+        self._run.statistics.heuristic_seconds += time.monotonic() - started
+
+    def _offer(self) -> None:
+        for searcher in self._searchers:
+            if columns := searcher.best:
+                self._run.offer(columns)
+
+    def _is_worth_recombining(self) -> bool:
+        """Long groups from different plans hardly ever fit together, and a large partition takes too long."""
+        customers, groups = self._nets[0].customers, max(len(self._run.best or ()), self._counts[0])
+        is_short = self._run.best is None or customers <= _LONGEST_RECOMBINED * groups
+        return is_short and customers <= _MOST_RECOMBINED and self._run.uses("recombination")
 
     def _recombine(self, best: Sequence[Column], seconds: float) -> None:
         """Search the groups seen for a better partition. Its bounds hold for those alone, so it has its own run."""

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,20 +18,44 @@ from bnp.pricing.groups.annealing.stacked import Nearby, Stacked
 from bnp.pricing.groups.itinerary import site_of, skip_column
 from bnp.pricing.groups.network import Network
 
-# Temperatures and prices, as shares of the cost of travel for one customer.
-_HOT = 0.7
-_GUIDED_HOT = 0.2
-_COLD = 0.012
+# Temperatures and prices, as shares of the cost of travel for one customer. The first temperature also grows with the
+# root of a group's customers, since a long route has dearer ridges between its good shapes.
+_HOT = 0.28
+_COLD = 0.015
 _ABSENCE_PRICE = 20.0
 _FIRST_FAULT_PRICE = 3.0
 _LEAST_FAULT_PRICE = 0.1
-_LEAST_PRICE_STEP = 0.004
+_LEAST_PRICE_STEP = 0.002
+# With fewer iterations for each customer than this, a plan would not recover from the full heat.
+_ITERATIONS_FOR_FULL_HEAT = 150
+_GUIDED_HEAT = 0.3
+# A cooling gains little past this many iterations, times the customers squared and times those of a group.
+_LONGEST_COOLING = 8.0
+# With this many times the customers squared, it may as well forget the plan that it starts from.
+_FRESH_COOLING = 20.0
+_RESTART_ODDS = 0.5
 # How many customers a move takes out on average: more where routes are long.
 _FEWEST_REMOVED, _MOST_REMOVED = 5, 12
 _ITERATIONS_AT_ONCE = 500
-_SQUEEZE_SHARE = 0.2
+_FIRST_SHARE = 0.06
+_SQUEEZE_SHARE = 0.15
 _GUIDED_SHARE = 0.5
 _MOST_ARCHIVED = 1 << 17
+
+
+@dataclass
+class _Effort:
+    """What is left to spend. Iterations count unless the clock is ahead."""
+
+    iterations: float
+    end: float
+
+    @property
+    def seconds(self) -> float:
+        return self.end - time.monotonic()
+
+    def share(self, share: float) -> "_Effort":
+        return _Effort(share * self.iterations, time.monotonic() + share * self.seconds)
 
 
 class Searcher:
@@ -40,15 +65,17 @@ class Searcher:
         self, nets: Sequence[Network], arrays: Stacked, nearby: Nearby, counts: tuple[int, int], random: Ints
     ) -> None:
         self._nets, (self._fewest, self._most), self._random = nets, counts, np.random.default_rng(random)
-        self._skip_costs = np.ascontiguousarray(nets[0].skip_cost[: arrays.customers])
+        self._customers = arrays.customers
         slots = min(_MOST_ARCHIVED, 40 * arrays.customers**2) + 1
-        self.annealer = Annealer(nets, arrays, nearby, self._skip_costs, random, slots)
+        self.annealer = Annealer(nets, arrays, nearby, nets[0].skip_cost[: arrays.customers].copy(), random, slots)
+        self.guide: Guide | None = None
         self._fixed_cost = max(net.fixed_cost for net in nets)
         self._squeeze_share = _SQUEEZE_SHARE
-        self.guide: Guide | None = None
         self._best: list[Layout] | None = None
         self._best_cost = math.inf
         self._scale = self._usable(self.annealer.trip_cost)
+        self._speed = math.inf  # iterations a second, once known
+        self._spent = 0
 
     @property
     def best(self) -> list[Column] | None:
@@ -56,7 +83,7 @@ class Searcher:
         if self._best is None:
             return None
         groups = self.annealer.columns(self._best)
-        skipped = set(range(len(self._skip_costs))).difference(*(group.items for group in groups))
+        skipped = set(range(self._customers)).difference(*(group.items for group in groups))
         return groups + [skip_column(self._nets[0], customer) for customer in sorted(skipped)]
 
     def adopt(self, columns: Sequence[Column]) -> None:
@@ -64,38 +91,43 @@ class Searcher:
             self._best_cost = cost
             self._best = [(each.subproblem, each.detail) for each in columns if each.subproblem < len(self._nets)]
 
-    def construct(self, start: Sequence[Layout], budget: Budget) -> None:
+    def construct(self, start: Sequence[Layout], budget: Budget) -> list[Layout]:
         """Add all other customers to these groups, each where it adds least, and break a rule only as a last resort.
 
-        Nobody is skipped who can be served: a truck pays only for many customers together.
+        Nobody is skipped who can be served: a truck may pay only for many customers together.
         """
         dear = 1e6 * (self._scale + self._fixed_cost)
         self.annealer.set_prices(1e3 * dear, dear, may_skip=False)
         self.annealer.lay_out(start, self._most, self._order())
         self.annealer.anneal(Cooling(most_spare=self._most), budget.flag)
         self._keep_best()
+        return self.annealer.plan
 
     def run(self, iterations: int, seconds: float, budget: Budget) -> None:
-        end = time.monotonic() + seconds
+        left = _Effort(iterations, time.monotonic() + seconds)
+        if self._speed == math.inf:
+            start = self._best or self.annealer.plan or self.construct([], budget)
+            self._cool(start, self._most, left.share(_FIRST_SHARE), budget)
         if self.guide:
-            self.construct(self.guide.rounded(self._nets, self._most, self._random), budget)
-            self.guide, guided = None, round(_GUIDED_SHARE * iterations)
-            self._cool(self.annealer.plan, self._most, guided, _GUIDED_SHARE * seconds, budget, _GUIDED_HOT)
-            iterations -= guided
-        elif self._best is None or not self.annealer.plan:
-            self.construct([], budget)
-            self._cool(self.annealer.plan, self._most, iterations // 16, seconds / 16, budget)
-        if self._best is not None:
-            self._squeeze(self._squeeze_share * iterations, self._squeeze_share * seconds, budget)
+            start, self.guide = self.construct(self.guide.rounded(self._nets, self._most, self._random), budget), None
+            left.iterations -= self._cool(start, self._most, left.share(_GUIDED_SHARE), budget, _GUIDED_HEAT)
+        self._squeeze(left, budget)
         start = self._best or self.annealer.plan
-        self._cool(start, self._most, iterations, end - time.monotonic(), budget)
+        while left.iterations >= 1 and left.seconds > 0 and not budget.spent:
+            longest = _LONGEST_COOLING * self._customers**3 / max(1, len(start))
+            coolings = max(1.0, self._affordable(left) // longest)
+            left.iterations -= self._cool(start, self._most, left.share(1 / coolings), budget)
+            if coolings == 1:
+                return
+            is_fresh = self._random.random() < _RESTART_ODDS
+            start = self.construct([], budget) if is_fresh else self._best or self.annealer.plan
 
-    def _squeeze(self, iterations: float, seconds: float, budget: Budget) -> None:
+    def _squeeze(self, left: _Effort, budget: Budget) -> None:
         """Moving a few customers rarely empties a truck, so its fixed cost is gone after directly."""
-        end = time.monotonic() + 2 * seconds
-        while self._fixed_cost and self._best and len(self._best) > self._fewest and time.monotonic() < end:
+        whole = left.share(2 * self._squeeze_share)
+        while self._fixed_cost and self._best and len(self._best) > self._fewest and whole.iterations >= 1:
             kept, before = sorted(self._best, key=self._served)[1:], self._best_cost
-            self._cool(kept, len(kept), round(iterations), seconds, budget, until_better=True)
+            whole.iterations -= self._cool(kept, len(kept), whole.share(0.5), budget, until_better=True)
             if self._best_cost == before:
                 self._squeeze_share = max(self._squeeze_share / 2, _SQUEEZE_SHARE / 4)
                 return
@@ -104,51 +136,67 @@ class Searcher:
         self,
         start: Sequence[Layout],
         trucks: int,
-        iterations: int,
-        seconds: float,
+        effort: _Effort,
         budget: Budget,
-        hot: float = _HOT,
+        heat: float = 1.0,
         until_better: bool = False,
-    ) -> None:
-        annealer, customers = self.annealer, len(self._skip_costs)
+    ) -> int:
+        """Cool once, and return the iterations done."""
+        annealer, started, done = self.annealer, time.monotonic(), 0
         annealer.lay_out(start, trucks, self._order())
         if served := sum(map(self._served, start)):
             # A poor plan's lateness is no measure of the moves that matter.
             self._scale = self._usable(min(annealer.trip_cost or math.inf, annealer.travel_cost / served))
-        scale, iterations = self._scale, max(iterations, 1)
+        scale, per_group, iterations = self._scale, served / max(1, len(start)), max(1, round(effort.iterations))
         settings = Cooling(
             iterations=max(1, min(iterations // 16, _ITERATIONS_AT_ONCE)),
             scale=scale,
             absence_price=_ABSENCE_PRICE * scale + self._fixed_cost,
             least_fault_price=_LEAST_FAULT_PRICE * scale,
-            archive_margin=scale * (2 + 0.02 * customers),
+            archive_margin=scale * (2 + 0.02 * self._customers),
             # Prices must have time to cross many orders of magnitude.
-            price_step=min(0.1, max(_LEAST_PRICE_STEP, 30 / iterations)),
-            mean_removed=min(max(3 + served // (3 * len(start) or 1), _FEWEST_REMOVED), _MOST_REMOVED),
+            price_step=min(0.1, max(_LEAST_PRICE_STEP, 30 / self._affordable(effort))),
+            mean_removed=min(max(3 + round(per_group / 3), _FEWEST_REMOVED), _MOST_REMOVED),
             most_spare=trucks - self._fewest,
         )
         annealer.set_prices(settings.absence_price, _FIRST_FAULT_PRICE * scale)
-        for progress in cooling(iterations, settings.iterations, budget, seconds):
-            annealer.anneal(settings._replace(temperature=scale * hot * (_COLD / hot) ** progress), budget.flag)
+        for progress in cooling(iterations, settings.iterations, budget, effort.seconds):
+            hot = self._first_temperature(heat * math.sqrt(max(per_group, 3.0)), self._affordable(effort, started))
+            # The last few iterations hardly go uphill at all.
+            temperature = scale * hot * (_COLD / hot) ** progress * min(1.0, 20 * (1 - progress))
+            annealer.anneal(settings._replace(temperature=temperature), budget.flag)
+            done += settings.iterations
+            self._speed = done / max(time.monotonic() - started, 1e-9)
             if until_better and annealer.best_cost < self._best_cost * (1 - 1e-9):
                 break
         self._keep_best()
+        self._spent += done
+        return done
+
+    def _first_temperature(self, heat: float, iterations: float) -> float:
+        """A short cooling of a large plan only takes up the end of one as long as all so far."""
+        hot = max(_COLD, _HOT * heat * min(1.0, iterations / (_ITERATIONS_FOR_FULL_HEAT * self._customers)))
+        share = max(iterations / (iterations + self._spent), iterations / (_FRESH_COOLING * self._customers**2))
+        return float(_COLD * (hot / _COLD) ** min(1.0, share))
+
+    def _affordable(self, effort: _Effort, since: float | None = None) -> float:
+        seconds = effort.seconds if since is None else effort.end - since
+        return max(1.0, min(effort.iterations, self._speed * max(seconds, 1e-9)))
 
     def _keep_best(self) -> None:
-        if self.annealer.best_cost < self._best_cost * (1 - 1e-12):
+        if self.annealer.best_cost < self._best_cost * (1 - 1e-15):
             self._best, self._best_cost = self.annealer.best, self.annealer.best_cost
 
     def _order(self) -> Ints:
-        """Those who must be served come first, and among them mostly the heavy and the far."""
-        net, count = self._nets[0], len(self._skip_costs)
+        """Those who must be served come first, then those who cannot be flown, then mostly the heavy and the far."""
+        net, count = self._nets[0], self._customers
         loads, trips = np.maximum(net.delivery, net.pickup)[:count], net.drive[net.depot, :count]
         ranks = sum(np.argsort(np.argsort(-sizes, kind="stable")) for sizes in (loads, trips))
-        return np.lexsort(
-            (ranks * self._random.uniform(0.5, 1.0, count), net.flyable[:count], self._skip_costs < np.inf)
-        )
+        noise = self._random.uniform(0.5, 1.0, count)
+        return np.lexsort((ranks * noise, net.flyable[:count], net.skip_cost[:count] < np.inf))
 
     def _served(self, group: Layout) -> int:
-        return sum(site_of(entry) < len(self._skip_costs) for entry in group[1])
+        return sum(site_of(entry) < self._customers for entry in group[1])
 
     def _usable(self, scale: float) -> float:
-        return scale if scale > 1e-12 * self._fixed_cost else 0.01 * self._fixed_cost or 1.0
+        return scale if scale > 1e-15 * self._fixed_cost else 0.01 * self._fixed_cost or 1.0
