@@ -13,8 +13,8 @@ from bnp.pricing.groups.annealing.search import Cooling
 from bnp.pricing.groups.annealing.stacked import nearby, stacked
 from bnp.pricing.groups.network import Network
 
-_STARTS = 20
-_ITERATIONS = 80
+_STARTS = 12
+_ITERATIONS = 90
 _MEAN_REMOVED = 2
 _ARCHIVE_SLOTS = 2047
 _MOST_RETURNED = 60

@@ -47,11 +47,11 @@ class Heuristic:
     def construct(self) -> None:
         """Give the run a plan at once, unless the fleet is tight."""
         with self._timed():
-            self._searchers[0].construct([], self._run.budget)
+            self._searchers[0].begin(self._run.budget.remaining / 2, self._run.budget)
             self._offer()
 
     def improve(self, iterations: int, seconds: float, recombine: bool = True) -> None:
-        """One round, of `iterations` on each thread if `seconds` allow. It goes on for longer while there is no plan."""
+        """One round, of `iterations` on each thread if `seconds` allow. It is longer while there is no plan."""
         run, seconds = self._run, min(seconds, self._run.budget.remaining)
         end, recombine = time.monotonic() + seconds, recombine and self._is_worth_recombining()
         if run.best:

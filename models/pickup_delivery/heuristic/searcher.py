@@ -37,7 +37,7 @@ _RESTART_ODDS = 0.5
 # How many customers a move takes out on average: more where routes are long.
 _FEWEST_REMOVED, _MOST_REMOVED = 5, 12
 _ITERATIONS_AT_ONCE = 500
-_FIRST_SHARE = 0.06
+_FIRST_ITERATIONS = 10  # for each customer
 _SQUEEZE_SHARE = 0.15
 _GUIDED_SHARE = 0.5
 _MOST_ARCHIVED = 1 << 17
@@ -91,25 +91,17 @@ class Searcher:
             self._best_cost = cost
             self._best = [(each.subproblem, each.detail) for each in columns if each.subproblem < len(self._nets)]
 
-    def construct(self, start: Sequence[Layout], budget: Budget) -> list[Layout]:
-        """Add all other customers to these groups, each where it adds least, and break a rule only as a last resort.
-
-        Nobody is skipped who can be served: a truck may pay only for many customers together.
-        """
-        dear = 1e6 * (self._scale + self._fixed_cost)
-        self.annealer.set_prices(1e3 * dear, dear, may_skip=False)
-        self.annealer.lay_out(start, self._most, self._order())
-        self.annealer.anneal(Cooling(most_spare=self._most), budget.flag)
-        self._keep_best()
-        return self.annealer.plan
+    def begin(self, seconds: float, budget: Budget) -> None:
+        """A first plan, with its worst mistakes mended. Only the mending keeps to `seconds`."""
+        effort = _Effort(_FIRST_ITERATIONS * self._customers, time.monotonic() + seconds)
+        self._cool(self._construct([], budget), self._most, effort, budget)
 
     def run(self, iterations: int, seconds: float, budget: Budget) -> None:
         left = _Effort(iterations, time.monotonic() + seconds)
         if self._speed == math.inf:
-            start = self._best or self.annealer.plan or self.construct([], budget)
-            self._cool(start, self._most, left.share(_FIRST_SHARE), budget)
+            self.begin(seconds / 2, budget)
         if self.guide:
-            start, self.guide = self.construct(self.guide.rounded(self._nets, self._most, self._random), budget), None
+            start, self.guide = self._construct(self.guide.rounded(self._nets, self._most, self._random), budget), None
             left.iterations -= self._cool(start, self._most, left.share(_GUIDED_SHARE), budget, _GUIDED_HEAT)
         self._squeeze(left, budget)
         start = self._best or self.annealer.plan
@@ -120,7 +112,19 @@ class Searcher:
             if coolings == 1:
                 return
             is_fresh = self._random.random() < _RESTART_ODDS
-            start = self.construct([], budget) if is_fresh else self._best or self.annealer.plan
+            start = self._construct([], budget) if is_fresh else self._best or self.annealer.plan
+
+    def _construct(self, start: Sequence[Layout], budget: Budget) -> list[Layout]:
+        """Add all other customers to these groups, each where it adds least, and break a rule only as a last resort.
+
+        Nobody is skipped who can be served: a truck may pay only for many customers together.
+        """
+        dear = 1e6 * (self._scale + self._fixed_cost)
+        self.annealer.set_prices(1e3 * dear, dear, may_skip=False)
+        self.annealer.lay_out(start, self._most, self._order())
+        self.annealer.anneal(Cooling(most_spare=self._most), budget.flag)
+        self._keep_best()
+        return self.annealer.plan
 
     def _squeeze(self, left: _Effort, budget: Budget) -> None:
         """Moving a few customers rarely empties a truck, so its fixed cost is gone after directly."""

@@ -54,16 +54,18 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
     """With no `prover`, this is the heuristic alone."""
 
     def search(nets: Sequence[Network], run: Run) -> None:
-        net, most, alones = nets[0], most_trucks(nets), bounds.reaches(nets, run.budget)
-        if alones is None:
+        net, fewest, most = nets[0], bounds.fewest_trucks(nets), most_trucks(nets)
+        heuristic = Heuristic(nets, run, (fewest, most))
+        if fewest <= most and run.uses("first-plan"):
+            heuristic.construct()
+        if (alones := bounds.reaches(nets, run.budget)) is None:
             return
-        if any(reasons.hopeless_customers(task.instance, nets, alones)) or bounds.fewest_trucks(nets) > most:
+        if any(reasons.hopeless_customers(task.instance, nets, alones)) or fewest > most:
             run.raise_bound(math.inf)
             return
-        fewest, variable_cost = bounds.fewest_trucks(nets), bounds.least_variable_cost(nets, alones)
+        variable_cost = bounds.least_variable_cost(nets, alones)
         fixed_cost = min(net.fixed_cost for net in nets)
         run.raise_bound(fewest * fixed_cost + variable_cost)
-        heuristic = Heuristic(nets, run, (fewest, most))
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             _first_plan(net, heuristic, run)

@@ -78,7 +78,7 @@ def test_a_whole_guide_gives_its_plan_at_once():
     nets = build_networks(bnp.Instance(sites, bnp.Truck(count=1), drone))
     good = planned(nets, 20_000)
     assert planned(nets, 0, as_guide(nets[0], good.best)).objective <= good.objective * (1 + 1e-9)
-    assert planned(nets, 0).objective > 1.05 * good.objective
+    assert planned(nets, 0).objective > 1.001 * good.objective
 
 
 @pytest.mark.parametrize("seed", range(30))
