@@ -2,11 +2,16 @@
 
 A solution that improves on the best has no column with a reduced cost above the certificate's threshold. So once
 those columns are listed, the best partition among them settles the node.
+
+Nobody can tell beforehand how long that takes. So it gets a share of the time that the rest of the search has had, and
+what is wasted is taken off later shares. A try that runs out leaves the node to cuts and branching.
 """
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -26,8 +31,18 @@ from bnp.kernels.jit import Floats
 _RETRY_SHARE = 0.7
 _SEARCH_WORK = 20_000_000
 _FIRST_COLUMNS = 500
+# A try may take these seconds, or half of what is left if that is less, and so many times as long as all other work.
+_FREE_SECONDS, _TIME_SHARE = 5.0, 2.0
+# The search of a whole pool gets as much time again for as long as that closes this share of its gap.
+_PROGRESS = 0.05
 
 Report = Callable[[float], None]
+
+
+class Search(Protocol):
+    @property
+    def is_finished(self) -> bool: ...
+    def solve(self, budget: Budget) -> None: ...
 
 
 class Closer:
@@ -38,39 +53,55 @@ class Closer:
         problem: Problem,
         run: Run,
         pool_size: int | None,
-        search_pool: Callable[[Problem, int, Report, Budget], None],
+        new_search: Callable[[Problem, Run, Report, int], Search],
     ) -> None:
-        self._problem, self._run = problem, run
-        self._pool_size, self._search_pool = pool_size, search_pool
+        self._problem, self._run, self._pool_size, self._new_search = problem, run, pool_size, new_search
         can_list = all(each.enumerator or not each.most for each in problem.subproblems)
         self.is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
-        self._widest = math.inf
+        self._widest, self._wasted, self._least_seconds = math.inf, 0.0, 0.0
 
-    def close(self, generation: Generation, certificate: Certificate, report: Report, budget: Budget) -> None:
-        """Raise the node's bound through `report`, as far as enumeration reaches."""
+    def close(
+        self, generation: Generation, certificate: Certificate, report: Report, budget: Budget, spent: float
+    ) -> None:
+        """Raise the node's bound through `report`, as far as enumeration reaches. The tree has `spent` seconds so far."""
+        run, counts, started = self._run, generation.node.counts, time.monotonic()
         # A threshold says nothing of a generated column that has limits of its own.
         if not self.is_able or len(generation.node.limits) > len(self._problem.plain):
             return
+        seconds = min(_FREE_SECONDS, run.budget.remaining / 2) + _TIME_SHARE * (spent - self._wasted) - self._wasted
+        if self._pool_size is not None:
+            seconds = math.inf  # the whole tree is on the clock
+        elif seconds < self._least_seconds or run.cutoff - certificate.bound >= self._widest:
+            return
+        is_out_of_time = False
         for capacity in self._problem.pool_sizes if self._pool_size is None else (self._pool_size,):
-            gap = self._run.cutoff - certificate.bound
-            if generation.is_closed or budget.spent or gap >= self._widest:
+            if generation.is_closed or budget.spent:
                 return
-            listed = self._list(certificate, generation.node.counts, capacity)
+            with budget.slice(seconds) as part:
+                listed = self._list(certificate, counts, capacity, part)
+                is_out_of_time = listed is None and part.spent
             if listed is None:
                 break
-            self._search(*listed, certificate.prices, generation.node.counts, report, budget)
+            self._search(*listed, certificate.prices, counts, report, budget, seconds)
             if listed[1] == math.inf:
                 break
         if not generation.is_closed and self._pool_size is None:
-            self._widest = _RETRY_SHARE * (self._run.cutoff - certificate.bound)
+            self._wasted += time.monotonic() - started
+            if is_out_of_time:
+                self._least_seconds = seconds
+            else:
+                self._widest = _RETRY_SHARE * (run.cutoff - certificate.bound)
 
-    def _list(self, certificate: Certificate, counts: Sequence[CountRow], capacity: int) -> tuple[Batch, float] | None:
+    def _list(
+        self, certificate: Certificate, counts: Sequence[CountRow], capacity: int, budget: Budget
+    ) -> tuple[Batch, float] | None:
         """A pool, and a bound on the improving solutions that have a generated column outside it."""
         pools, outside = [], math.inf
         for number, subproblem in enumerate(self._problem.subproblems):
             if subproblem.enumerator and counts[number].upper:
                 lowest, wanted = certificate.lowests[number], certificate.threshold(self._run.cutoff, number)
-                listing = subproblem.enumerator.enumerate(certificate.requests[number], lowest, wanted, capacity)
+                request = replace(certificate.requests[number], budget=budget)
+                listing = subproblem.enumerator.enumerate(request, lowest, wanted, capacity)
                 if listing is None:
                     return None
                 pools.append(listing.pool.of_subproblem(number))
@@ -81,7 +112,14 @@ class Closer:
         return pool, outside
 
     def _search(
-        self, pool: Batch, outside: float, prices: Prices, counts: Sequence[CountRow], report: Report, budget: Budget
+        self,
+        pool: Batch,
+        outside: float,
+        prices: Prices,
+        counts: Sequence[CountRow],
+        report: Report,
+        budget: Budget,
+        seconds: float,
     ) -> None:
         problem, run, prices = self._problem, self._run, _on_sets(prices)
         reduced = _reduced_costs(pool, prices)
@@ -97,7 +135,28 @@ class Closer:
             )
             # The run is told of its solutions in the same form.
             inner = replace(inner, sides=problem.sides, has_negative_costs=problem.has_negative_costs)
-            self._search_pool(inner, len(pool), lambda bound: report(min(bound, outside)), budget)
+            self._search_by_tree(inner, len(pool), outside, report, budget, seconds)
+
+    def _search_by_tree(
+        self, problem: Problem, size: int, outside: float, report: Report, budget: Budget, seconds: float
+    ) -> None:
+        reached = -math.inf
+
+        def follow(bound: float) -> None:
+            nonlocal reached
+            reached = max(reached, min(bound, outside))
+            report(reached)
+
+        search, gap = self._new_search(problem, self._run, follow, size), math.inf
+        if seconds == math.inf:
+            search.solve(budget)
+        while not search.is_finished and not budget.spent:
+            with budget.slice(seconds) as part:
+                search.solve(part)
+            gap, before = self._run.cutoff - reached, gap
+            if reached >= outside or gap > (1 - _PROGRESS) * before:
+                return
+            seconds *= 2
 
 
 def _on_sets(prices: Prices) -> Prices:

@@ -121,8 +121,8 @@ class Generation:
                 is_afresh = True
         return Outcome.CLOSED
 
-    def add_cuts(self, cuts: Sequence[Row]) -> int:
-        """Add those that are new to the solved LP, and return how many were."""
+    def add_cuts(self, cuts: Sequence[Row]) -> list[Row]:
+        """Add to the solved LP those that are new, and return them."""
         known = set(self.master.rows)
         new = [cut for cut in dict.fromkeys(cuts) if cut not in known]
         if new:
@@ -130,7 +130,12 @@ class Generation:
                 self._trim()
             self.master.add_cuts(new)
             self._trimmed_at = math.inf
-        return len(new)
+        return new
+
+    def drop_cuts(self, cuts: Sequence[Row]) -> None:
+        node = self.successor()
+        start = replace(node.start, cuts=[cut for cut in node.start.cuts if cut not in cuts], basis=None)
+        self.master = Master(self._problem, replace(node, start=start))
 
     @property
     def _kept(self) -> int:

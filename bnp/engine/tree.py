@@ -6,9 +6,9 @@ up for any reason loses the proof, and cannot make a false one.
 
 import heapq
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from bnp.engine.branching import ShareBrancher, count_splits, limit_splits, strongest
 from bnp.engine.budget import Budget
 from bnp.engine.closing import Closer, Report, search_known_columns
+from bnp.engine.cutting import Cutting
 from bnp.engine.diving import dive, dives_with_pricing
 from bnp.engine.generation import Generation, Outcome
 from bnp.engine.node import Choice, Node
@@ -24,8 +25,6 @@ from bnp.engine.protocol import Problem, Solution
 from bnp.engine.run import Run
 from bnp.engine.solutions import offer
 
-# Cutting stops at a node when this many rounds together close less than this share of its gap.
-_STALL_ROUNDS, _STALL_SHARE = 3, 0.04
 _DIVE_EVERY = 25
 # Dives with pricing get this many rounds for each of the tree's: while a solution at the bound is all that is
 # missing, and otherwise. Where the tree can do no more, they get so many more.
@@ -58,13 +57,13 @@ class Tree:
         self._serials = count()
         self._waiting: list[tuple[float, int, int, Node]] = []
         self._push(self._root)
-        self._node_count = 0
+        self._node_count, self._separators = 0, list(problem.separators)
         # The least bound of a leaf that is done with, and why it is not closed.
         self._weakest: tuple[float, str | None] = (math.inf, None)
-        self._closer = Closer(problem, run, pool_size, partial(_search_pool, run))
+        self._closer = Closer(problem, run, pool_size, Tree)
         self._dives: Iterator[bool] | None = None
         self._dive_rounds, self._first_round = 0, run.statistics.pricing_rounds
-        self._budget = run.budget
+        self._budget, self._started = run.budget, time.monotonic()
         self._generation: Generation
         self.certificate: Certificate | None = None
 
@@ -137,31 +136,26 @@ class Tree:
     def _price_and_cut(self) -> Outcome:
         problem, generation = self._problem, self._generation
         has_use_for_duals = problem.separators or self._closer.is_able or any(s.fixer for s in problem.subproblems)
-        bounds: list[float] = []
+        cutting = Cutting(generation, self._separators, self._run, may_drop=problem.brancher is not None)
+        is_first = True
         while True:
             outcome = generation.converge(self._watch, is_lazy=problem.dives_with_pricing and not has_use_for_duals)
             if outcome not in (Outcome.CONVERGED, Outcome.STUCK) or not generation.master.is_solved:
                 return outcome
             solution, certificate = generation.master.solution(), generation.latest
-            if not bounds and self._node_count % _DIVE_EVERY == 1:
+            if is_first and self._node_count % _DIVE_EVERY == 1:
                 self._improve()
+            is_first = False
             if not has_use_for_duals or certificate is None or generation.is_closed:
                 return outcome
-            bounds.append(certificate.bound)
             self._fix_columns(certificate)
             if self._splits_count(solution):
                 # Branching on a count gains more than any cut.
                 return outcome
-            self._closer.close(generation, certificate, self._raise_bound, self._budget)
-            if generation.is_closed or self._budget.spent or self._has_stalled(bounds) or not self._cut(solution):
+            self._close(certificate)
+            is_open = generation.master.is_solved and not generation.is_closed and not self._budget.spent
+            if not is_open or not cutting.cut(solution, certificate.bound):
                 return outcome
-
-    def _cut(self, solution: Solution) -> bool:
-        for separator in self._problem.separators if self._generation.master.is_solved else ():
-            if added := self._generation.add_cuts(separator.separate(solution)):
-                self._run.statistics.cuts += added
-                return True
-        return False
 
     def _branch(self) -> None:
         generation, master, run = self._generation, self._generation.master, self._run
@@ -229,7 +223,11 @@ class Tree:
             if is_near and min(certificate.lowests) < -2 * master.tolerance:
                 self._improve()
                 if not self._splits_count(master.solution()):
-                    self._closer.close(generation, certificate, self._raise_bound, self._budget)
+                    self._close(certificate)
+
+    def _close(self, certificate: Certificate) -> None:
+        spent = time.monotonic() - self._started
+        self._closer.close(self._generation, certificate, self._raise_bound, self._budget, spent)
 
     def _fix_columns(self, certificate: Certificate) -> None:
         generation, node, cutoff = self._generation, self._generation.node, self._run.cutoff
@@ -246,13 +244,6 @@ class Tree:
                     # Each fixing includes the one before it.
                     fixings[number] = fixing
             generation.node = replace(node, fixings=fixings, fixed_gap=gap)
-
-    def _has_stalled(self, bounds: Sequence[float]) -> bool:
-        if len(bounds) <= _STALL_ROUNDS:
-            return False
-        before, now = bounds[-1 - _STALL_ROUNDS], bounds[-1]
-        gap = min(self._run.cutoff - before, 0.05 * abs(before))
-        return not now - before > _STALL_SHARE * (1 + self._generation.node.depth) * gap
 
     def _improve(self) -> None:
         """Look for a better solution among the master's columns."""
@@ -282,7 +273,3 @@ class Tree:
             ):
                 return
         self._dives = None
-
-
-def _search_pool(run: Run, problem: Problem, size: int, report: Report, budget: Budget) -> None:
-    Tree(problem, run, report, size).solve(budget)

@@ -144,7 +144,7 @@ class Search:
 
     def reach(self, request: Request, threshold: float, most_labels: int) -> Reach | None:
         """Backward to the half, then forward under those bounds, then backward under the forward ones."""
-        if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
+        if self._reach and self._reach.request.duals is request.duals and self._reach.threshold >= threshold:
             return self._reach
         layout, flag = self.layout, request.budget.flag
         costs, marks = arc_costs(layout.graph, request), marks_for(layout.graph, self._memory, request)
