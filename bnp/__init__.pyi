@@ -7,6 +7,8 @@ from .api.files import read as read
 from .api.files import read_result as read_result
 from .api.files import with_roads as with_roads
 from .api.files import write as write
+from .api.master import Master as Master
+from .api.master_result import MasterResult as MasterResult
 from .api.partitioning import Partition as Partition
 from .api.partitioning import solve_partition as solve_partition
 from .api.result import Result as Result

@@ -30,7 +30,9 @@ def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
 
 
 def name_of(pricer: object) -> str:
-    return f"pricer {type(pricer.pricer if isinstance(pricer, GuardedPricer) else pricer).__name__}"
+    """Our wrappers hold the pricer that they stand for as `pricer`."""
+    is_wrapper = type(pricer).__module__.startswith("bnp.") and hasattr(pricer, "pricer")
+    return name_of(vars(pricer)["pricer"]) if is_wrapper else f"pricer {type(pricer).__name__}"
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,9 @@ class GuardedPricer:
 
 def slack_for(request: Request) -> float:
     """What rounding error can explain in a reduced cost."""
-    return 1e-7 * (float(abs(request.duals.items).sum()) + abs(request.duals.count)) + 2 * request.tolerance
+    duals = request.duals
+    others = sum(map(abs, (duals.count, *duals.rows.values(), *duals.variables.values())))
+    return 1e-7 * (float(abs(duals.items).sum()) + others) + 2 * request.tolerance
 
 
 def guarded(pricers: object, checked: Callable[[Any], Column], has_kinds: bool = False) -> list[GuardedPricer]:

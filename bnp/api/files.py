@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from bnp.api.master_result import MasterResult
 from bnp.api.result import STATUSES, Result
 from bnp.engine.statistics import Statistics
 from bnp.instances import values
@@ -165,11 +166,12 @@ def _skip(entry: object) -> tuple[str, str]:
         return values.text("id", skip["id"]), values.text("reason", skip.get("reason") or "")
 
 
-def write(content: Instance | Result, path: StrPath) -> None:
+def write(content: Instance | Result | MasterResult, path: StrPath) -> None:
     """Write an instance or a result, as JSON or as the name's suffix says. No file is ever left half written.
 
     An instance can be ".lp" or ".mps", which is its compact MILP. A result can be ".csv" (the schedule), ".xlsx" (that,
     and a tab for each driver), ".png", ".svg" or ".pdf" (the plots), ".html" (a report), ".geojson", or ".sol".
+    That of a `Master` is always JSON.
     """
     suffix = Path(path).suffix.lower()
     with located(path):
@@ -177,6 +179,9 @@ def write(content: Instance | Result, path: StrPath) -> None:
             encoded = _instance_bytes(content, suffix)
         elif isinstance(content, Result):
             encoded = _result_bytes(content, suffix)
+        elif isinstance(content, MasterResult):
+            values.choice("suffix", suffix, [".json"])
+            encoded = _json_bytes(content.to_dict())
         else:
             raise InputError(f"only an instance or a result can be written, not {shown(content)}")
     write_bytes(path, encoded)
@@ -213,7 +218,11 @@ def _result_bytes(result: Result, suffix: str) -> bytes:
     if suffix in _EXPORTS:
         module, function = _EXPORTS[suffix]
         return bytes(getattr(import_module(f"bnp.exports.{module}"), function)(result))
-    return native.json_text(result.to_dict()).encode("utf-8", "backslashreplace")
+    return _json_bytes(result.to_dict())
+
+
+def _json_bytes(content: dict[str, Any]) -> bytes:
+    return native.json_text(content).encode("utf-8", "backslashreplace")
 
 
 def _instance_bytes(instance: Instance, suffix: str) -> bytes:

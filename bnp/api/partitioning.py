@@ -1,41 +1,46 @@
-"""The engine on a problem of the user's own."""
+"""Set partitioning, as a `Master` whose rows are all items."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from bnp.api.custom import guarded
-from bnp.api.result import Status, relative_gap
-from bnp.api.running import start_run, supervise, verdict
-from bnp.engine.branching import PairBrancher
+from bnp.api.master import Declared, Master
+from bnp.api.master_guards import ColumnCheck
+from bnp.api.master_result import MasterResult
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator, Subproblem
-from bnp.engine.run import TREE_ACCELERATIONS, Round
-from bnp.engine.statistics import Statistics
-from bnp.engine.tree import solve_problem
+from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator
+from bnp.engine.run import Round
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 
+Partition = MasterResult
 
-@dataclass(frozen=True, kw_only=True)
-class Partition:
-    """What `solve_partition` found. `columns` are the best solution, or None. The rest is as in `Result`."""
 
-    status: Status
-    objective: float | None
-    bound: float | None
-    seconds: float
-    columns: tuple[Column, ...] | None = field(repr=False)
-    stopped_by: str | None
-    stats: Statistics = field(repr=False)
+class _Partitioning(Master):
+    def __init__(self, item_count: int, whole_costs: bool, subproblem: Declared) -> None:
+        super().__init__(whole_costs=whole_costs)
+        self.items(item_count)
+        # Here it may have no pricer, or a range that nothing meets.
+        self._subproblems.append(subproblem)
 
     @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
+    def _check(self) -> Callable[[Any], Column]:
+        count = len(self._sides)
+        general = ColumnCheck(count, frozenset(), self._whole_costs)
+
+        def check(given: Any) -> Column:
+            column = general(given)
+            values.number("cost", column.cost)
+            if not column.items or len(set(column.items)) < len(column.items) or set(column.amounts) - {1}:
+                raise InputError(
+                    f"its items must be one or more of 0 to {count - 1}, once each, but are {shown(column.items)}"
+                )
+            return column
+
+        return check
+
+    def _frame(self) -> Problem:
+        return replace(super()._frame(), has_negative_costs=False)
 
 
 def solve_partition(
@@ -68,8 +73,8 @@ def solve_partition(
     rows
         Further constraints on the columns in a solution.
     brancher
-        By default, pairs of items are put together or apart. That is complete unless `rows` depend on more than a
-        column's set of items.
+        It is asked first. Then pairs of items are put together or apart, which is complete unless `rows` depend on
+        more than a column's set of items.
     separators
         They find cuts, which reach the pricers like `rows`.
     whole_costs
@@ -78,51 +83,18 @@ def solve_partition(
         As in `solve`.
     """
     count = values.whole("item_count", item_count, least=1)
-    checked = partial(_checked_column, count, values.flag("whole_costs", whole_costs))
-    first = []
-    for position, column in enumerate(values.listed("columns", columns)):
-        with located(f"columns[{position}]"):
-            first.append(checked(column))
+    upper = count if most is None else min(count, values.whole("most", most))
+    listed, first = values.listed("pricers", pricers), values.listed("columns", columns)
+    master = _Partitioning(count, whole_costs, Declared(listed, values.whole("fewest", fewest), upper, first))
     for position, row in enumerate(values.listed("rows", rows)):
-        if not isinstance(row, Row) or not row.lower <= row.upper or (row.lower, row.upper) == (-math.inf, math.inf):
-            raise InputError(f"rows[{position}] must be a bnp.Row with a lower or an upper side, not {shown(row)}")
-    problem = Problem(
-        item_count=count,
-        fewest=values.whole("fewest", fewest),
-        most=count if most is None else min(count, values.whole("most", most)),
-        subproblems=[Subproblem(guarded(pricers, checked))],
-        brancher=brancher or PairBrancher(),
-        sizes=np.zeros((0, count)),
-        rows=tuple(rows),
-        separators=tuple(separators),
-        magnitude=max((column.cost for column in first), default=1.0),
-        columns=first,
-        splits_count=False,
+        with located(f"rows[{position}]"):
+            master.constraint(row)
+    return master.solve(
+        separators=separators,
+        brancher=brancher,
+        time_limit=time_limit,
+        gap=gap,
+        disable=disable,
+        on_round=on_round,
+        display=display,
     )
-    run = start_run(
-        solve_problem, TREE_ACCELERATIONS, time_limit=time_limit, gap=gap, disable=disable, on_round=on_round
-    )
-    run.grain = float(whole_costs)
-    supervise(lambda: solve_problem(problem, run), run, display)
-    run.obstacle = "unfinished pricing"
-    objective = None if run.best is None else run.objective
-    status, bound, stopped_by = verdict(run, objective)
-    return Partition(
-        status=status,
-        objective=objective,
-        bound=bound,
-        seconds=run.budget.elapsed,
-        columns=None if run.best is None else tuple(run.best),
-        stopped_by=stopped_by,
-        stats=run.statistics,
-    )
-
-
-def _checked_column(item_count: int, whole_costs: bool, given: Any) -> Column:
-    if not isinstance(given, Column) or not isinstance(given.items, Iterable):
-        raise InputError(f"expected a bnp.Column with a cost and items, not {shown(given)}")
-    cost = (values.whole if whole_costs else values.number)("cost", given.cost)
-    items = tuple(values.whole("an item", item) for item in given.items)
-    if not items or len(set(items)) < len(items) or max(items) >= item_count:
-        raise InputError(f"its items must be one or more of 0 to {item_count - 1}, once each, but are {shown(items)}")
-    return Column(float(cost), items, given.detail)

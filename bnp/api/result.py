@@ -193,4 +193,4 @@ class Result:
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None:
         return None
-    return max(0.0, objective - bound) / objective if objective else 0.0
+    return max(0.0, objective - bound) / (abs(objective) or abs(bound) or 1.0)

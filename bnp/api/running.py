@@ -104,7 +104,7 @@ def supervise(work: Callable[[], Outcome], run: Run, display: bool) -> Outcome:
 def verdict(run: Run, objective: float | None) -> tuple[Status, float | None, str | None]:
     """The status, the bound and what stopped the run, given the checked cost of its solution."""
     bound = max(run.bound, 0.0) if math.isfinite(run.bound) else None
-    stopped_by = run.budget.reason or run.obstacle
+    stopped_by = run.stopped_by
     if objective is None:
         return ("infeasible", None, None) if run.bound == math.inf else ("unknown", bound, stopped_by)
     if bound is not None and bound >= objective * (1 - OPTIMAL_GAP):

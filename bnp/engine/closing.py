@@ -31,8 +31,8 @@ from bnp.kernels.jit import Floats
 _RETRY_SHARE = 0.7
 _SEARCH_WORK = 20_000_000
 _FIRST_COLUMNS = 500
-# A try may take these seconds, or half of what is left if that is less, and so many times as long as all other work.
-_FREE_SECONDS, _TIME_SHARE = 5.0, 2.0
+# A try may take these seconds, or most of what is left if that is less, and so many times as long as all other work.
+_FREE_SECONDS, _TIME_SHARE = 15.0, 2.0
 # The search of a whole pool gets as much time again for as long as that closes this share of its gap.
 _PROGRESS = 0.05
 
@@ -63,12 +63,12 @@ class Closer:
     def close(
         self, generation: Generation, certificate: Certificate, report: Report, budget: Budget, spent: float
     ) -> None:
-        """Raise the node's bound through `report`, as far as enumeration reaches. The tree has `spent` seconds so far."""
+        """Raise the node's bound through `report`, as far as enumeration reaches. The tree is `spent` seconds old."""
         run, counts, started = self._run, generation.node.counts, time.monotonic()
         # A threshold says nothing of a generated column that has limits of its own.
         if not self.is_able or len(generation.node.limits) > len(self._problem.plain):
             return
-        seconds = min(_FREE_SECONDS, run.budget.remaining / 2) + _TIME_SHARE * (spent - self._wasted) - self._wasted
+        seconds = min(_FREE_SECONDS, 0.7 * run.budget.remaining) + _TIME_SHARE * (spent - self._wasted) - self._wasted
         if self._pool_size is not None:
             seconds = math.inf  # the whole tree is on the clock
         elif seconds < self._least_seconds or run.cutoff - certificate.bound >= self._widest:

@@ -19,6 +19,11 @@ _BACKTRACKS = 8
 _DISCREPANCIES = 2
 
 
+def deepest(problem: Problem) -> int:
+    """A search that goes deeper than this may be following a ray, which has no end."""
+    return 20 + 2 * (problem.item_count + len(problem.subproblems) + len(problem.plain))
+
+
 def _nearest_first(master: Master, values: Floats) -> list[int]:
     positions = np.flatnonzero(is_fractional(values) & master.is_whole())
     return list(map(int, positions[np.argsort(-(values[positions] % 1).round(9), kind="stable")]))
@@ -30,7 +35,7 @@ def dive(master: Master, problem: Problem, run: Run, budget: Budget) -> None:
     backtracks = 0
     with master.trial(budget):
         values: Floats | None = master.values
-        while backtracks <= _BACKTRACKS and not budget.spent:
+        while backtracks <= _BACKTRACKS and len(way_back) < deepest(problem) and not budget.spent:
             is_open = values is not None and master.batch.costs @ values < run.cutoff
             if values is not None and is_open and not offer_if_whole(problem, run, master, values):
                 position = _nearest_first(master, values)[0]
@@ -52,6 +57,7 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -
     to leave one out.
     """
     waiting: list[tuple[Node, frozenset[Key], int]] = [(node, frozenset(), _DISCREPANCIES)]
+    last_depth = node.depth + deepest(problem)
     while waiting and not budget.spent:
         node, tried, discrepancies = waiting.pop()
         if node.bound >= run.cutoff:
@@ -59,7 +65,8 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -
         generation = Generation(problem, run, node, budget)
         outcome, master = generation.converge(is_lazy=True), generation.master
         limits = []
-        if outcome is not Outcome.CLOSED and master.is_solved and master.value < run.cutoff and not budget.spent:
+        is_open = outcome is not Outcome.CLOSED and master.is_solved and master.value < run.cutoff
+        if is_open and node.depth < last_depth and not budget.spent:
             positions = (k for k in _nearest_first(master, master.values) if master.keys[k] not in tried)
             limits = [Limit(master.keys[k], math.ceil(master.values[k])) for k in positions][: discrepancies + 1]
         child = replace(generation.successor(), depth=node.depth + 1) if limits else node

@@ -57,7 +57,8 @@ class Generation:
     """
 
     def __init__(self, problem: Problem, run: Run, node: Node, budget: Budget, *, takes_solutions: bool = True) -> None:
-        self._problem, self._run, self._budget, self._takes_solutions = problem, run, budget, takes_solutions
+        self._problem, self._run, self._takes_solutions = problem, run, takes_solutions
+        self._budget = self._whole_budget = budget
         self.node, self.bound, self.master = node, node.bound, Master(problem, node)
         self.best: Certificate | None = None
         self.latest: Certificate | None = None
@@ -79,8 +80,18 @@ class Generation:
         start = self.master.warm_start(self.node, self._kept)
         return replace(self.node, bound=self.bound, centre=self._centre, start=start)
 
-    def converge(self, watch: Callable[[Certificate], None] = lambda _: None, *, is_lazy: bool = False) -> Outcome:
-        """`watch` sees each certificate. If `is_lazy`, it ends as soon as the rounded bound reaches the LP's value."""
+    def converge(
+        self,
+        watch: Callable[[Certificate], None] = lambda _: None,
+        part: Budget | None = None,
+        *,
+        is_lazy: bool = False,
+    ) -> Outcome:
+        """`watch` sees each certificate. If `is_lazy`, it ends as soon as the rounded bound reaches the LP's value.
+
+        `part` is a slice of the budget, for this call alone.
+        """
+        self._budget = part or self._whole_budget
         run, is_afresh, added = self._run, False, 0
         while not self.is_closed:
             master = self.master

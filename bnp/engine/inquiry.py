@@ -72,7 +72,7 @@ class Inquiry:
         # A subproblem whose count is used up can have no further column, so any bound holds for it.
         self.lowests = [0.0 if fixed[k] >= node.counts[k].upper else -math.inf for k in range(count)]
         self.least = [0.0] * count
-        self.lacks_claim = False
+        self.lacks_claim = any(each.most and not each.pricers for each in problem.subproblems)
         self._claims: list[list[tuple[Pricer, Claim]]] = [[] for _ in range(count)]
         self._rivals: list[list[tuple[Pricer, float]]] = [[] for _ in range(count)]
 

@@ -22,7 +22,8 @@ _SCALED_COST, _MANY = 1e4, 100
 _FALL, _RISE = 4, 100
 # A dearer column enters the LP at this cost, which keeps it out as well and does not swamp the duals.
 _DEAREST = 1e10
-_IN_USE = 1e-7
+# A smaller use of a whole column, or of any other, is 0.
+_IN_USE, _NOISE = 1e-7, 1e-11
 # A row is scaled if its numbers are more than this many powers of two away from 1.
 _ROW_SPAN = 8
 _CELLS_AT_ONCE = 1 << 20
@@ -271,9 +272,7 @@ class Master:
 
     def _primal(self) -> Floats:
         values = np.array(self._lp.solver.getPrimal(), dtype=np.float64)
-        is_noise = np.abs(values) < _IN_USE
-        is_noise[: len(self._problem.plain)] &= self.is_whole()[: len(self._problem.plain)]
-        values[is_noise] = 0.0
+        values[np.abs(values) < np.where(self.is_whole(), _IN_USE, _NOISE)] = 0.0
         return values
 
     def impose(self, position: int, lower: float, upper: float) -> None:

@@ -121,7 +121,7 @@ class Run:
         costs = [column.cost for column in columns]
         cost = math.fsum(map(operator.mul, costs, values) if values else costs)
         with self._lock:
-            if is_best := cost < self.objective * (1 - math.copysign(1e-12, self.objective)):
+            if is_best := cost < self.objective * (1 - math.copysign(1e-15, self.objective)):
                 self.best, self.values, self.objective = tuple(columns), tuple(values), cost
                 self._record()
         return is_best
@@ -144,6 +144,11 @@ class Run:
     def give_up(self, obstacle: str) -> None:
         """Say what kept the proof from ending. The first reason stands."""
         self.obstacle = self.obstacle or obstacle
+
+    @property
+    def stopped_by(self) -> str:
+        """Why a run without a proof has none. With no other reason, its method is not one that proves."""
+        return self.budget.reason or self.obstacle or "heuristic method"
 
     @property
     def standing(self) -> tuple[float | None, float | None]:

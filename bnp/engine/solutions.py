@@ -28,8 +28,11 @@ def meets_rows(problem: Problem, batch: Batch, values: Floats) -> bool:
 def offer(problem: Problem, run: Run, batch: Batch, values: Floats | None = None, least_cost: float = 0.0) -> None:
     """Offer columns, each used once by default, if they are a solution. `least_cost` is as in `Master`."""
     values = np.ones(len(batch)) if values is None else values
-    if not meets_rows(problem, batch, values) or not problem.accepts(batch):
-        return
+    if meets_rows(problem, batch, values) and problem.accepts(batch):
+        record(problem, run, batch, values, least_cost)
+
+
+def record(problem: Problem, run: Run, batch: Batch, values: Floats, least_cost: float) -> None:
     if problem.sides is None:
         # A column that covers no item may be used several times.
         is_best = run.offer(batch.take(np.repeat(np.arange(len(batch)), values.astype(np.int64))).columns())

@@ -17,7 +17,7 @@ from bnp.engine.branching import ShareBrancher, count_splits, limit_splits, stro
 from bnp.engine.budget import Budget
 from bnp.engine.closing import Closer, Report, search_known_columns
 from bnp.engine.cutting import Cutting
-from bnp.engine.diving import dive, dives_with_pricing
+from bnp.engine.diving import deepest, dive, dives_with_pricing
 from bnp.engine.generation import Generation, Outcome
 from bnp.engine.node import Choice, Node
 from bnp.engine.prices import Certificate
@@ -26,6 +26,7 @@ from bnp.engine.run import Run
 from bnp.engine.solutions import offer
 
 _DIVE_EVERY = 25
+_COUNT_DEPTH = 3
 # Dives with pricing get this many rounds for each of the tree's: while a solution at the bound is all that is
 # missing, and otherwise. Where the tree can do no more, they get so many more.
 _URGENT_DIVING, _IDLE_DIVING, _LAST_DIVING = 2.0, 0.15, 20_000
@@ -57,7 +58,8 @@ class Tree:
         self._serials = count()
         self._waiting: list[tuple[float, int, int, Node]] = []
         self._push(self._root)
-        self._node_count, self._separators = 0, list(problem.separators)
+        self._node_count = 0
+        self._cutting = Cutting(problem.separators, run, may_withdraw=problem.brancher is not None)
         # The least bound of a leaf that is done with, and why it is not closed.
         self._weakest: tuple[float, str | None] = (math.inf, None)
         self._closer = Closer(problem, run, pool_size, Tree)
@@ -87,9 +89,9 @@ class Tree:
                 run.is_unbounded, self._waiting = True, []
                 return
             self._publish(math.inf)
-        if self._is_main and self.is_finished and not run.proven and (obstacle := self._weakest[1]):
+        if self._is_main and self.is_finished and run.bound < run.cutoff and (obstacle := self._weakest[1]):
             self._dive_on(self._root, _LAST_DIVING + self._dive_rounds)
-            if not run.proven:
+            if run.bound < run.cutoff:
                 run.give_up(obstacle)
 
     def _visit(self, node: Node, may_branch: bool) -> None:
@@ -136,10 +138,10 @@ class Tree:
     def _price_and_cut(self) -> Outcome:
         problem, generation = self._problem, self._generation
         has_use_for_duals = problem.separators or self._closer.is_able or any(s.fixer for s in problem.subproblems)
-        cutting = Cutting(generation, self._separators, self._run, may_drop=problem.brancher is not None)
+        self._cutting.start_node()
         is_first = True
         while True:
-            outcome = generation.converge(self._watch, is_lazy=problem.dives_with_pricing and not has_use_for_duals)
+            outcome = self._converge(is_lazy=problem.dives_with_pricing and not has_use_for_duals)
             if outcome not in (Outcome.CONVERGED, Outcome.STUCK) or not generation.master.is_solved:
                 return outcome
             solution, certificate = generation.master.solution(), generation.latest
@@ -154,8 +156,17 @@ class Tree:
                 return outcome
             self._close(certificate)
             is_open = generation.master.is_solved and not generation.is_closed and not self._budget.spent
-            if not is_open or not cutting.cut(solution, certificate.bound):
+            if not is_open or not self._cutting.cut(generation, solution, certificate.bound):
                 return outcome
+
+    def _converge(self, is_lazy: bool) -> Outcome:
+        if (seconds := self._cutting.seconds_to_price) < self._budget.remaining:
+            with self._budget.slice(seconds) as part:
+                outcome = self._generation.converge(self._watch, part, is_lazy=is_lazy)
+            if outcome is not Outcome.STOPPED or self._budget.spent:
+                return outcome
+            self._cutting.withdraw(self._generation)
+        return self._generation.converge(self._watch, is_lazy=is_lazy)
 
     def _branch(self) -> None:
         generation, master, run = self._generation, self._generation.master, self._run
@@ -187,15 +198,20 @@ class Tree:
         if not splits and problem.item_sides.is_item.all():
             # The sets in use may be a partition, whose cheapest columns cost no more than the LP.
             offer(problem, self._run, solution.batch.take(np.flatnonzero(solution.values > 1e-3)).cheapest_by_set())
-        splits = splits or count_splits(generation.node.counts, solution)
-        return splits or limit_splits(master, len(problem.plain), len(master.columns))[:1]
+        # Branching on a count that has no limit could go on for ever.
+        if not splits and (generation.node.counts[-1].upper < math.inf or generation.node.depth < _COUNT_DEPTH):
+            splits = count_splits(generation.node.counts, solution)
+        return splits or limit_splits(master, len(problem.plain), len(master.columns))
 
     def _splits_count(self, solution: Solution) -> list[tuple[Choice, Choice]]:
         return count_splits(self._generation.node.counts, solution) if self._problem.splits_count else []
 
     def _push(self, node: Node) -> None:
-        """Among equal bounds the deepest and latest comes first, which reaches solutions."""
-        heapq.heappush(self._waiting, (node.bound, -node.depth, -next(self._serials), node))
+        """Among equal bounds the deepest and latest comes first, which reaches solutions, unless it follows a ray."""
+        may_plunge = node.depth <= deepest(self._problem) and not node.is_costless
+        heapq.heappush(
+            self._waiting, (node.bound, -node.depth if may_plunge else node.depth, -next(self._serials), node)
+        )
 
     def _finish(self, bound: float, obstacle: str | None = None) -> None:
         if bound < self._weakest[0]:
@@ -235,7 +251,8 @@ class Tree:
         if gap < _REFIX_SHARE * node.fixed_gap and len(node.limits) == len(self._problem.plain):
             fixings = dict(node.fixings)
             for number, subproblem in enumerate(self._problem.subproblems):
-                request, threshold = certificate.requests[number], certificate.threshold(cutoff, number)
+                request = replace(certificate.requests[number], budget=self._budget)
+                threshold = certificate.threshold(cutoff, number)
                 if (
                     subproblem.fixer
                     and node.counts[number].upper
@@ -267,7 +284,7 @@ class Tree:
             self._dive_rounds += max(1, run.statistics.pricing_rounds - before)
             before = run.statistics.pricing_rounds
             if (
-                run.proven
+                run.bound >= run.cutoff
                 or (node.is_costless and run.best is not None)
                 or (is_dead_end and self._dive_rounds >= rounds)
             ):
