@@ -18,8 +18,6 @@ from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.preprocessing import Preprocessed
 
 _MOST_BANDS = 24
-# A band is at least this share of the mean one wide, so that the work of preparing it pays.
-_LEAST_WIDTH = 0.2
 
 
 class Band(NamedTuple):
@@ -35,8 +33,7 @@ def home_bands(prep: Preprocessed) -> list[Band]:
     bottoms = [float(homes[is_possible].min()) if is_possible.any() else 0.0]
     waited_for = np.unique(homes[is_possible & (net.ready[: net.customers] > 0)])
     if net.wage and len(waited_for):
-        share = 1 / _MOST_BANDS if len(waited_for) > _MOST_BANDS else _LEAST_WIDTH / len(waited_for)
-        width = share * (waited_for[-1] - bottoms[0])
+        width = (waited_for[-1] - bottoms[0]) / _MOST_BANDS if len(waited_for) > _MOST_BANDS else 0.0
         for home in waited_for.tolist():
             if home > bottoms[-1] + width:
                 bottoms.append(home)

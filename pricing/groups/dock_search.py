@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints
+from bnp.pricing.groups.advances import Flights
 from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.packs import Knapsack, Offers, fill_tails, price_docks
@@ -19,7 +20,7 @@ from bnp.pricing.groups.truck_bounds import TruckBounds
 
 # The tables heed only this many of a set's docks, which were chosen as the farthest apart.
 _MOST_TABLED = 4
-_MOST_COUNTED_DRONES = 4
+_MOST_COUNTED, _MOST_COUNTED_IN_WINDOWS = 4, 6
 
 DockList = tuple[int, ...]
 
@@ -36,7 +37,7 @@ class DockSearch:
         self, prep: Preprocessed, net: Network, prices: Prices, bounds: TruckBounds, limit: float, dominance: bool
     ) -> None:
         self.limit, self._dominance = limit, dominance
-        self._prep, self._net, self._prices, self._bounds = prep, net, prices, bounds
+        self._prep, self._net, self.prices, self._bounds = prep, net, prices, bounds
         self._tabled = min(_MOST_TABLED, (bounds.room // 2).bit_length() - 1)
         self._no_truck = np.zeros((3, bounds.tables.levels[:CLOCK].max()))
         self._offers, self._costs = self._rank_offers()
@@ -52,20 +53,22 @@ class DockSearch:
         firsts = np.unique(offers.ranks[paying], return_index=True)[1]
 
         def flown() -> float:
-            return float(np.minimum.reduceat(reduced + loads @ self._prices.weights[CLOCK], firsts).clip(max=0.0).sum())
+            return float(np.minimum.reduceat(reduced + loads @ self.prices.weights[CLOCK], firsts).clip(max=0.0).sum())
 
         self._bounds.tune_multipliers(flown)
 
-    def is_hopeless(self) -> bool:
-        """Whether no set of docks at all has a group within the limit."""
-        offers = self._price(range(self._net.customers, self._net.depot))[0]
-        return not self._may_pay(offers, 1, (), np.full_like(self._no_truck, -np.inf))
+    def flights(self, docks: DockList) -> Flights:
+        """The sorties that pay with these docks."""
+        offers = self._price(docks)[0]
+        paying = np.flatnonzero(offers.reduced < 0)
+        costs, members = (offers.reduced + offers.prizes)[paying], self._prep.sorties.members[offers.sorties[paying]]
+        return Flights(costs, members, offers.ranks[paying], self._net.drones * (len(docks) + 1))
 
     def promising(self) -> Iterator[DockList]:
         """Every set of docks that may have a group within the limit."""
         stations = list(range(self._net.customers, self._net.depot))
         stack: list[tuple[DockList, list[int], Floats2]] = [((), stations, np.full_like(self._no_truck, -np.inf))]
-        while stack and not self._prices.flag[0]:
+        while stack and not self.prices.flag[0]:
             docks, still_open, inherited = stack.pop()
             truck = inherited.copy()
             offers, useful = self._price((*docks, *still_open))
@@ -125,6 +128,8 @@ class DockSearch:
             flown=self._flown,
             is_shortcut=prep.is_shortcut,
             idle_stop=-1 if docks else prep.idle_stop,
+            advanced=np.flatnonzero(self.prices.advances),
+            last_arrivals=bounds.last_arrivals,
             dominance=self._dominance,
             last_ready=float(net.ready[self._flown].max(initial=0.0)),
         )
@@ -132,7 +137,7 @@ class DockSearch:
 
     def _rank_offers(self) -> tuple[Offers, np.ndarray]:
         """The sorties that the drop rule keeps, and their costs by pair. The most rewarding customers rank first."""
-        net, sorties, prices = self._net, self._prep.sorties, self._prices
+        net, sorties, prices = self._net, self._prep.sorties, self.prices
         least = times_cost(net.fly_cost, self._prep.least_flights)
         keep = prices.keep[sorties.members].sum(axis=1)
         active = np.flatnonzero((least <= keep + prices.excess) & (self._prep.sortie_homes <= net.shift))
@@ -169,7 +174,7 @@ class DockSearch:
         due = net.due[:count]
         if net.late_cost < np.inf:
             is_bounded = net.late_cost > 0 and prep.flies_metric
-            worth = np.maximum(0.0, self._prices.keep[:count] + self._prices.excess)
+            worth = np.maximum(0.0, self.prices.keep[:count] + self.prices.excess)
             due = due + worth / net.late_cost if is_bounded else np.full(count, np.inf)
         due = np.minimum(due, net.shift)
         reach = prep.shortest_fly[:, :count] + net.drone_service[:count]
@@ -179,25 +184,33 @@ class DockSearch:
         return np.where(in_range, due * (1 + 1e-12) - np.where(in_range, reach, 0.0), -np.inf)
 
     def _approaches(self) -> Floats:
-        net, prices = self._net, self._prices
+        net, prices = self._net, self.prices
         priced = prices.weights[CLOCK] @ (net.delivery, net.pickup) - prices.duals
         approaches = times_cost(net.drive_cost, self._prep.shortest_approaches) + priced
         return approaches if self._bounds.active else np.full(len(priced), -1e100)
 
     def _layers(self, docks: DockList) -> int:
-        """Without stations each drone flies once, which is worth counting."""
-        return 1 if docks or self._net.drones > _MOST_COUNTED_DRONES else self._net.drones + 1
+        """Each drone flies at most once from each dock. That is worth counting without stations, or with windows.
+
+        Windows make a truck go to and fro, so that nearly every sortie pays.
+        """
+        most = self._net.drones * (len(docks) + 1)
+        return (
+            most + 1
+            if most <= (_MOST_COUNTED_IN_WINDOWS if self._net.ready.any() else _MOST_COUNTED * (not docks))
+            else 1
+        )
 
     def _price(self, stations: Sequence[int]) -> tuple[Offers, np.ndarray]:
         net = self._net
         docks: Ints = np.array([*stations, net.depot]) - net.customers
         useful = np.zeros(len(docks), dtype=np.bool_)
-        price_docks(self._costs, net.depot - net.customers + 1, docks, self._prices.excess, self._offers, useful)
+        price_docks(self._costs, net.depot - net.customers + 1, docks, self.prices.excess, self._offers, useful)
         return self._offers, useful
 
     def _tails(self, offers: Offers, layers: int, truck: Floats2) -> Floats3:
         tails = np.empty(((self._net.customers + 1) * layers, *truck.shape))
-        fill_tails(self._bounds.tables, self._prices.weights, offers, truck, layers, tails)
+        fill_tails(self._bounds.tables, self.prices.weights, offers, truck, layers, tails)
         return tails
 
     def _tighten(self, truck: Floats2, resource: int, docks: DockList) -> None:
@@ -209,7 +222,7 @@ class DockSearch:
 
     def _may_pay(self, offers: Offers, layers: int, docks: DockList, truck: Floats2) -> bool:
         """Whether sorties and truck together can be within the limit. New tables are made only while they can."""
-        prices, levels = self._prices, self._bounds.tables.levels
+        prices, levels = self.prices, self._bounds.tables.levels
         self._bounds.make_room()
         gains = self._tails(offers, layers, self._no_truck)[layers - 1]
         room = self.limit + prices.margin - prices.base

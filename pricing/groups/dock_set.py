@@ -27,6 +27,8 @@ class DockSet(NamedTuple):
     flown: Ints  # the customers that some sortie serves
     is_shortcut: Flags  # [site]: whether passing this station ever beats the direct leg
     idle_stop: int  # the best station for a truck that has nowhere else to go, or -1
+    advanced: Ints  # the customers that have an advance
+    last_arrivals: Floats  # [site]: a truck that comes later gains nothing there
     dominance: bool
     last_ready: float  # of the customers in `flown`
     part: int = 0  # the pulse takes the routes whose first two stops add up to `part` modulo `parts`

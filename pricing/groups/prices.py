@@ -7,8 +7,9 @@ import numpy as np
 from bnp.engine.branching import PairDecision
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
 from bnp.engine.protocol import Request
-from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, step
+from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import INF, include, lowest_bit, words_for
+from bnp.pricing.groups.fleet_cuts import FleetCut
 from bnp.pricing.groups.network import Network
 
 
@@ -20,7 +21,8 @@ class Prices(NamedTuple):
     so the group would be past the threshold. `excess` also covers the case that nobody is left.
     """
 
-    duals: Floats  # by site
+    duals: Floats  # by site, less the advances
+    advances: Floats  # by site: `base` has them all, and a group gives back those of the customers that it leaves out
     keep: Floats  # by site: the most that leaving the customer out can lose. Infinite if a decision may forbid it.
     count_dual: float
     base: float  # the least reduced cost of a group, before its travel and its customers' duals
@@ -33,9 +35,19 @@ class Prices(NamedTuple):
 
 
 def build_prices(
-    net: Network, request: Request, lowest: float, threshold: float, idle_trip: float, weights: Floats2
+    net: Network,
+    request: Request,
+    lowest: float,
+    threshold: float,
+    idle_trip: float,
+    weights: Floats2,
+    is_possible: Flags | None = None,
 ) -> Prices:
-    """`idle_trip` is the least cost of visiting stations alone. A `lowest` of minus infinity drops nothing."""
+    """A `lowest` of minus infinity drops nothing.
+
+    `idle_trip` is the least cost of visiting stations alone, with the wages that every group in the search pays.
+    Those groups serve nobody who is not among `is_possible`.
+    """
     duals = np.zeros(net.depot + 1)
     duals[: net.customers] = request.duals.items
     keep, rewards = duals.copy(), 0.0
@@ -43,10 +55,11 @@ def build_prices(
     for row, dual in request.duals.rows.items():
         if isinstance(row, SubsetRowCut):
             clauses.append((row.members, (0.0, 0.0, dual)))
-        elif isinstance(row, CapacityCut):
-            clauses.append((row.members, (0.0, dual, dual)))
-            keep[list(row.members)] += dual
-            rewards += dual
+        elif isinstance(row, CapacityCut | FleetCut):
+            reward = dual * row.weights[net.kind] if isinstance(row, FleetCut) else dual
+            clauses.append((row.members, (0.0, reward, reward)))
+            keep[list(row.members)] += reward
+            rewards += reward if is_possible is None or is_possible[list(row.members)].any() else 0.0
         else:
             raise TypeError(f"a search of groups cannot price the row {row!r}")
     for decision in request.decisions:
@@ -64,10 +77,11 @@ def build_prices(
     margin = 1e-12 * (np.abs(duals).sum() + abs(base) + abs(request.duals.count) + rewards)
     return Prices(
         duals=duals,
+        advances=np.zeros(len(duals)),
         keep=keep,
         count_dual=float(request.duals.count),
         base=float(base),
-        excess=float(max(0.0, threshold - min(lowest, base + idle_trip)) + margin),
+        excess=float(max(0.0, threshold - min(lowest, base + rewards + idle_trip)) + margin),
         margin=float(margin),
         clause_sets=sets,
         clause_values=np.array([values for _, values in clauses]).reshape(-1, 3),
@@ -89,7 +103,8 @@ def worth_of(prices: Prices, members: Ints) -> float:
         bits = members[word]
         worth = prices.count_dual if bits and worth == -INF else worth
         while bits:
-            worth += prices.duals[word * 64 + lowest_bit(bits)]
+            customer = word * 64 + lowest_bit(bits)
+            worth += prices.duals[customer] + prices.advances[customer]
             bits &= bits - 1
     for clause in range(len(prices.clause_sets)):
         covered = 0

@@ -10,26 +10,25 @@ import numpy as np
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Duals, Listing, Request, Response
-from bnp.kernels.jit import Floats2
 from bnp.pricing.groups.bands import Band, band_of, home_bands
+from bnp.pricing.groups.bounds import Bounds
 from bnp.pricing.groups.dock_search import DockList, DockSearch
 from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.itinerary import LAND, group_column, groups_batch, longest_itinerary, role_of, site_of
-from bnp.pricing.groups.network import Network, times_cost, without_costs
+from bnp.pricing.groups.network import Network, without_costs
 from bnp.pricing.groups.packs import Knapsack
 from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.prices import Prices, build_prices
+from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.store import Store, cheapest_rows, new_store
-from bnp.pricing.groups.truck_bounds import TruckBounds
 
-ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands")
+ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands", "advances")
 
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
 _FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
-_WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 5_000_000
+_WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 20_000_000
 _RECENT = 20
 # A listing may take as much work as this many exact rounds of pricing, or else this least amount.
 _PRICINGS_FOR_A_LISTING, _LEAST_LISTING_WORK = 40, 10_000_000_000
@@ -86,13 +85,10 @@ class GroupSearch:
     """Keeps the bounds, and the sets of docks that have had columns. Several workers share each set's search."""
 
     def __init__(self, prep: Preprocessed, workers: Sequence[Worker], memory: int, uses: Callable[[str], bool]) -> None:
-        self._prep, self._uses, self._memory = prep, uses, memory
-        self._values = np.empty(memory // 16, dtype=np.float32)
-        self._workers = workers
+        self._prep, self._workers, self._memory = prep, workers, memory
         self._bands = home_bands(prep) if uses("home-bands") else [Band(0.0, prep.net.shift)]
         self._fruitful: dict[tuple[Band, DockList], None] = {(self._bands[0], ()): None}
-        self._weights: dict[Band, Floats2] = {}
-        self._last_bounds: tuple[Duals, Band, TruckBounds] | None = None
+        self._bounds = Bounds(prep, memory, uses)
         self._listing_work = _LEAST_LISTING_WORK
         self._cut_short: Duals | None = None
 
@@ -146,30 +142,25 @@ class GroupSearch:
         net = without_costs(prep.net) if request.duals.farkas else prep.net
         for worker in self._workers:
             worker.store = new_store(capacity, prep.sorties.sets.shape[1], longest_itinerary(net), limit)
-        legs = times_cost(net.drive_cost, prep.shortest_drive)
-        idle_trip = (legs[net.depot] + legs[:, net.depot])[net.customers : net.depot].min(initial=np.inf)
-        lowest = this.lowest if self._uses("drop-rules") else -np.inf
-        prices = build_prices(net, request, lowest, limit, idle_trip, np.zeros((3, 2)))
         complete = effort.every_dock_set
         for band, recent in self._plan(effort, is_banded=net.wage > 0).items():
-            if self._has_enough(this) or prices.flag[0]:
+            if self._has_enough(this) or request.budget.flag[0]:
                 return False
-            in_band = net._replace(shift=band.latest)
-            band_prices = prices._replace(weights=self._weights.setdefault(band, np.zeros((3, 2))))
-            bounds, is_new = self._bounds(in_band, request.duals, band_prices, band)
-            if bounds.room < 2:
+            in_band, limit = net._replace(shift=band.latest), self._share_limit()
+            prices = self._bounds.prices(in_band, request, band, this.lowest, limit)
+            usual = recent[0] if recent else next(reversed(self._fruitful))[1]
+            search = self._bounds.search(in_band, request.duals, prices, band, limit, usual, effort.every_dock_set)
+            if search is None:
                 return False
-            search = DockSearch(prep, in_band, band_prices, bounds, self._share_limit(), self._uses("dominance"))
-            if is_new and not self._tune(this, search, bounds, band, recent):
-                continue
+            this.spent += _WORK_FOR_A_BAND * (len(self._bands) > 1)
             for docks in self._dock_sets(search, effort, recent):
                 if len(docks) > _MOST_DOCKS or self._has_enough(this):
                     return False
-                complete &= self._search_docks(this, in_band, band_prices, search, docks)
-        return complete and not prices.flag[0]
+                complete &= self._search_docks(this, in_band, search, docks)
+        return complete and not request.budget.flag[0]
 
-    def _search_docks(self, this: _Round, net: Network, prices: Prices, search: DockSearch, docks: DockList) -> bool:
-        effort, parts = this.effort, list(self._parts(*search.prepare(docks)))
+    def _search_docks(self, this: _Round, net: Network, search: DockSearch, docks: DockList) -> bool:
+        effort, prices, parts = this.effort, search.prices, list(self._parts(*search.prepare(docks)))
         work = min(effort.work, _FIRST_TRY * effort.patience)
         while True:
             if this.spent > this.allowance:
@@ -202,26 +193,6 @@ class GroupSearch:
             if docks not in (known := plan.setdefault(band if is_banded else whole, [])):
                 known.append(docks)
         return plan | {band: [] for band in self._bands if effort.every_dock_set and is_banded and band not in plan}
-
-    def _bounds(self, net: Network, duals: Duals, prices: Prices, band: Band) -> tuple[TruckBounds, bool]:
-        """The tables, and whether they are new. They depend on the duals and the band alone."""
-        if (last := self._last_bounds) and last[0] is duals and last[1] == band:
-            return last[2], False
-        self._last_bounds, shortest = None, self._prep.shortest_drive
-        return TruckBounds(net, shortest, prices, self._values, self._uses("completion-bounds"), band.earliest), True
-
-    def _tune(self, this: _Round, search: DockSearch, bounds: TruckBounds, band: Band, recent: list[DockList]) -> bool:
-        """Tighten new tables. False if the band has nothing within the limit even before that."""
-        if len(self._bands) > 1:
-            this.spent += _WORK_FOR_A_BAND
-            if search.is_hopeless():
-                return False
-        bounds.split_wage()
-        # With many bands, a quick search makes do with the last multipliers.
-        if len(self._bands) == 1 or this.effort.every_dock_set:
-            search.tune_multipliers(recent[0] if recent else ())
-            self._last_bounds = (this.request.duals, band, bounds)
-        return True
 
     def _parts(self, knapsack: Knapsack, dock_set: DockSet) -> Iterator[tuple[Worker, tuple[Knapsack, DockSet]]]:
         """Where sorties are many the work is in the packs, and otherwise it is in the routes."""

@@ -135,6 +135,25 @@ def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: 
                 tables.values[np.uint64(here + state)] = rounded_down(row[state])
 
 
+@kernel
+def count_visits(tables: Tables, memory: Memory, moves: Moves, table: int, visits: Floats) -> None:
+    """Add the stops of the best route from the depot, in a table that has no docks."""
+    level, site, state = moves.levels - 1, tables.sites - 1, 0
+    while site >= 0:
+        level = min(level, moves.tops[site])
+        least, target = moves.home[level, site], -1
+        for k in range(moves.targets.shape[1]):
+            if moves.needs[site, k] <= level and not state & memory.barring[site, moves.targets[site, k]]:
+                cost, there = _move(tables, moves, table, level, site, k)
+                cost += _read(tables, (there & -MEMORIES) + int(memory.after[site, moves.targets[site, k], state]))
+                if cost < least:
+                    least, target = cost, moves.targets[site, k]
+        if target >= 0:
+            visits[target] += 1
+            level, state = level - moves.uses[site, target], int(np.int64(memory.after[site, target, state]))
+        site = target
+
+
 @step
 def _holds(memory: Memory, site: int, state: int, customer: int) -> bool:
     for bit in range(memory.neighbours.shape[1]):

@@ -11,7 +11,7 @@ count ticks of the clock charges a part of the wage by each of the two.
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from bnp.pricing.groups.tables import (
     Memory,
     Moves,
     Tables,
+    count_visits,
     fill_memory,
     fill_table,
     wages_so_far,
@@ -114,6 +115,23 @@ class TruckBounds:
         first = self.table(resource, docks) + self._net.depot * MEMORIES
         values = self.tables.values[first::layer][: self.tables.levels[resource]].astype(np.float64)
         return values + wages_so_far(self.tables, resource, 0.0)
+
+    def best_route(self, prizes: Floats) -> tuple[float, Floats]:
+        """The clock's bound on a route with no docks under other prizes, and that route's stops at each site."""
+        own, self._moves[CLOCK] = self._moves[CLOCK], self._list_moves(CLOCK, prizes)
+        self._forget()
+        bound, visits = float(self.from_depot(CLOCK, frozenset())[-1]), np.zeros(len(prizes))
+        count_visits(self.tables, self.memory, self._moves[CLOCK], self.table(CLOCK, frozenset()), visits)
+        self._forget()
+        self._moves[CLOCK] = own
+        return bound, visits
+
+    @cached_property
+    def last_arrivals(self) -> Floats:
+        """By site: a truck that comes later than this gains nothing by the stop, even with the customer's advance."""
+        net = self._net
+        last = self._last_paying(self._prices.duals + self._prices.advances) * (1 + 1e-12) - net.service
+        return np.where(last < net.ready, -np.inf, last)
 
     def split_wage(self) -> None:
         """Give each table that counts no ticks the parts of the wage with which it bounds a whole route best."""
@@ -204,6 +222,12 @@ class TruckBounds:
         net, sites = self._net, self._net.depot + 1
         regret = (self._legs + self._legs.T - self._prices.duals)[:, : net.customers]
         np.fill_diagonal(regret, np.inf)
+        if net.ready.any():
+            # No memory is spent on a customer whose window leaves no time to go to the site and back.
+            there = np.maximum(self._first_finish + self._shortest.T, net.ready[:, None]) + net.service[:, None]
+            last = self._last_paying(self._prices.duals)
+            is_too_late = (there + self._arrivals > last) | (there > last[:, None])
+            regret[is_too_late[:, : net.customers]] = np.inf
         nearest = np.argsort(regret, axis=1, kind="stable")[:, :NEIGHBOURS]
         neighbours = np.full((sites, NEIGHBOURS), -1, dtype=np.int64)
         neighbours[:, : nearest.shape[1]] = np.where(nearest == np.arange(sites)[:, None], -1, nearest)
@@ -229,13 +253,13 @@ class TruckBounds:
         first_ticks = np.minimum((net.ready + net.service) * tables.per_unit[CLOCK], levels - 1).astype(np.int64)
         return _Timing(late, wages, np.where(net.ready > 0, levels - 1 - first_ticks, tops))
 
-    def _list_moves(self, resource: int) -> Moves:
+    def _list_moves(self, resource: int, prizes: Floats | None = None) -> Moves:
         net, tables, count = self._net, self.tables, self._net.customers
         (late, wages, tops), running = self._timings[resource], tables.running[resource]
         legs = times_cost(net.drive_cost + running, self._shortest) if running else self._legs
-        prizes = (
-            self._prices.duals - self._prices.weights[resource] @ (net.delivery, net.pickup) - running * net.service
-        )
+        if prizes is None:
+            prizes = self._prices.duals - self._prices.weights[resource] @ (net.delivery, net.pickup)
+        prizes = prizes - running * net.service
         pays = (prizes > self._first_late) & (np.arange(net.depot + 1) < count)
         floors = (late >= prizes).sum(axis=0) if resource == CLOCK and tables.per_unit[CLOCK] else 0
         needs = np.where(pays & np.isfinite(legs), self._uses[resource] + floors, _NEVER)

@@ -18,6 +18,7 @@ from bnp.models.pickup_delivery.exact.dock_visits import bound_by_dock_visits
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
 from bnp.pricing.groups.benders.master import BendersWorker
+from bnp.pricing.groups.fleet_cuts import LateFleets
 from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.local_search import LocalSearchPricer
@@ -74,11 +75,13 @@ def group_problem(start: Start, run: Run, new_workers: NewWorkers = _pulse_worke
         run.give_up("size limit")
         return None
     subproblems, memory = [Subproblem([], most=0) for _ in nets], run.budget.memory // max(1, len(in_use))
+    homes = np.full(start.net.customers, np.inf)
     for net in in_use:
         if (prep := preprocess(net, run.budget)) is None:
             return None
         if _needs_stand_in_bound(start, run):
             bound_by_dock_visits(start, prep, run)
+        homes = np.minimum(homes, prep.earliest_homes[: net.customers])
         search = GroupSearch(prep, new_workers(prep, run, memory), memory, run.uses)
         best = [group for group in run.best or () if group.subproblem == net.kind]
         search.note(best)
@@ -91,6 +94,10 @@ def group_problem(start: Start, run: Run, new_workers: NewWorkers = _pulse_worke
         pricers = [*start.pricers, *ours]
         subproblems[net.kind] = Subproblem(pricers, most=net.most_trucks, enumerator=search, overhead=net.fixed_cost)
     problem = _set_problem(start, run, subproblems)
+    # A user's pricer may not know that these cuts reward a group, and its bound would then be false.
+    if any(net.wage and net.ready.any() for net in in_use) and not start.pricers and run.uses("capacity-cuts"):
+        fleets = LateFleets(nets, homes)
+        problem = replace(problem, cuts=fleets.first, separators=[fleets, *problem.separators])
     return replace(problem, enumerate_early=True, centres_duals=run.uses("central-duals"))
 
 

@@ -63,7 +63,7 @@ def _gains_ahead(field: Field, labels: GroupLabels, label: int, aboard: int) -> 
     gains, layers, site = field.sortie_bounds.gains, field.knapsack.layers, labels.sites[label]
     row = len(gains) - 1
     if labels.to_visit[label]:
-        row = 0
+        row = layers - 1
     elif aboard and (site == field.net.depot or field.dock_set.dock_bits[site]):
         row = labels.next_ranks[label] * layers + min(aboard, layers - 1)
     return row

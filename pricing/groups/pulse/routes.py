@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.kernels.jit import Bytes2, Flags, Floats, Ints, Ints2, Shorts, kernel, step
-from bnp.kernels.primitives import INF, contains, copy_into, exclude, fill, include, is_raised, overlap
+from bnp.kernels.primitives import INF, contains, copy_into, exclude, fill, include, is_raised, lowest_bit, overlap
 from bnp.pricing.groups.dock_set import (
     DockSet,
     Stack,
@@ -42,12 +42,13 @@ class Path(NamedTuple):
     stretch_peaks: Floats  # `peak`, since the last dock
     waited: Floats  # the most that drones may have delayed the truck
     busy: Floats  # the time since the last dock, without waits
-    slack: Floats  # the longest wait that would make nobody late since the last dock
+    slack: Floats  # the longest wait that would make nobody later than due since the last dock
     seen: Stretches
     launchable: Ints2  # the customers that a sortie from some dock so far can pay to serve
     pack_ends: Ints
     fitting: Shorts  # each stop's packs, one stop after another
     banned: Ints  # scratch
+    lost: Ints2  # the customers with an advance that the truck has missed
     pack_memory: Bytes2  # [site, pack]: the site's neighbours in the pack, and _HAS_SITE
     has_memory: Flags  # [site]
 
@@ -67,6 +68,7 @@ def new_path(net: Network, words: int, pack_capacity: int) -> Path:
         launchable=np.zeros((rows, words), dtype=np.int64),
         pack_ends=np.zeros(rows, dtype=np.int64),
         fitting=np.empty(rows * pack_capacity, dtype=np.int32),
+        lost=np.zeros((rows, words), dtype=np.int64),
         banned=np.zeros(words, dtype=np.int64),
         pack_memory=np.empty((sites, pack_capacity), dtype=np.uint8),
         has_memory=np.zeros(sites, dtype=np.bool_),
@@ -94,14 +96,18 @@ def _is_dominated(net: Network, dock_set: DockSet, path: Path, depth: int, befor
         return False
     path.stretch_starts[depth], path.waited[depth] = start, waited
     path.busy[depth] = path.busy[depth - 1] + net.drive[before, site] + net.service[site]
-    path.slack[depth] = min(path.slack[depth - 1], net.due[site] - stack.clock[depth])
+    slack = max(net.due[site], stack.clock[depth]) - (stack.clock[start] + path.busy[depth])
+    path.slack[depth] = min(path.slack[depth - 1], max(0.0, slack))
     peak = path.stretch_peaks[depth] = max(path.stretch_peaks[depth - 1], stack.loads[depth, 1] - stack.loads[depth, 0])
     if depth < start + 3 or not dock_set.dominance:
         return False
-    key, bears_waiting = key_for(path.stretch_numbers[start], site), not waited or waited <= path.slack[depth]
+    key = key_for(path.stretch_numbers[start], site)
     peak = max(peak, stack.loads[start, 1] - stack.loads[start, 0])
     busy = path.busy[depth] if waited else 0.0
-    return is_outdone(path.seen, key, stack.visited, stack.cost[depth], stack.clock[depth], peak, busy, bears_waiting)
+    # Under hard due times, a longer delay than the stretch can bear rules it out.
+    meets = min(waited, path.slack[depth]) if net.late_cost == INF else waited
+    cost, clock = stack.cost[depth], stack.clock[depth]
+    return is_outdone(path.seen, key, stack.visited, cost, clock, peak, busy, path.slack[depth], meets)
 
 
 @step
@@ -121,6 +127,33 @@ def _best_prizes(net: Network, dock_set: DockSet, site: int, stack: Stack, depth
 
 
 @step
+def _note_lost(prices: Prices, dock_set: DockSet, path: Path, depth: int, site: int) -> float:
+    """Fill `lost`, and return those customers' advances. The group gives back each that no sortie earns.
+
+    Safe because serving one of them from now on costs more than its whole dual.
+    """
+    stack, total = path.stack, 0.0
+    fill(path.lost[depth], 0)
+    for customer in dock_set.advanced:
+        arrival = (stack.clock[depth] + dock_set.shortest[site, customer]) * (1 - 1e-12)
+        if arrival > dock_set.last_arrivals[customer] and not contains(stack.visited, customer):
+            include(path.lost[depth], customer)
+            total += prices.advances[customer]
+    return total
+
+
+@step
+def _advances_of(prices: Prices, members: Ints, among: Ints) -> float:
+    total = 0.0
+    for word in range(len(members)):
+        bits = members[word] & among[word]
+        while bits:
+            total += prices.advances[word * 64 + lowest_bit(bits)]
+            bits &= bits - 1
+    return total
+
+
+@step
 def _room_by_clock(prices: Prices, dock_set: DockSet, stack: Stack, depth: int, limit: float) -> float:
     """What the rest of the route and the sorties may cost, with their loads priced as in the clock table."""
     deliveries, pickups = dock_set.capacity - stack.loads[depth, 0], dock_set.capacity - stack.loads[depth, 1]
@@ -134,10 +167,11 @@ def _list_children(
     """List the next stops that the clock table lets through with the best pack, in the order of that bound."""
     stack = path.stack
     weights, tables = prices.weights, dock_set.tables
-    best_pack = INF
+    best_pack, lost = INF, _note_lost(prices, dock_set, path, depth, stops[depth])
     for position in range(path.pack_ends[depth - 1] if depth else 0, path.pack_ends[depth]):
         pack = path.fitting[position]
         worth = load_worth(weights, CLOCK, packs.loads[pack, 0], packs.loads[pack, 1])
+        worth += lost - _advances_of(prices, packs.sets[pack], path.lost[depth]) if lost else 0.0
         best_pack = min(best_pack, packs.reduced[pack] + worth)
     stack.child_counts[depth] = 0
     room = _room_by_clock(prices, dock_set, stack, depth, store.limit[0])
@@ -157,6 +191,8 @@ def _list_children(
         bound = best_pack - _room_by_clock(prices, dock_set, stack, depth + 1, store.limit[0])
         bound += tables.values[here + memory_at(dock_set.memory, site, stack.visited)]
         bound += wages_so_far(tables, CLOCK, stack.clock[depth + 1])
+        if lost and site < net.customers and contains(path.lost[depth], site):
+            bound -= prices.advances[site]
         if bound > 0 or is_needless(
             net, prices, dock_set, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]
         ):
@@ -200,7 +236,7 @@ def _filter_packs(
         for pack in range(path.pack_ends[0]):
             has_site = site < net.customers and contains(packs.sets[pack], site)
             memories[pack] = _HAS_SITE if has_site else memory_at(dock_set.memory, site, packs.sets[pack])
-    any_banned = _ban_late_flights(dock_set, path, depth, site)
+    any_banned, lost = _ban_late_flights(dock_set, path, depth, site), _note_lost(prices, dock_set, path, depth, site)
     served = memory_at(dock_set.memory, site, stack.visited)
     by_clock = cell(tables, table_for(dock_set, CLOCK, to_visit), clock_level(tables, stack.clock[depth]), site)
     by_delivery, by_pickup = table_for(dock_set, DELIVERIES, to_visit), table_for(dock_set, PICKUPS, to_visit)
@@ -223,6 +259,7 @@ def _filter_packs(
         ):
             continue
         deliveries = min(deliveries, room_at_peak)
+        left -= lost - _advances_of(prices, packs.sets[pack], path.lost[depth]) if lost else 0.0
         if tables.values[by_clock + state] + clock_wages > left + load_worth(weights, CLOCK, deliveries, pickups):
             continue
         here = cell(tables, by_delivery, load_level(tables, DELIVERIES, deliveries), site)
@@ -247,16 +284,16 @@ def _go_home(
     depth: int,
     table: Timetable,
     store: Store,
-) -> None:
-    """End the route after the stop at `depth`, and schedule each pack that is within the limit."""
+) -> int:
+    """End the route after the stop at `depth`, and schedule each pack that is within the limit. Returns the work."""
     stack = path.stack
     if stack.to_visit[depth] or not drive_to(net, prices, dock_set, table.stops, stack, depth, net.depot):
-        return
+        return 0
     if is_needless(
         net, prices, dock_set, table.stops[max(depth - 1, 0)], table.stops[depth], net.depot, stack.clock[depth]
     ):
-        return
-    route, wages = Route(0, 0, 0.0), least_wages(net, dock_set, stack.clock[depth + 1])
+        return 0
+    work, route, wages = 0, Route(0, 0, 0.0), least_wages(net, dock_set, stack.clock[depth + 1])
     for position in range(path.pack_ends[depth - 1], path.pack_ends[depth]):
         pack = path.fitting[position]
         if packs.reduced[pack] + wages > room_after(prices, stack, depth + 1, store.limit[0]):
@@ -269,6 +306,8 @@ def _go_home(
                 include(table.members, table.stops[stop])
         chosen = packs.sorties[pack, : packs.sizes[pack]]
         schedule(net, sorties, prices, table, route, chosen, packs.flights[pack], store)
+        work += 20
+    return work
 
 
 @kernel
@@ -299,7 +338,7 @@ def search_routes(
     while depth >= 0:
         if is_new:
             if depth:
-                _go_home(net, sorties, prices, dock_set, packs, path, depth, table, store)
+                work -= _go_home(net, sorties, prices, dock_set, packs, path, depth, table, store)
             _list_children(net, prices, dock_set, packs, stops, path, depth, store)
             work -= 10 * net.depot
         if work < 0 or is_raised(prices.flag):

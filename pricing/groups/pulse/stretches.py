@@ -8,9 +8,9 @@ from bnp.kernels.jit import Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import copy_into, hash_of, same_set
 
 _FIRST_SLOTS, _SLOTS, _WAYS = 1 << 14, 1 << 22, 4
-# What the search knows of a stretch: the route's cost and clock at its end, the most that its pickups are ahead, and
-# its time without waits for ready times.
-COST, CLOCK, PEAK, BUSY = 0, 1, 2, 3
+# What the search knows of a stretch: the route's cost and clock at its end, the most that its pickups are ahead, its
+# time without waits for ready times, and the delay that it can bear.
+COST, CLOCK, PEAK, BUSY, BEARS = range(5)
 
 
 class Stretches(NamedTuple):
@@ -27,7 +27,7 @@ class Stretches(NamedTuple):
 def new_stretches(words: int) -> Stretches:
     keys, sets = np.zeros(_SLOTS, dtype=np.int64), np.zeros((_SLOTS, words), dtype=np.int64)
     started, oldest, noted = np.zeros((3, 1), dtype=np.int64)
-    return Stretches(started, oldest, noted, keys, sets, np.zeros((_SLOTS, 4)))
+    return Stretches(started, oldest, noted, keys, sets, np.zeros((_SLOTS, 5)))
 
 
 @step
@@ -42,13 +42,21 @@ def forget(seen: Stretches) -> None:
 
 @step
 def is_outdone(
-    seen: Stretches, key: int, visited: Ints, cost: float, clock: float, peak: float, busy: float, bears_waiting: bool
+    seen: Stretches,
+    key: int,
+    visited: Ints,
+    cost: float,
+    clock: float,
+    peak: float,
+    busy: float,
+    bears: float,
+    meets: float,
 ) -> bool:
     """Whether the same stops were searched in an order that is no dearer, later or heavier. If not, this one is noted.
 
-    Safe on any legs, since all before the stretch is the same, and all after it is no later. Waiting for drones at
-    earlier docks would delay the stretch itself, so one is noted only if it `bears_waiting` at no further cost.
-    A delay is passed on only as far as waits for ready times do not absorb it, which is why it must be no more `busy`.
+    Safe on any legs, since all before the stretch is the same, and all after it is no later. Drones at earlier
+    docks may delay the stretch itself. So the other order must bear, at no further cost, every delay that this one can
+    meet. Waits for ready times absorb a delay, so it must also be no more `busy`.
     """
     # A small search keeps to the first slots, which stay in the processor's cache.
     mask = _SLOTS - 1 if seen.noted[0] > _FIRST_SLOTS else _FIRST_SLOTS - 1
@@ -57,14 +65,16 @@ def is_outdone(
     for way in range(first, first + _WAYS):
         facts = seen.facts[way]
         if seen.keys[way] == key and same_set(seen.sets[way], visited):
-            if facts[COST] <= cost and facts[CLOCK] <= clock and facts[PEAK] <= peak and facts[BUSY] <= busy:
+            is_as_good = facts[COST] <= cost and facts[CLOCK] <= clock and facts[PEAK] <= peak
+            if is_as_good and facts[BUSY] <= busy and facts[BEARS] >= meets:
                 return True
             slot = way if cost <= facts[COST] and clock <= facts[CLOCK] and peak <= facts[PEAK] else slot
         elif seen.keys[way] < seen.oldest[0]:
             slot = way
-    if bears_waiting:
+    if bears >= meets:
         facts = seen.facts[slot]
         seen.noted[0] += 1
-        seen.keys[slot], facts[COST], facts[CLOCK], facts[PEAK], facts[BUSY] = key, cost, clock, peak, busy
+        seen.keys[slot], facts[COST], facts[CLOCK], facts[PEAK] = key, cost, clock, peak
+        facts[BUSY], facts[BEARS] = busy, bears
         copy_into(seen.sets[slot], visited, len(visited))
     return False
