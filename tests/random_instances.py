@@ -119,6 +119,23 @@ def windowed(seed):
 
 
 @cache
+def late_shift(seed, customers=8, stations=4):
+    """Too large for brute force: windows all through a paid day, on two kinds of small truck."""
+    chance = random.Random(f"shift {seed}")
+    sites = _sites(chance, customers, stations, seed % 2, False)
+    readies = [chance.uniform(0, 60) for _ in sites]
+    sites = [
+        replace(site, ready=ready, due=ready + 25) if site.kind == "customer" else site
+        for site, ready in zip(sites, readies, strict=True)
+    ]
+    times = one_way_times(chance, len(sites), 12) if seed % 4 == 3 else None
+    truck = Truck(times=times, capacity=chance.choice([8, 11]), fixed_cost=chance.choice([0, 9]), wage=0.8, end=95)
+    kinds = [TruckKind("van"), TruckKind("lorry", capacity=15, fixed_cost=15, start=chance.choice([0, 10]))]
+    drone = Drone(speed=2, per_truck=chance.randint(1, 2), capacity=6, endurance=7, cost_per_time=0.3)
+    return Instance(sites, truck, drone, trucks=kinds, late_cost=chance.choice([None, 2]))
+
+
+@cache
 def working_day(seed, drones=True, kinds=True, skips=True):
     """The rules of a working day on top of every other feature, each at random."""
     chance = random.Random(f"day {seed}")

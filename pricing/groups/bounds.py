@@ -14,8 +14,8 @@ from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices, build_prices
 from bnp.pricing.groups.truck_bounds import TruckBounds
 
-# Steps for the advances, in a quick search and in an exact one.
-_FEW_STEPS, _MANY_STEPS = 4, 20
+# Steps for the advances: in a quick search, in a band's first exact one, and in its later ones.
+_QUICK_STEPS, _FIRST_STEPS, _LATER_STEPS = 3, 16, 8
 
 
 class Bounds:
@@ -26,6 +26,7 @@ class Bounds:
         self._values = np.empty(memory // 16, dtype=np.float32)
         self._weights: dict[Band, Floats2] = {}
         self._caps: dict[Band, Floats] = {}
+        self._tuned: set[Band] = set()
         self._last: tuple[Duals, Band, TruckBounds] | None = None
 
     def prices(self, net: Network, request: Request, band: Band, lowest: float, limit: float) -> Prices:
@@ -61,7 +62,8 @@ class Bounds:
             return search
         if band not in self._caps:
             self._caps[band] = next(reversed(self._caps.values()), first_caps(prep)).copy()
-        steps = _MANY_STEPS if is_exact else _FEW_STEPS
+        steps = (_LATER_STEPS if band in self._tuned else _FIRST_STEPS) if is_exact else _QUICK_STEPS
+        self._tuned.update([band] * is_exact)
         prices = with_advances(prep, net, prices, bounds, search.flights(usual), self._caps[band], steps)
         bounds = self._new_tables(net, prices, band)
         if bounds.room < 2:

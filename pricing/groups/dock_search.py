@@ -4,7 +4,7 @@ The sets form a tree. A node has its `docks` and some stations that are still `o
 the truck's tables for the docks, with the sorties of the docks and the open stations together.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -64,8 +64,8 @@ class DockSearch:
         costs, members = (offers.reduced + offers.prizes)[paying], self._prep.sorties.members[offers.sorties[paying]]
         return Flights(costs, members, offers.ranks[paying], self._net.drones * (len(docks) + 1))
 
-    def promising(self) -> Iterator[DockList]:
-        """Every set of docks that may have a group within the limit."""
+    def promising(self, probe: Callable[[DockList, DockList], bool]) -> Iterator[DockList]:
+        """Every set of docks that may have a group within the limit. `probe` may rule out a node of the tree."""
         stations = list(range(self._net.customers, self._net.depot))
         stack: list[tuple[DockList, list[int], Floats2]] = [((), stations, np.full_like(self._no_truck, -np.inf))]
         while stack and not self.prices.flag[0]:
@@ -78,7 +78,7 @@ class DockSearch:
             still_open = [
                 station for station, is_useful in zip(still_open, useful[len(docks) :], strict=False) if is_useful
             ]
-            if still_open and not self._may_pay(offers, 1, docks, truck):
+            if still_open and not (self._may_pay(offers, 1, docks, truck) and probe(docks, tuple(still_open))):
                 continue
             if self.is_promising(docks, truck):
                 yield docks
@@ -90,11 +90,20 @@ class DockSearch:
         truck = np.full_like(self._no_truck, -np.inf) if truck is None else truck
         return bool(useful[:-1].all()) and self._may_pay(offers, self._layers(docks), docks, truck)
 
-    def prepare(self, docks: DockList) -> tuple[Knapsack, DockSet]:
+    def prepare_probe(self, docks: DockList, still_open: DockList) -> tuple[Knapsack, DockSet]:
+        """A relaxation of all sets below a node: real routes through `docks`, with sorties from any of the stations.
+
+        Safe because a route is no dearer or later without a station that is no shortcut, and those may be passed.
+        """
+        knapsack, dock_set = self.prepare(docks, still_open)
+        knapsack = knapsack._replace(stations=0, most_sorties=self._net.most_served)
+        return knapsack, dock_set._replace(flown=self._flown[:0], is_probe=True)
+
+    def prepare(self, docks: DockList, still_open: DockList = ()) -> tuple[Knapsack, DockSet]:
         """All that the kernels need for these docks. It holds until the next call to this object."""
         net, prep, bounds = self._net, self._prep, self._bounds
         bounds.make_room()
-        offers = self._price(docks)[0]
+        offers, layers = self._price((*docks, *still_open))[0], 1 if still_open else self._layers(docks)
         kept = np.flatnonzero(offers.usable)
         kept = kept[np.lexsort((offers.reduced[kept], offers.ranks[kept]))]
         offers = Offers._make(part[kept] for part in offers)
@@ -104,8 +113,8 @@ class DockSearch:
         knapsack = Knapsack(
             offers=offers,
             rank_starts=np.searchsorted(offers.ranks, np.arange(net.customers + 1)),
-            tails=self._tails(offers, self._layers(docks), truck),
-            layers=self._layers(docks),
+            tails=self._tails(offers, layers, truck),
+            layers=layers,
             stations=len(docks),
             most_sorties=min(net.drones * (len(docks) + 1), net.most_served),
             capacity=prep.capacity,

@@ -31,6 +31,7 @@ class DockSet(NamedTuple):
     last_arrivals: Floats  # [site]: a truck that comes later gains nothing there
     dominance: bool
     last_ready: float  # of the customers in `flown`
+    is_probe: bool = False  # whether to stop at the first route and pack within the limit, and schedule none
     part: int = 0  # the pulse takes the routes whose first two stops add up to `part` modulo `parts`
     parts: int = 1
 

@@ -21,7 +21,7 @@ from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.store import Store, cheapest_rows, new_store
 
-ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands", "advances")
+ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands", "advances", "probes")
 
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
@@ -30,6 +30,8 @@ _FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
 _WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 20_000_000
 _RECENT = 20
+# A probe may do twice the work for each open station, up to this many.
+_MOST_DOUBLINGS = 7
 # A listing may take as much work as this many exact rounds of pricing, or else this least amount.
 _PRICINGS_FOR_A_LISTING, _LEAST_LISTING_WORK = 40, 10_000_000_000
 
@@ -63,6 +65,7 @@ class Worker(Protocol):
     """Searches one set of docks at a time, and puts the groups that it finds in `store`."""
 
     store: Store
+    can_probe: bool
 
     def search(
         self, net: Network, prices: Prices, knapsack: Knapsack, dock_set: DockSet, work: int, is_exact: bool
@@ -85,7 +88,7 @@ class GroupSearch:
     """Keeps the bounds, and the sets of docks that have had columns. Several workers share each set's search."""
 
     def __init__(self, prep: Preprocessed, workers: Sequence[Worker], memory: int, uses: Callable[[str], bool]) -> None:
-        self._prep, self._workers, self._memory = prep, workers, memory
+        self._prep, self._workers, self._memory, self._uses = prep, workers, memory, uses
         self._bands = home_bands(prep) if uses("home-bands") else [Band(0.0, prep.net.shift)]
         self._fruitful: dict[tuple[Band, DockList], None] = {(self._bands[0], ()): None}
         self._bounds = Bounds(prep, memory, uses)
@@ -153,7 +156,7 @@ class GroupSearch:
             if search is None:
                 return False
             this.spent += _WORK_FOR_A_BAND * (len(self._bands) > 1)
-            for docks in self._dock_sets(search, effort, recent):
+            for docks in self._dock_sets(this, in_band, search, recent):
                 if len(docks) > _MOST_DOCKS or self._has_enough(this):
                     return False
                 complete &= self._search_docks(this, in_band, search, docks)
@@ -202,11 +205,25 @@ class GroupSearch:
             else:
                 yield worker, (knapsack, dock_set._replace(part=part, parts=len(self._workers)))
 
-    def _dock_sets(self, search: DockSearch, effort: Effort, recent: list[DockList]) -> Iterator[DockList]:
+    def _dock_sets(self, this: _Round, net: Network, search: DockSearch, recent: list[DockList]) -> Iterator[DockList]:
         """Those with recent columns come first: they lower the limit soonest."""
         yield from filter(search.is_promising, recent)
-        if effort.every_dock_set:
-            yield from (docks for docks in search.promising() if tuple(sorted(docks)) not in recent)
+        if this.effort.every_dock_set:
+            promising = search.promising(partial(self._probe, this, net, search))
+            yield from (docks for docks in promising if tuple(sorted(docks)) not in recent)
+
+    def _probe(self, this: _Round, net: Network, search: DockSearch, docks: DockList, still_open: DockList) -> bool:
+        """False if a short search shows that no set below this node has a group within the limit.
+
+        A truck that goes to and fro between windows passes most stations for less than its tables are out by.
+        """
+        worker = self._workers[0]
+        if not (worker.can_probe and net.ready.any() and self._uses("probes")) or len(docks) > _MOST_DOCKS:
+            return True
+        work = _WORK_TO_PREPARE << min(len(still_open), _MOST_DOUBLINGS)
+        done, is_empty = worker.search(net, search.prices, *search.prepare_probe(docks, still_open), work, True)
+        this.spent += _WORK_TO_PREPARE + (done if is_empty else 0)
+        return not is_empty
 
 
 @dataclass(frozen=True)

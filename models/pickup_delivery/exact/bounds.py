@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.cuts import columns_needed, fewest_columns
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.shortest_paths import shortest_from
+from bnp.models.pickup_delivery.exact.fleet_costs import least_fleet_cost
 from bnp.pricing.groups.network import Network, late_charges, required_shares, times_cost
 
 # Covers the rounding error in a sum of times.
@@ -104,6 +105,24 @@ def least_variable_cost(nets: Sequence[Network], alones: Sequence[Reach]) -> flo
     radial = _radial_bound(required_shares(nets)[:, is_required], travels[is_required]) + lateness[is_required].sum()
     radial += np.minimum(lateness, skip_costs)[~is_required].sum()
     return float(max(radial, np.minimum(legs + lateness, skip_costs).sum()))
+
+
+def least_fixed_costs_and_wages(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+    """It adds to any bound on driving, flying, lateness and skips."""
+    costs = [
+        np.where(may_serve(net, alone), net.fixed_cost + times_cost(net.wage, alone.home), np.inf)
+        for net, alone in zip(nets, alones, strict=True)
+    ]
+    return least_fleet_cost(nets, np.array(costs)) * (1 - _MARGIN)
+
+
+def least_day_cost(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+    """A bound on a plan's whole cost. It sees that late customers keep trucks out, and that large trucks are dear."""
+    unpaid, travels = [net._replace(wage=0.0) for net in nets], []
+    for net, alone in zip(nets, alones, strict=True):
+        wages = net.wage * np.where(alone.home < np.inf, alone.home, 0.0)
+        travels.append(replace(alone, travel=np.maximum(0.0, alone.travel * (1 - _MARGIN) - wages)))
+    return least_fixed_costs_and_wages(nets, alones) + least_variable_cost(unpaid, travels)
 
 
 def _radial_bound(shares: Floats2, travels: Floats) -> float:

@@ -66,6 +66,8 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
         variable_cost = bounds.least_variable_cost(nets, alones)
         fixed_cost = min(net.fixed_cost for net in nets)
         run.raise_bound(fewest * fixed_cost + variable_cost)
+        if len(nets) > 1 or net.wage:
+            run.raise_bound(bounds.least_day_cost(nets, alones))
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             _first_plan(net, heuristic, run)

@@ -188,6 +188,7 @@ class BendersWorker:
     """Searches sets of docks, and counts its iterations and cuts in `statistics`."""
 
     store: Store
+    can_probe = False
 
     def __init__(self, prep: Preprocessed, statistics: Statistics, uses_cuts: bool) -> None:
         net, self._words = prep.net, prep.sorties.sets.shape[1]

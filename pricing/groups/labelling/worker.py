@@ -266,6 +266,7 @@ class LabellingWorker:
     """Searches sets of docks. Its labels may fill `memory` bytes."""
 
     store: Store
+    can_probe = False
 
     def __init__(self, prep: Preprocessed, memory: int) -> None:
         net, self._sorties = prep.net, prep.sorties

@@ -23,7 +23,7 @@ from bnp.pricing.groups.dock_set import (
 )
 from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.packs import Packs
-from bnp.pricing.groups.prices import Prices, load_worth
+from bnp.pricing.groups.prices import Prices, load_worth, worth_of
 from bnp.pricing.groups.pulse.stretches import Stretches, forget, is_outdone, key_for, new_stretches
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.store import Store
@@ -31,6 +31,7 @@ from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_le
 from bnp.pricing.sorties.table import Sorties
 
 _HAS_SITE = 128
+_ALL_WORK = 1 << 61
 
 
 class Path(NamedTuple):
@@ -304,6 +305,10 @@ def _go_home(
         for stop in range(1, depth + 1):
             if table.stops[stop] < net.customers:
                 include(table.members, table.stops[stop])
+        if dock_set.is_probe:
+            if route.cost + packs.flights[pack] <= store.limit[0] + worth_of(prices, table.members) + prices.margin:
+                return _ALL_WORK
+            continue
         chosen = packs.sorties[pack, : packs.sizes[pack]]
         schedule(net, sorties, prices, table, route, chosen, packs.flights[pack], store)
         work += 20

@@ -23,6 +23,7 @@ class PulseWorker:
     """One thread's scratch."""
 
     store: Store
+    can_probe = True
 
     def __init__(self, prep: Preprocessed) -> None:
         net, words = prep.net, prep.sorties.sets.shape[1]

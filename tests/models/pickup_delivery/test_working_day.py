@@ -8,8 +8,11 @@ import pytest
 
 import bnp
 from bnp import Drone, InputError, Instance, Plan, Route, Site, Sortie, Truck, TruckKind
+from bnp.engine.budget import Budget
+from bnp.models.pickup_delivery.exact import bounds
+from bnp.pricing.groups.network import build_networks
 from tests.brute_force import optimum
-from tests.random_instances import working_day
+from tests.random_instances import late_shift, working_day
 
 DEPOT = Site("depot", "depot", x=0, y=0)
 
@@ -31,6 +34,28 @@ def test_every_exact_method_agrees_with_brute_force(seed):
 def test_the_compact_model_agrees_with_brute_force(seed):
     instance = working_day(seed, drones=seed % 5 > 0)
     assert_solved(bnp.solve(instance, method="milp"), instance)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bounds_for_wages_change_no_optimum(seed):
+    instance, plain = late_shift(seed), ["home-bands", "advances", "probes", "capacity-cuts"]
+    results = [bnp.solve(instance, method="pulse", threads=1, disable=["first-plan", *off]) for off in ([], plain)]
+    assert [result.status for result in results] == ["optimal"] * 2
+    assert results[0].objective == pytest.approx(results[1].objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_simple_bounds_hold(seed):
+    instance = working_day(seed, drones=seed % 5 > 0)
+    nets = build_networks(instance)
+    if (best := optimum(instance)) < math.inf:
+        assert bounds.least_day_cost(nets, bounds.reaches(nets, Budget())) <= best + 1e-9
+
+
+def test_the_latest_customers_that_one_truck_cannot_hold_keep_two_out():
+    sites = [DEPOT, *(Site(f"c{ready}", x=0, y=0, delivery=4, ready=ready) for ready in (9, 7, 5, 3))]
+    nets = build_networks(Instance(sites, Truck(capacity=8, wage=1, fixed_cost=10)))
+    assert bounds.least_day_cost(nets, bounds.reaches(nets, Budget())) == pytest.approx(10 + 9 + 10 + 5)
 
 
 @pytest.fixture

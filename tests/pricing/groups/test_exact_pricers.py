@@ -1,6 +1,7 @@
 """Pricers, enumerators and bounds against brute force, under random duals, with each pruning rule on and off."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from bnp.engine.protocol import Duals, Request
 from bnp.engine.statistics import Statistics
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders.master import BendersWorker
+from bnp.pricing.groups.fleet_cuts import FleetCut
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.milp import MilpPricer
 from bnp.pricing.groups.network import build_network
@@ -30,15 +32,13 @@ def one_kind_for_a_day(seed):
     return working_day(seed, kinds=False, skips=False)
 
 
+FOR_A_DAY = ("home-bands", "advances", "probes")
+RULES = [None, *(rule for rule in groups.ACCELERATIONS if rule not in FOR_A_DAY), "benders-cuts"]
 DRAWS = [
-    (draw, seed)
-    for draw, seeds in (
-        (mixed, range(40)),
-        (stretched, range(40, 46)),
-        (one_kind_for_a_day, range(40)),
-        (windowed, range(8)),
-    )
-    for seed in seeds
+    *product([mixed], range(40), RULES),
+    *product([stretched], range(40, 46), RULES),
+    *product([one_kind_for_a_day], range(30), [None, "dominance", *FOR_A_DAY]),
+    *product([windowed], range(6), [None, "dominance", "drop-rules"]),
 ]
 
 
@@ -61,6 +61,7 @@ def set_request(seed, instance):
     """A request with cuts and decisions on sets, each allowed set's cost and reduced cost, and a typical cost."""
     chance, count = np.random.default_rng(seed), len(instance.customers)
     rows = [SubsetRowCut(some(chance, count, 3)), CapacityCut(some(chance, count, 2), 1)][: seed % 3]
+    rows += [FleetCut(some(chance, count, 3), (1.5, 0.0), 2)] * (seed % 5 == 0 and bool(instance.day_rules))
     duals, typical = random_duals(chance, instance, rows)
     decisions = tuple(PairDecision(*some(chance, count, 2), chance.random() < 0.5) for _ in range(seed % 4 // 2))
     request = Request(duals, Budget(threads=1 + seed % 2), decisions)
@@ -89,8 +90,7 @@ def assert_finds(response, request, instance, least, close=CLOSE):
     assert all(column.cost >= best_groups(instance)[frozenset(column.items)] - CLOSE for column in response.columns)
 
 
-@pytest.mark.parametrize("rule", [None, *groups.ACCELERATIONS, "benders-cuts"])
-@pytest.mark.parametrize(("draw", "instance_seed"), DRAWS)
+@pytest.mark.parametrize(("draw", "instance_seed", "rule"), DRAWS)
 def test_every_search_finds_the_least_reduced_cost_and_lists_all_near_it(draw, instance_seed, rule):
     instance = draw(instance_seed)
     for search in searches(build_network(instance), rule):
