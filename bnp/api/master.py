@@ -20,7 +20,7 @@ from bnp.engine.tree import solve_problem
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 
-_SMOOTHING = (0.8, 0.4, 0.0)
+_KEPT, _KEPT_PER_ROW = 50, 2
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ class Master:
     def _frame(self) -> Problem:
         """All but the subproblems."""
         lower, upper, is_item = np.array(self._sides, dtype=np.float64).reshape(-1, 3).T.copy()
-        count = len(self._subproblems)
+        count, has_ours = len(self._subproblems), any(each.built_in for each in self._subproblems)
         return Problem(
             item_count=len(self._sides),
             fewest=0,
@@ -215,9 +215,10 @@ class Master:
             sizes=np.zeros((0, len(self._sides))),
             rows=tuple(self._constraints),
             magnitude=0.0,
-            splits_count=any(each.built_in for each in self._subproblems),
+            splits_count=has_ours,
             dives_with_pricing=True,
-            smoothing=_SMOOTHING,
+            smoothing=None,
+            kept_columns=None if has_ours else _KEPT + _KEPT_PER_ROW * len(self._sides),
         )
 
     def _problem(self, run: Run, cuts: Sequence[Separator], splits: Sequence[Brancher]) -> Problem:

@@ -63,7 +63,7 @@ class Generation:
         self.best: Certificate | None = None
         self.latest: Certificate | None = None
         self.lacks_claim = False
-        self._centre, self._centre_value = node.centre, -math.inf
+        self._centre, self._centre_value, self._weight = node.centre, -math.inf, 0.8
         self._trimmed_at = math.inf
         if self.master.is_empty:
             self.bound = math.inf
@@ -150,7 +150,7 @@ class Generation:
 
     @property
     def _kept(self) -> int:
-        return _KEPT + _KEPT_PER_ITEM * self._problem.item_count
+        return self._problem.kept_columns or _KEPT + _KEPT_PER_ITEM * self._problem.item_count
 
     def _trim(self) -> bool:
         if self._run.uses("restarts"):
@@ -164,13 +164,15 @@ class Generation:
         for level in range(max((len(each.pricers) for each in problem.subproblems), default=0) or 1):
             # Only the first pricer is cheap enough to call again when the smoothed duals miss.
             is_smoothed = not level and not prices.farkas and self._run.uses("smoothing")
-            for weight in problem.smoothing if is_smoothed and self._centre else (0.0,):
+            for tries, weight in enumerate(self._weights() if is_smoothed and self._centre else (0.0,)):
                 inquiry = plain
                 if weight and self._centre:
                     self._centre = self._centre.on(prices.rows)
                     inquiry = Inquiry(problem, self.node, master, prices.towards(self._centre, weight), self._budget)
                 found = inquiry.ask(level, self._run.statistics)
                 self._conclude(inquiry)
+                if weight and not tries and problem.smoothing is None:
+                    self._adapt(inquiry, found, prices)
                 if self.latest:
                     watch(self.latest)
                 if self.is_closed or self._budget.spent:
@@ -180,6 +182,25 @@ class Generation:
             if plain.is_converged:
                 break
         return None
+
+    def _weights(self) -> Sequence[float]:
+        """Each miss doubles the step from the centre."""
+        if self._problem.smoothing is not None:
+            return self._problem.smoothing
+        steps = [(1 - self._weight) * 2**miss for miss in range(8)]
+        return [*(1 - step for step in steps if step < 0.9), 0.0]
+
+    def _adapt(self, inquiry: Inquiry, found: Found, prices: Prices) -> None:
+        """Smooth less if the Lagrangian rises towards the LP's duals, and else more (Pessoa, Sadykov, Uchoa and Vanderbeck)."""
+        here, there = (each.reduced_costs(found.batch, found.coefficients) for each in (inquiry.prices, prices))
+        lowests = np.zeros((2, len(inquiry.least)))
+        best = np.argsort(-here)
+        lowests[:, found.batch.subproblems[best]] = here[best], there[best]
+        before, after = (
+            self.master.lagrangian.value(each, least.tolist(), math.inf, self.master.count)
+            for each, least in zip((inquiry.prices, prices), lowests, strict=True)
+        )
+        self._weight = max(self._weight - 0.1, 0.1) if after > before else min(self._weight + 0.1 * (1 - self._weight), 0.99)
 
     def _conclude(self, inquiry: Inquiry) -> None:
         master, prices = self.master, inquiry.prices

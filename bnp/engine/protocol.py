@@ -303,6 +303,9 @@ class Problem:
         Whether to look for solutions by dives that generate columns, which pays where there is no other heuristic.
     smoothing, centre
         The weights on the best duals so far, tried in turn until a column improves the LP, and those duals at first.
+        With None for the weights, they adapt.
+    kept_columns
+        How many a master passes on beside its basis. Few make the LPs quick, and many save pricing.
     """
 
     item_count: int
@@ -326,8 +329,9 @@ class Problem:
     splits_count: bool = True
     centres_duals: bool = False
     dives_with_pricing: bool = False
-    smoothing: Sequence[float] = (0.8, 0.4, 0.0)
+    smoothing: Sequence[float] | None = (0.8, 0.4, 0.0)
     centre: Duals | None = None
+    kept_columns: int | None = None
 
     @cached_property
     def item_sides(self) -> Sides:

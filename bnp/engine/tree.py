@@ -269,7 +269,7 @@ class Tree:
             return
         if run.uses("restricted-master") and problem.is_partition and problem.subproblems:
             search_known_columns(master.batch, master.prices(), self._root.counts, problem, run, self._budget)
-        if run.uses("diving") and not self._generation.is_closed:
+        if run.uses("diving") and not problem.dives_with_pricing and not self._generation.is_closed:
             dive(master, problem, run, self._budget)
 
     def _dive_on(self, node: Node, rounds: float) -> None:
