@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -20,11 +20,10 @@ def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
     """The route as a column, or None if it breaks a rule.
 
     The column has the route's cost, its customers as positions in `instance.customers`, and the route as its `detail`.
+    In `tandem` the route is one operation, and in `mixed-drones` one stop with its trips.
     """
-    if (column := model_for(instance).column) is None:
-        raise InputError(f"{instance.problem} takes no pricers, and has no columns of routes")
     try:
-        return column(instance, route)
+        return model_for(instance).column(instance, route)
     except InputError:
         return None
 
@@ -40,16 +39,20 @@ class GuardedPricer:
     """Passes on only what `checked` makes of each column, and no bound that the columns themselves refute.
 
     With `has_kinds`, a checked column knows its subproblem, and is dropped if the request is for another.
+    `made`, if it is a set, gains the `repr` of every route that the pricer gives.
     """
 
     pricer: Pricer
     checked: Callable[[Any], Column]
     has_kinds: bool = False
+    made: set[str] | None = field(default=None, compare=False)
 
     def price(self, request: Request) -> Response:
         response = self.ask(request)
         with located(name_of(self.pricer)):
             columns = [self.column(position, given) for position, given in enumerate(response.columns)]
+            if self.made is not None:
+                self.made.update(repr(each.detail if isinstance(each, Column) else each) for each in response.columns)
             columns = [column for column in columns if not self.has_kinds or column.subproblem == request.subproblem]
             if response.bound is None or response.bound == -math.inf:
                 return Claim(columns, confront=lambda rival, least: None)

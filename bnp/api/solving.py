@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
+from bnp.api import vouching
 from bnp.api.checking import PlanSource, plan_and_objective
-from bnp.api.custom import guarded
+from bnp.api.custom import GuardedPricer, guarded
+from bnp.api.fleet_first import with_the_rest_proven
 from bnp.api.result import Result
 from bnp.api.running import compile_kernels, start_run, supervise, verdict
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Round, Run
 from bnp.instances import values
-from bnp.instances.errors import InputError, shown
+from bnp.instances.errors import InputError, shown, warn
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models import model_for, solvers_for
@@ -72,6 +76,8 @@ def solve(
         raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
     solvers = solvers_for(instance)
     name = solvers.best_for(instance) if method is None else values.choice("method", method, solvers.methods)
+    if pricers and method is None and not solvers.methods[name].takes_pricers:
+        name = next((each for each in solvers.defaults if solvers.methods[each].takes_pricers), name)
     if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods[name].knows]:
         raise InputError(f"the method {name!r} does not know {', '.join(unknown)}; choose another, or leave it to bnp")
     task = Task(
@@ -92,34 +98,41 @@ def solve(
         threads=threads,
         memory_limit=memory_limit,
     )
-    if savings:
-        return _with_savings(task, name, run, display)
-    outcome = supervise(lambda: solvers.methods[name].solve(task, run), run, display)
-    return _result(instance, name, run, outcome, task.initial)
+    result = supervise(lambda: _with_savings(task, name, run) if savings else _solved(task, name, run), run, display)
+    if vouching.WARNING in result.warnings:
+        warn(vouching.WARNING)
+    return result
+
+
+def _solved(task: Task, method: str, run: Run, start: Plan | None = None) -> Result:
+    """The answer is never worse than `start`, which is the task's own by default."""
+    solve_task = solvers_for(task.instance).methods[method].solve
+    result = _result(task.instance, method, run, solve_task(task, run), start or task.initial)
+    if method == "custom":
+        guards = [pricer for pricer in task.pricers if isinstance(pricer, GuardedPricer)]
+        return vouching.vouched_for(result, guards, run.budget) if task.initial or run.uses("first-plan") else result
+
+    def solve_again(instance: Instance, plan: Plan, inner: Run) -> Result:
+        # A user's pricers know the true costs alone.
+        return _result(instance, method, inner, solve_task(Task(instance, plan), inner), plan)
+
+    return with_the_rest_proven(result, run, solve_again)
 
 
 def _method_for_trucks(method: str) -> str | None:
     return method if method == "heuristic" else None
 
 
-def _with_savings(task: Task, method: str, run: Run, display: bool) -> Result:
+def _with_savings(task: Task, method: str, run: Run) -> Result:
     from bnp.api import savings
 
-    solvers, trucks = solvers_for(task.instance), savings.without_drones(task.instance)
-
-    def solve_trucks(own: Run) -> Result:
-        name = _method_for_trucks(method) or solvers.best_for(trucks)
-        return _result(trucks, name, own, solvers.methods[name].solve(Task(trucks), own), None)
-
-    def solve_both() -> tuple[Result, Outcome]:
-        alone = savings.solve_ahead(solve_trucks, run, ends_by_itself=method == "heuristic")
-        return alone, solvers.methods[method].solve(task, run)
-
-    alone, outcome = supervise(solve_both, run, display)
+    trucks = savings.without_drones(task.instance)
+    name = _method_for_trucks(method) or solvers_for(trucks).best_for(trucks)
+    alone = savings.solve_ahead(partial(_solved, Task(trucks), name), run, ends_by_itself=method == "heuristic")
     # The answer is never worse than the trucks' plan, unless that might break the rules of a user's pricer.
     plans = [plan for plan in (task.initial, None if task.pricers else alone.plan) if plan is not None]
     start = min(plans, key=lambda plan: model_for(task.instance).check(task.instance, plan).objective, default=None)
-    return savings.compared(_result(task.instance, method, run, outcome, start), alone)
+    return savings.compared(_solved(task, method, run, start), alone)
 
 
 def compile_for(instance: Instance, method: str | None) -> None:
@@ -132,9 +145,10 @@ def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequenc
         if method == "custom":
             raise InputError("the method 'custom' needs pricers of your own, which bnp.solve takes in Python")
         return ()
-    if solvers.pricing is None or not solvers.methods[method].takes_pricers:
+    if not solvers.methods[method].takes_pricers:
         raise InputError(f"the method {method!r} takes no pricers")
-    return guarded(pricers, solvers.pricing.reader(instance), has_kinds=len(instance.kinds) > 1)
+    guards = guarded(pricers, solvers.pricing.reader(instance), len(solvers.pricing.subproblems(instance)) > 1)
+    return [replace(guard, made=set()) for guard in guards] if method == "custom" else guards
 
 
 def _checked_start(instance: Instance, initial: PlanSource) -> Plan:

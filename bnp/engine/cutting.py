@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bnp.engine.generation import Generation
 from bnp.engine.protocol import Row, Separator, Solution
 from bnp.engine.run import Run
+from bnp.engine.solutions import is_fractional
 
 # Cutting stops at a node when this many rounds together close less than this share of its gap.
 _STALL_ROUNDS, _STALL_SHARE = 3, 0.04
@@ -36,7 +37,9 @@ class Cutting:
     def cut(self, generation: Generation, solution: Solution, bound: float) -> bool:
         """Given the solution and bound that pricing has come to, say whether any cut was added."""
         self._bounds.append(bound)
-        for number, separator in enumerate(() if self._has_stalled(generation.node.depth) else self._separators):
+        # A whole solution that the problem does not accept leaves nothing to branch on.
+        is_over = self._has_stalled(generation.node.depth) and is_fractional(solution.values).any()
+        for number, separator in enumerate(() if is_over else self._separators):
             is_resting = self._run.statistics.pricing_seconds < self._rests_until[number]
             if not is_resting and (cuts := generation.add_cuts(separator.separate(solution))):
                 self._run.statistics.cuts += len(cuts)

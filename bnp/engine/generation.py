@@ -191,7 +191,7 @@ class Generation:
         return [*(1 - step for step in steps if step < 0.9), 0.0]
 
     def _adapt(self, inquiry: Inquiry, found: Found, prices: Prices) -> None:
-        """Smooth less if the Lagrangian rises towards the LP's duals, and else more (Pessoa, Sadykov, Uchoa and Vanderbeck)."""
+        """Smooth less if the Lagrangian rises towards the LP's duals, and else more (Pessoa et al.)."""
         here, there = (each.reduced_costs(found.batch, found.coefficients) for each in (inquiry.prices, prices))
         lowests = np.zeros((2, len(inquiry.least)))
         best = np.argsort(-here)
@@ -200,7 +200,9 @@ class Generation:
             self.master.lagrangian.value(each, least.tolist(), math.inf, self.master.count)
             for each, least in zip((inquiry.prices, prices), lowests, strict=True)
         )
-        self._weight = max(self._weight - 0.1, 0.1) if after > before else min(self._weight + 0.1 * (1 - self._weight), 0.99)
+        self._weight = (
+            max(self._weight - 0.1, 0.1) if after > before else min(self._weight + 0.1 * (1 - self._weight), 0.99)
+        )
 
     def _conclude(self, inquiry: Inquiry) -> None:
         master, prices = self.master, inquiry.prices

@@ -11,7 +11,12 @@ from bnp.exports import wording
 from bnp.exports.drawing import is_late
 from bnp.exports.drivers import Call, Place, Sheet, place_of
 
-_STOPS = {"time limit": "at the time limit", "gap reached": "at the gap that was asked for", "interrupt": "on request"}
+_STOPS = {
+    "time limit": "at the time limit",
+    "gap reached": "at the gap that was asked for",
+    "interrupt": "on request",
+    "heuristic method": "when it found nothing better",
+}
 
 
 @dataclass(frozen=True)

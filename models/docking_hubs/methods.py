@@ -67,7 +67,7 @@ def _first_plan(graph: HubGraph, task: Task, run: Run) -> None:
 
 def _by_pulse(graph: HubGraph, task: Task, run: Run) -> None:
     if graph.sites > _MOST_SITES:
-        run.obstacle = "size limit"
+        run.give_up("size limit")
         _anneal(graph, task, run)
         return
     run.raise_bound(exact.fewest_trucks(graph) * graph.net.fixed_cost * run.uses("fleet-bound"))
@@ -80,15 +80,16 @@ def _as_published(graph: HubGraph, task: Task, run: Run) -> None:
     if _is_valid(task.instance, graph, start):
         run.offer(start)
     if graph.sites > _MOST_SITES:
-        run.obstacle = "size limit"
+        run.give_up("size limit")
     else:
         exact.prove_as_published(graph, _most_trucks(graph, task, run), task.pricers, run)
 
 
 def _by_users_pricers(graph: HubGraph, task: Task, run: Run) -> None:
     _first_plan(graph, task, run)
-    run.obstacle = "size limit" if graph.sites > _MOST_SITES else "unfinished pricing"
-    if graph.sites <= _MOST_SITES:
+    if graph.sites > _MOST_SITES:
+        run.give_up("size limit")
+    else:
         exact.prove(graph, _most_trucks(graph, task, run), task.pricers, run, with_ours=False)
 
 

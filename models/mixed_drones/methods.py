@@ -8,8 +8,10 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
+from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.instances.errors import shown
+from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.kernels.jit import Floats, Ints
 from bnp.models.mixed_drones import compact
@@ -17,8 +19,9 @@ from bnp.models.mixed_drones.exact import branch_and_cut
 from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
 from bnp.models.mixed_drones.published import solve_by_benders
 from bnp.models.shared import cooling
-from bnp.models.shared.model import Method, Outcome, Solvers, Task
+from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.pricing.patterns.network import Network, Trip, build_network, whole_plan
+from bnp.pricing.patterns.routes import PatternPricer, read_pattern
 
 # Temperatures, as shares of a typical leg.
 _HOT, _COLD = 0.15, 0.01
@@ -125,15 +128,43 @@ def _anneal(net: Network, run: Run) -> None:
             _improve(net, run, run.budget.remaining, attempt, 2**attempt)
 
 
-def _by_patterns(net: Network, run: Run) -> None:
-    if max(net.trips.size, net.drive.size) <= _MOST_TRIPS:
-        for attempt in range(min(1 + len(net.drive) // _SITES_PER_COOLING, 5)) if run.uses("first-plan") else ():
-            _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
-        branch_and_cut.prove(net, run)
-    else:
+def _by_patterns(task: Task, run: Run) -> Outcome:
+    def search(net: Network, run: Run) -> None:
+        if _is_in_reach(net, run):
+            if run.uses("first-plan"):
+                _first_plan(net, run)
+            branch_and_cut.prove(net, run, task.pricers)
+        if run.obstacle:
+            _anneal(net, run)
+
+    return _solve(search, task, run)
+
+
+def _by_users_pricers(task: Task, run: Run) -> Outcome:
+    def search(net: Network, run: Run) -> None:
+        if _is_in_reach(net, run):
+            if run.uses("first-plan"):
+                _first_plan(net, run)
+            # The root needs a plan to start from, and this one has no pattern of ours.
+            run.offer(_nearest_first(net))
+            branch_and_cut.bound_by_users_pricers(net, task.pricers, run)
+
+    return _solve(search, task, run)
+
+
+def _is_in_reach(net: Network, run: Run) -> bool:
+    if is_too_large := max(net.trips.size, net.drive.size) > _MOST_TRIPS:
         run.give_up("size limit")
-    if run.obstacle:
-        _anneal(net, run)
+    return not is_too_large
+
+
+def _first_plan(net: Network, run: Run) -> None:
+    for attempt in range(min(1 + len(net.drive) // _SITES_PER_COOLING, 5)):
+        _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
+
+
+def _reference(instance: Instance, run: Run) -> tuple[Pricer, float]:
+    return PatternPricer(instance, run.budget), cooling.typical_leg(build_network(instance).drive)
 
 
 def _if_small(search: Callable[[Network, Run], None], net: Network, run: Run) -> None:
@@ -145,13 +176,21 @@ def _if_small(search: Callable[[Network, Run], None], net: Network, run: Run) ->
 
 SOLVERS = Solvers(
     methods={
-        "ring-star": Method(partial(_solve, _by_patterns)),
+        "ring-star": Method(_by_patterns, takes_pricers=True),
         "lbbd": Method(partial(_solve, partial(_if_small, solve_by_benders))),
         "milp": Method(partial(_solve, partial(_if_small, compact.solve_by_milp))),
         "heuristic": Method(partial(_solve, _anneal)),
+        "custom": Method(_by_users_pricers, takes_pricers=True),
     },
     defaults=["ring-star"],
     choose=lambda _: "ring-star",
     accelerations=sorted([*branch_and_cut.ACCELERATIONS, "first-plan", "preprocessing"]),
     compact_model=compact.standalone_model,
+    pricing=Pricing(
+        lambda instance: partial(read_pattern, instance),
+        _reference,
+        has_set_rows=False,
+        has_farkas=False,
+        subproblems=lambda instance: [site.id for site in (instance.depot, *instance.customers)],
+    ),
 )

@@ -112,11 +112,17 @@ class Pricing:
         Gives our exact pricer, and the typical dual of a customer.
     has_set_rows
         Whether the master has subset-row cuts and branches on pairs.
+    has_farkas
+        Whether the master may be without a solution.
+    subproblems
+        Gives their names, for messages.
     """
 
     reader: Callable[[Instance], Callable[[Any], "Column"]]
     reference: Callable[[Instance, "Run"], tuple["Pricer", float]]
     has_set_rows: bool = True
+    has_farkas: bool = True
+    subproblems: Callable[[Instance], Sequence[str | None]] = lambda instance: [kind.name for kind in instance.kinds]
 
 
 @dataclass(frozen=True)
@@ -131,7 +137,7 @@ class Solvers:
     choose: Callable[[Instance], str]
     accelerations: Sequence[str]
     compact_model: Callable[[Instance], Any]
-    pricing: Pricing | None = None
+    pricing: Pricing
 
     def best_for(self, instance: Instance) -> str:
         """The clock has not started, so there is only a moment for this. What takes longer is past any proof."""
@@ -151,4 +157,4 @@ class Model:
     check: Callable[[Instance, Plan], Report]
     schedule: Callable[[Instance, Plan], Sequence[Visit]]
     solvers: str
-    column: Callable[[Instance, Any], "Column"] | None = None
+    column: Callable[[Instance, Any], "Column"]

@@ -8,12 +8,13 @@ from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models.shared import cooling
-from bnp.models.shared.model import Method, Outcome, Solvers, Task
+from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.models.tandem import compact
 from bnp.models.tandem.exact import proof
 from bnp.models.tandem.heuristic import rounds
 from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.network import Network, build_network, chain_of, columns_of, sites_of
+from bnp.pricing.operations.routes import read_operation
 
 _FIRST_PLAN_SHARE = 0.4
 # Up to here, listing every operation is quicker than finding duals.
@@ -56,24 +57,41 @@ def _anneal(net: Network, run: Run) -> None:
         rounds.improve(net, run, run.budget.remaining, attempt)
 
 
-def _exactly(generates_columns: bool, net: Network, run: Run) -> None:
+def _first_plan(net: Network, run: Run) -> None:
     if run.uses("first-plan") and len(net.drive) <= MOST_SITES:
         rounds.improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, 0)
-    proof.prove(net, run, generates_columns)
-    if run.obstacle:
-        _anneal(net, run)
+
+
+def _exactly(generates_columns: bool, task: Task, run: Run) -> Outcome:
+    def search(net: Network, run: Run) -> None:
+        _first_plan(net, run)
+        proof.prove(net, run, generates_columns, task.pricers)
+        if run.obstacle:
+            _anneal(net, run)
+
+    return _solve(search, task, run)
+
+
+def _by_users_pricers(task: Task, run: Run) -> Outcome:
+    def search(net: Network, run: Run) -> None:
+        _first_plan(net, run)
+        proof.by_users_pricers(net, task.pricers, run)
+
+    return _solve(search, task, run)
 
 
 SOLVERS = Solvers(
     methods={
-        "labelling": Method(partial(_solve, partial(_exactly, True))),
-        "dp": Method(partial(_solve, partial(_exactly, False))),
+        "labelling": Method(partial(_exactly, True), takes_pricers=True),
+        "dp": Method(partial(_exactly, False)),
         "milp": Method(partial(_solve, compact.solve_by_milp)),
         "iterated-greedy": Method(partial(_solve, rounds.search_as_published)),
         "heuristic": Method(partial(_solve, _anneal)),
+        "custom": Method(_by_users_pricers, takes_pricers=True),
     },
     defaults=["dp", "labelling"],
     choose=lambda instance: "dp" if len(instance.customers) <= _FEW_CUSTOMERS else "labelling",
     accelerations=sorted([*proof.ACCELERATIONS, "first-plan"]),
     compact_model=compact.standalone_model,
+    pricing=Pricing(lambda instance: partial(read_operation, instance), proof.reference_pricer, has_set_rows=False),
 )

@@ -9,6 +9,7 @@ import numpy as np
 from pyscipopt import quicksum
 from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
+from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.mip import proving
 from bnp.mip.lazy import LazyRows, as_row
@@ -30,12 +31,23 @@ _PARAMETERS = {
 }
 
 
-def prove(net: Network, run: Run) -> None:
+def bound_by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
+    """The root alone, since the search after it would bring in patterns of ours."""
+    if run.best is None:
+        run.give_up("unfinished pricing")
+        return
+    net = within(net, 2 * run.objective)
+    root = Root(net, all_links(net, may_merge=True), run, users, with_ours=False)
+    root.solve()
+    run.give_up("unfinished branching" if root.has_bound else "unfinished pricing")
+
+
+def prove(net: Network, run: Run, users: Sequence[Pricer] = ()) -> None:
     net = within(net, 2 * run.objective)
     links, sites = all_links(net, may_merge=True), len(net.drive)
     left = None
     if run.best and run.uses("root-fixing"):
-        root = Root(net, links, run)
+        root = Root(net, links, run, users)
         root.solve()
         if run.proven or run.budget.spent:
             return

@@ -11,6 +11,7 @@ A pattern has the exact waiting time of its stop, which a model with a variable 
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +19,12 @@ import numpy as np
 from pyscipopt import LP
 from pyscipopt.scip import PY_SCIP_LPPARAM
 
+from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
-from bnp.kernels.jit import Flags, Flags3, Floats, Floats3, Ints
+from bnp.kernels.jit import Flags, Flags3, Floats, Floats2, Floats3, Ints
 from bnp.pricing.patterns.network import Network
 from bnp.pricing.patterns.ring_star import Links, stop_coefficients, violated_cuts
+from bnp.pricing.patterns.routes import ask_at_every_stop
 from bnp.pricing.patterns.search import Pattern, PatternSearch
 
 _PATTERNS_PER_STOP = 3
@@ -39,6 +42,8 @@ class _Prices:
     links: Floats
     stops: Floats
     trips: Floats3
+    prizes: Floats2  # [stop, customer], and by drone for all its batteries: the parts of `trips`
+    batteries: Floats
 
     def towards(self, other: "_Prices", share: float) -> "_Prices":
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -60,7 +65,10 @@ class Survivors:
 class Root:
     """Rows are in blocks with one for each site: degree, balance, cover and pattern. Drones and cuts follow."""
 
-    def __init__(self, net: Network, links: Links, run: Run) -> None:
+    def __init__(
+        self, net: Network, links: Links, run: Run, users: Sequence[Pricer] = (), with_ours: bool = True
+    ) -> None:
+        self._users, self._with_ours = users, with_ours
         self._net, self._links, self._run = net, links, run
         sites = self._sites = len(net.drive)
         self._scale = _SCALED_COST / (run.objective or 1.0)
@@ -106,6 +114,10 @@ class Root:
                 break
         self._run.statistics.root_bound = max(self._run.bound, 0.0)
 
+    @property
+    def has_bound(self) -> bool:
+        return self._best is not None
+
     def survivors(self, most_patterns: int) -> Survivors | None:
         """A plan costs the bound plus what each of its links and stops is worse than the best choice there.
 
@@ -150,6 +162,8 @@ class Root:
             links=links if are_edges else links - balance[origins] + balance[targets],
             stops=self._net.service + 2 * degree - prizes.diagonal() + weighted.sum(axis=1),
             trips=-prizes[:, :, None] - charge * self._search.drains,
+            prizes=prizes,
+            batteries=charge * self._charges,
         )
 
     def _price(self, duals: Floats) -> bool:
@@ -170,18 +184,24 @@ class Root:
 
     def _best_patterns(self, prices: _Prices, work: int) -> list[Pattern]:
         """Also takes the Lagrangian bound, which holds for any prices."""
-        self._search.set_prices(prices.trips)
-        least, found = self._search.bounds.copy(), []
-        for stop in np.flatnonzero(least < 0).tolist():
-            patterns, bound = self._search.search(stop, 0.0, _PATTERNS_PER_STOP, work, must_list_all=False)
-            least[stop] = least[stop] if bound is None else bound
-            found += patterns
+        found: list[Pattern] = []
+        if self._users:
+            tolerance = _TOLERANCE / self._scale
+            found, least = ask_at_every_stop(self._users, prices.prizes, prices.batteries, self._run.budget, tolerance)
+        if self._with_ours:
+            # The bound is then ours alone, since what follows the root leans on it.
+            self._search.set_prices(prices.trips)
+            least = self._search.bounds.copy()
+            for stop in np.flatnonzero(least < 0).tolist():
+                patterns, bound = self._search.search(stop, 0.0, _PATTERNS_PER_STOP, work, must_list_all=False)
+                least[stop] = least[stop] if bound is None else bound
+                found += patterns
         bound = prices.constant + prices.links.clip(max=0.0) @ self._links.most_uses
         bound += self._best_choices(prices, least).sum()
         if bound > self._bound:
             self._bound, self._best = bound, (prices, least)
             self._run.raise_bound(bound)
-        return found
+        return list(dict.fromkeys(found))
 
     def _separate(self, values: Floats) -> bool:
         served = np.diag(values[: self._sites])

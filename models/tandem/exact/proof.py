@@ -1,15 +1,20 @@
 """The proofs. Column generation bounds the makespan, and the dynamic program searches the operations within the gap."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from bnp.engine.protocol import Duals, Problem, Request, Subproblem
+from bnp.engine.branching import PairBrancher
+from bnp.engine.protocol import Duals, Pricer, Problem, Request, Subproblem
 from bnp.engine.run import Run
-from bnp.engine.tree import solve_root
+from bnp.engine.tree import solve_problem, solve_root
+from bnp.instances.errors import InputError
+from bnp.instances.instance import Instance
 from bnp.models.tandem.exact.chaining import best_chain
 from bnp.pricing.operations.labels import MOST_SITES
-from bnp.pricing.operations.network import Network, chain_of, column_of, possible_legs
+from bnp.pricing.operations.network import Network, build_network, chain_of, column_of, possible_legs
 from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
 from bnp.pricing.operations.rows import ReachSeparator, flow_rows
 
@@ -36,7 +41,7 @@ def spanning_bound(net: Network) -> float:
     return float(total)
 
 
-def prove(net: Network, run: Run, generates_columns: bool) -> None:
+def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Pricer] = ()) -> None:
     sites = len(net.drive)
     operations = OperationSearch(net, run.objective, run.budget, run.uses) if sites <= MOST_SITES else None
     if operations is None or not operations.list_sorties():
@@ -44,7 +49,8 @@ def prove(net: Network, run: Run, generates_columns: bool) -> None:
         return
     request, lowest, bound = Request(Duals(np.zeros(sites - 2)), run.budget), 0.0, 0.0
     if generates_columns and sites > 2:
-        certificate = solve_root(_master(operations, run), run)
+        ours = [OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
+        certificate = solve_root(_master(net, [*users, *ours], run), run)
         if certificate is None:
             run.give_up("unfinished pricing")
             return
@@ -64,10 +70,25 @@ def prove(net: Network, run: Run, generates_columns: bool) -> None:
         run.raise_bound(bound + gap)
 
 
-def _master(operations: OperationSearch, run: Run) -> Problem:
-    drive = operations.net.drive
+def by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
+    """Our search cannot end their proof, so the tree does."""
+    if len(net.drive) > MOST_SITES:
+        run.give_up("size limit")
+    else:
+        solve_problem(replace(_master(net, users, run), brancher=PairBrancher()), run)
+
+
+def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
+    net = build_network(instance)
+    operations = OperationSearch(net, math.inf, run.budget, run.uses) if len(net.drive) <= MOST_SITES else None
+    if operations is None or not operations.list_sorties():
+        raise InputError("the instance is too large for our pricer to finish")
+    return OperationPricer(operations, is_quick=False), float(net.drive[np.isfinite(net.drive)].mean()) or 1.0
+
+
+def _master(net: Network, pricers: Sequence[Pricer], run: Run) -> Problem:
+    drive = net.drive
     customers = len(drive) - 2
-    pricers = [OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
     return Problem(
         item_count=customers,
         fewest=1,

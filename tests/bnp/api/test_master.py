@@ -297,3 +297,24 @@ class Returns:
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(bnp.InputError, match=message):
         mistake(two_triangles(Patterns))
+
+
+@pytest.mark.parametrize("forgotten", [None, {"count": 0.0}, {"farkas": False}, {"variables": {}}])
+def test_check_pricer_finds_each_price_that_is_forgotten(forgotten):
+    class Forgetful(Patterns):
+        def price(self, request):
+            return super().price(bnp.Request(replace(request.duals, **forgotten or {})))
+
+    pricer = Forgetful([(1, 0), (0, 2), (1, 1), (2, 0)], names_variables=True)
+    master = bnp.Master()
+    master.row(lower=3), master.row(upper=5), master.subproblem(pricer)
+    faults = bnp.check_pricer(master, pricer)
+    assert bool(faults) == bool(forgotten) and all("is false" in fault for fault in faults)
+
+
+def test_check_pricer_holds_a_bound_against_listed_columns():
+    master, pricer, duals = bnp.Master(), Listed([bnp.Column(1, (0,)), bnp.Column(1, (1,))]), [bnp.Duals([2, 2])]
+    master.items(2)
+    assert bnp.check_pricer(master, pricer, duals) == []
+    faults = bnp.check_pricer(master, pricer, duals, columns=[bnp.Column(1, (0, 1))])
+    assert faults == ["round 0: its bound -1 is false: a column has reduced cost -3"]
