@@ -56,6 +56,11 @@ def attempts(run: Run, patience: int = 3) -> Iterator[int]:
             return
 
 
+def has_time_for(times: Floats2, budget: Budget) -> bool:
+    """Whether there is time for a few passes over the matrix, which do not look at the clock."""
+    return times.size < _LEGS_PER_SECOND * max(budget.remaining, 0.1)
+
+
 def nearest_sites(times: Floats2, count: int) -> Ints2:
     """For each site, itself and then its nearest others."""
     rows = []
