@@ -80,7 +80,7 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
                 with heuristic.in_background() if net.customers > _MOST_FOR_A_QUICK_PROOF else nullcontext():
                     prover.prove(start, run)
         if prover and not run.proven and not run.budget.spent:
-            run.obstacle = "memory limit" if is_in_reach else "size limit"
+            run.give_up("memory limit" if is_in_reach else "size limit")
         _keep_improving(heuristic, run, _first_iterations(net.customers))
 
     return solve_by(search, task, run)
@@ -95,7 +95,6 @@ def with_users_pricers_alone(task: Task, run: Run) -> Outcome:
         if counts[0] <= most and any(net.most_served for net in nets):
             _first_plan(net, Heuristic(nets, run, counts), run)
         by_users_pricers(Start(nets, counts, Batch.of([]), task.pricers), run)
-        run.obstacle = "unfinished pricing"
 
     return solve_by(search, task, run)
 
