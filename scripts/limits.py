@@ -16,7 +16,7 @@ import bnp
 DEFAULT = "default"
 METHODS = {
     "pickup-delivery": (
-        *("pulse", "labelling", "lbbd", "milp", "heuristic"),
+        *("hybrid", "pulse", "labelling", "lbbd", "milp", "heuristic"),
         *("gao", "gao-benders-milp", "gao-milp", "gao-search", "gao-bound"),
     ),
     "docking-hubs": ("pulse", "wang-sheu", "milp", "heuristic"),

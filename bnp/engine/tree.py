@@ -68,6 +68,7 @@ class Tree:
         self._budget, self._started = run.budget, time.monotonic()
         self._generation: Generation
         self.certificate: Certificate | None = None
+        self.bound = -math.inf
 
     @property
     def is_finished(self) -> bool:
@@ -218,7 +219,8 @@ class Tree:
             self._weakest = (bound, obstacle)
 
     def _publish(self, in_focus: float) -> None:
-        self._report(min(in_focus, self._weakest[0], self._waiting[0][0] if self._waiting else math.inf))
+        self.bound = min(in_focus, self._weakest[0], self._waiting[0][0] if self._waiting else math.inf)
+        self._report(self.bound)
 
     def _raise_bound(self, bound: float) -> None:
         self._generation.raise_bound(bound)

@@ -14,7 +14,6 @@ from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
-from bnp.models.pickup_delivery.exact.dock_visits import bound_by_dock_visits
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
 from bnp.pricing.groups.benders.master import BendersWorker
@@ -27,23 +26,20 @@ from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preproces
 from bnp.pricing.groups.pulse.worker import PulseWorker
 from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
 
-ACCELERATIONS = ("central-duals", "cheap-pricing", "stand-in-bound")
+ACCELERATIONS = ("central-duals", "cheap-pricing")
 _MOST_PULSE_WORKERS = 8
 # Each kind of truck has a search of its own, with its scratch.
 _MOST_KINDS = 40
 _MOST_SITES_FOR_ROUTES = 600
-# Up to this many customers and stations the pulse gives its own bound about as soon as the relaxation would.
-_FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
-# Below this gap the relaxation adds little.
-_GAP_FOR_DOCK_VISITS = 0.05
 
 
 @dataclass(frozen=True)
 class Prover:
-    """`most_sites` is the size past which `prove` is not worth trying."""
+    """`most_sites` is the size past which `prove` is not worth trying. One that `takes_turns` runs the heuristic."""
 
     prove: Callable[[Start, Run], None]
     most_sites: Callable[[Network], int]
+    takes_turns: bool = False
 
 
 NewWorkers = Callable[[Preprocessed, Run, int], Sequence[Worker]]
@@ -62,25 +58,33 @@ def _labelling_workers(prep: Preprocessed, run: Run, memory: int) -> Sequence[Wo
 
 
 def _by_groups(new_workers: NewWorkers, start: Start, run: Run) -> None:
-    if (problem := group_problem(start, run, new_workers)) is not None:
-        solve_problem(problem, run)
+    if (preps := preprocess_kinds(start, run)) is not None:
+        solve_problem(group_problem(start, preps, run, new_workers), run)
 
 
-def group_problem(start: Start, run: Run, new_workers: NewWorkers = _pulse_workers) -> Problem | None:
-    """The master over groups, with a subproblem for each kind of truck. None if the sorties are too many to list."""
+def preprocess_kinds(start: Start, run: Run) -> list[Preprocessed] | None:
+    """For the kinds of truck that can be used. None if they, their sites or their sorties are too many."""
     # A dearer group is in no better plan, so due times that only such a group can miss need no clock.
-    nets = [without_slack_dues(net, run.objective) for net in start.nets]
-    in_use = [net for net in nets if net.most_trucks and net.most_served]
-    if len(in_use) > _MOST_KINDS:
+    in_use = [without_slack_dues(net, run.objective) for net in start.nets if net.most_trucks and net.most_served]
+    if len(in_use) > _MOST_KINDS or start.net.depot >= MOST_SITES:
         run.give_up("size limit")
         return None
-    subproblems, memory = [Subproblem([], most=0) for _ in nets], run.budget.memory // max(1, len(in_use))
-    homes = np.full(start.net.customers, np.inf)
+    preps = []
     for net in in_use:
         if (prep := preprocess(net, run.budget)) is None:
             return None
-        if _needs_stand_in_bound(start, run):
-            bound_by_dock_visits(start, prep, run)
+        preps.append(prep)
+    return preps
+
+
+def group_problem(
+    start: Start, preps: Sequence[Preprocessed], run: Run, new_workers: NewWorkers = _pulse_workers
+) -> Problem:
+    """The master over groups, with a subproblem for each kind of truck."""
+    subproblems, memory = [Subproblem([], most=0) for _ in start.nets], run.budget.memory // max(1, len(preps))
+    homes = np.full(start.net.customers, np.inf)
+    for prep in preps:
+        net = prep.net
         homes = np.minimum(homes, prep.earliest_homes[: net.customers])
         search = GroupSearch(prep, new_workers(prep, run, memory), memory, run.uses)
         best = [group for group in run.best or () if group.subproblem == net.kind]
@@ -95,16 +99,10 @@ def group_problem(start: Start, run: Run, new_workers: NewWorkers = _pulse_worke
         subproblems[net.kind] = Subproblem(pricers, most=net.most_trucks, enumerator=search, overhead=net.fixed_cost)
     problem = _set_problem(start, run, subproblems)
     # A user's pricer may not know that these cuts reward a group, and its bound would then be false.
-    if any(net.wage and net.ready.any() for net in in_use) and not start.pricers and run.uses("capacity-cuts"):
-        fleets = LateFleets(nets, homes)
+    if any(net.wage and net.ready.any() for net in start.nets) and not start.pricers and run.uses("capacity-cuts"):
+        fleets = LateFleets(start.nets, homes)
         problem = replace(problem, cuts=fleets.first, separators=[fleets, *problem.separators])
     return replace(problem, enumerate_early=True, centres_duals=run.uses("central-duals"))
-
-
-def _needs_stand_in_bound(start: Start, run: Run) -> bool:
-    net, is_wide_open = start.net, run.bound < (1 - _GAP_FOR_DOCK_VISITS) * run.objective
-    is_large = net.customers > _FEW_CUSTOMERS or net.depot - net.customers > _FEW_STATIONS
-    return is_large and is_wide_open and _is_plain(start.nets) and run.uses("stand-in-bound")
 
 
 def _is_plain(nets: Sequence[Network]) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Pricer
+from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.pricing.groups.network import Network
 
 
@@ -20,12 +21,15 @@ class Start:
         The least and most trucks of all kinds together.
     groups, pricers
         Groups that may be of use, and the user's pricers.
+    heuristic
+        For a method that shares its time with the search for plans.
     """
 
     nets: Sequence[Network]
     counts: tuple[int, int]
     groups: Batch
     pricers: Sequence[Pricer]
+    heuristic: Heuristic | None = None
 
     @property
     def net(self) -> Network:

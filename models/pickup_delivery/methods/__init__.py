@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.instances.instance import DAY_RULES, Instance
+from bnp.instances.instance import DAY_RULES
 from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
-from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone
+from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone, turns
+from bnp.models.pickup_delivery.exact.relaxations import search as arcs
 from bnp.models.pickup_delivery.methods import stages
 from bnp.models.pickup_delivery.methods.plans import group_reader
 from bnp.models.pickup_delivery.published import selection
@@ -15,23 +16,10 @@ from bnp.models.pickup_delivery.published.search import search_neighbourhoods
 from bnp.models.shared.model import Method, Pricing, Solvers
 from bnp.pricing.groups import search as groups
 from bnp.pricing.groups.benders import master as benders
-from bnp.pricing.groups.network import Network, build_networks
-
-_MOST_FOR_THE_PULSE_ALONE = 40
+from bnp.pricing.groups.network import Network
 
 # For one kind of truck: given its network and the most trucks, it moves the run.
 _Search = Callable[[Network, int, Run], None]
-
-
-def _choose(instance: Instance) -> str:
-    """The pulse is the fastest wherever stations matter, and under due times until the customers are many."""
-    if len(instance.customers) <= _MOST_FOR_THE_PULSE_ALONE and any(
-        site.due is not None for site in instance.customers
-    ):
-        return "pulse"
-    if not any(kind.drones for kind in instance.kinds) and not instance.stations:
-        return "labelling"
-    return "labelling" if all(map(trucks_alone.is_trucks_alone, build_networks(instance))) else "pulse"
 
 
 def _exact(prover: branch_and_price.Prover) -> Method:
@@ -53,6 +41,7 @@ def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
 
 SOLVERS = Solvers(
     methods={
+        "hybrid": _exact(branch_and_price.Prover(turns.by_turns, lambda _: turns.MOST_SITES, takes_turns=True)),
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
@@ -65,12 +54,11 @@ SOLVERS = Solvers(
         "gao-search": _plain(search_neighbourhoods),
         "gao-bound": _plain(_search_and_bound),
     },
-    # The default labels only trucks alone, and the pulse's kernels include those of that.
-    defaults=["pulse"],
-    choose=_choose,
+    defaults=["hybrid"],
+    choose=lambda _: "hybrid",
     accelerations=sorted(
         {*ACCELERATIONS}.union(
-            *(part.ACCELERATIONS for part in (branch_and_price, stages, groups, trucks_alone, benders))
+            *(part.ACCELERATIONS for part in (branch_and_price, stages, groups, trucks_alone, benders, turns, arcs))
         )
     ),
     compact_model=compact_model,

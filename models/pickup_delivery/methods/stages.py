@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
@@ -22,7 +23,7 @@ from bnp.pricing.groups.network import Network, build_networks, cost_grain, most
 ACCELERATIONS = ("first-plan", "recombination")
 _ARCHIVED_GROUPS = 50_000
 # The most of a time limit that the first plan may take.
-_FIRST_PLAN_SHARE = 0.6
+_FIRST_PLAN_SHARE = 0.45
 # Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
 _MOST_FOR_A_QUICK_PROOF = 45
 
@@ -77,8 +78,11 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
                 most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
                 start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers)
-                with heuristic.in_background() if net.customers > _MOST_FOR_A_QUICK_PROOF else nullcontext():
-                    prover.prove(start, run)
+                if prover.takes_turns:
+                    prover.prove(replace(start, heuristic=heuristic if run.uses("first-plan") else None), run)
+                else:
+                    with heuristic.in_background() if net.customers > _MOST_FOR_A_QUICK_PROOF else nullcontext():
+                        prover.prove(start, run)
         if prover and not run.proven and not run.budget.spent:
             run.give_up("memory limit" if is_in_reach else "size limit")
         _keep_improving(heuristic, run, _first_iterations(net.customers))

@@ -12,11 +12,9 @@ from bnp import Instance, Site, Truck
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request
-from bnp.models.pickup_delivery.exact.dock_visits import relax
 from bnp.models.pickup_delivery.exact.routes import route_graph
 from bnp.pricing.groups.itinerary import STOP, group_column, token
 from bnp.pricing.groups.network import build_network
-from bnp.pricing.groups.preprocessing import preprocess
 from bnp.pricing.paths.pricer import ACCELERATIONS, Labelling
 from bnp.pricing.paths.rows import EntryCut, FixedArcs, FlowLimit, MemoryCut
 from bnp.pricing.paths.search import EXACT
@@ -101,16 +99,3 @@ def test_labelling_prices_fixes_and_lists_like_brute_force(instance_seed):
             full[row.on_sets() if isinstance(row, MemoryCut) else row] += dual
         strict = replace(request, duals=Duals(duals.items, duals.count, full))
         assert_lists(pricer.enumerate(request, least, threshold, 1000), strict, allowed)
-
-
-@pytest.mark.parametrize("instance_seed", range(60))
-def test_routes_with_dock_visits_are_never_dearer_than_groups(instance_seed):
-    instance = mixed(instance_seed)
-    net = build_network(instance)
-    pricer = Labelling(relax(preprocess(net, Budget())), 1 << 28, all_but(None))
-    chance = np.random.default_rng(instance_seed)
-    for members, cost in best_groups(instance).items():
-        # Under these duals, this set alone has a reduced cost of -1.
-        items = np.where(np.isin(np.arange(net.customers), list(members)), 1e4, -1e4) + chance.random(net.customers)
-        duals = Duals(items, cost + 1 - items[list(members)].sum())
-        assert pricer.price(Request(duals, Budget()), EXACT).bound <= -1 + CLOSE

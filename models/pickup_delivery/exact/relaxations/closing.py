@@ -1,0 +1,82 @@
+"""Closing by enumeration. A plan costs at least the relaxation's bound plus any one of its groups' reduced costs.
+
+So the groups of a better plan are all within the gap, and the engine finds the best partition among those. A listed
+group may visit a station twice. If the best partition has one, such stations are remembered and the list is made again.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.columns import Batch, Column
+from bnp.engine.pool import pool_problem
+from bnp.engine.protocol import Variable
+from bnp.engine.run import Run
+from bnp.engine.tree import solve_problem
+from bnp.models.pickup_delivery.exact.start import Start
+from bnp.pricing.groups.itinerary import STOP, groups_batch, role_of, site_of, skip_column
+from bnp.pricing.groups.network import required_shares
+from bnp.pricing.groups.promises.labelling import Labelling
+from bnp.pricing.groups.promises.moves import Moves
+
+
+class Prices(NamedTuple):
+    """A plan with a group of some kind costs at least `bound` plus that group's reduced cost under the kind's moves."""
+
+    bound: float
+    moves: Sequence[tuple[Labelling, Moves]]
+
+
+class Closer:
+    """The labellings' costs are less by `overhead` for each truck. `labels` counts those of the last list."""
+
+    def __init__(self, start: Start, overhead: float, run: Run) -> None:
+        self._start, self._overhead, self._run = start, overhead, run
+        self._once = np.zeros(start.net.depot + 1, dtype=np.bool_)
+        self.labels = 0
+
+    def search(self, prices: Prices, ceiling: float, work: int) -> Generator[bool, None, float | None]:
+        """Find or rule out all plans up to `ceiling`, and return the bound. None if `work` is not enough."""
+        run = self._run
+        while (pool := (yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work))) is not None:
+            side_run = self._best_partition(pool)
+            best = side_run.best or ()
+            if twice := [station for group in best for station in self._visited_twice(group)]:
+                self._once[twice] = True
+                continue
+            if side_run.best is not None:
+                run.offer(best)
+            # The pool's search ends within the tolerance of its best plan, which is now the run's.
+            inside = math.inf if side_run.bound >= side_run.cutoff else side_run.bound
+            return min(inside, ceiling if ceiling < run.cutoff else math.inf)
+        return None
+
+    def _listed(self, prices: Prices, threshold: float, work: int) -> Generator[bool, None, Batch | None]:
+        batches, labels = [Batch.of([])], 0
+        for kind, moves in prices.moves:
+            found = yield from kind.list_groups(moves, threshold, self._once, work, self._run.budget)
+            if found is None:
+                return None
+            batches.append(groups_batch(kind.prep.net, found.tokens, found.costs + self._overhead))
+            labels += found.labels
+        self.labels = labels
+        return None if self._run.budget.spent else Batch.joined(batches)
+
+    def _best_partition(self, pool: Batch) -> Run:
+        start, run = self._start, self._run
+        side_run, is_optional = run.aside(run.budget), start.net.skip_cost[: start.net.customers] < math.inf
+        run.statistics.largest_pool = max(run.statistics.largest_pool, len(pool))
+        if not (is_optional | (np.bincount(pool.items, minlength=len(is_optional)) > 0)).all():
+            side_run.raise_bound(math.inf)
+            return side_run
+        skips = [Variable(skip_column(start.net, customer)) for customer in np.flatnonzero(is_optional).tolist()]
+        ranges, sizes = [(0, net.most_trucks) for net in start.nets], required_shares(start.nets)
+        solve_problem(pool_problem(pool, sizes, start.counts, side_run, ranges=ranges, plain=skips), side_run)
+        return side_run
+
+    def _visited_twice(self, group: Column) -> list[int]:
+        stops = Counter(site_of(entry) for entry in (group.detail or ())[1:] if role_of(entry) == STOP)
+        return [site for site, visits in stops.items() if visits > 1]

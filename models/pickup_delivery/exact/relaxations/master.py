@@ -1,0 +1,249 @@
+"""The LP of a relaxation, in which columns and cuts are generated together.
+
+Its rows are one for each customer, then the pricer's own, then the cuts and branches. Any duals give a bound: their
+worth at the rows' sides, plus the least that a solution's reduced costs can add up to. The best duals so far are the
+centre towards which the LP's are smoothed (Wentges).
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.growing_lp import Entries, GrowingLp
+from bnp.engine.run import Run
+from bnp.kernels.jit import Flags, Floats, Floats2
+from bnp.pricing.arcs.cuts import Columns, Cuts, Earnings, Parts
+from bnp.pricing.arcs.pricer import Asked, RelaxedPricer
+from bnp.pricing.arcs.separation import Flow, violated_cuts
+
+_SMOOTHING = 0.7
+# Cuts are sought while the bound is within this share of the gap from the LP's value.
+_NEAR = 0.5
+_STALL_ROUNDS = 4
+# Rows and columns go after this many rounds out of use, once there are enough of them.
+_MOST_IDLE_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the relaxations of one instance share.
+
+    Attributes
+    ----------
+    shares, depth
+        By site, its loads over the largest capacity, and its distance from the depot.
+    overhead
+        A cost that every plan has, which the columns leave out.
+    magnitude
+        About the rest of a plan's cost.
+    """
+
+    skip_costs: Floats
+    shares: Floats2
+    depth: Floats
+    overhead: float
+    magnitude: float
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Rows on the trucks that enter some sets, and what follows from them for pricing."""
+
+    rows: Cuts
+    most: int
+    may_stop: Flags
+    may_fly: Flags
+
+
+class Master:
+    """
+    Attributes
+    ----------
+    bound, earnings
+        The best bound in the branch in hand, and the duals that prove it.
+    flow, value
+        The LP's last solution.
+    """
+
+    def __init__(self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run) -> None:
+        self._setting, self._pricer, self._run = setting, pricer, run
+        count, sites = len(setting.skip_costs), len(setting.depth)
+        self._lp, self._first_cut = GrowingLp(setting.magnitude), count + len(pricer.uppers)
+        covers, own = np.ones(count), np.zeros(len(pricer.uppers))
+        self._lp.add_rows(Entries.of(np.zeros((0, 0))), np.append(covers, own), np.append(covers, pricer.uppers))
+        # The first column meets every row by itself, at more than a plan costs, so the LP is always feasible.
+        self._lp.add_columns(Entries.of(covers[:, None]), np.array([2 * setting.magnitude]))
+        self._parts, self._cuts = Columns.none().parts, branch.rows.take(np.zeros(0, dtype=np.int64))
+        self._centre = np.zeros(self._first_cut)
+        self._idle_rows, self._idle_columns = np.zeros(self._first_cut), np.zeros(1)
+        self._is_branch = np.zeros(self._first_cut, dtype=np.bool_)
+        self._cut_rounds = 0
+        self.flow, self.value = Flow.of(self._parts, np.zeros(1), sites), -math.inf
+        skippable = np.flatnonzero(np.isfinite(setting.skip_costs))
+        depot = np.full(len(skippable), sites - 1)
+        self.add(Columns.of(setting.skip_costs[skippable], Parts(np.arange(len(skippable)), depot, depot, skippable)))
+        self._lasting_columns = len(self._lp.costs)
+        self.focus(branch)
+
+    def focus(self, branch: Branch) -> None:
+        for row in np.flatnonzero(self._is_branch).tolist():
+            self._lp.free_row(row)
+        self._is_branch[:] = False
+        self._add_rows(branch.rows, is_branch=True)
+        self._branch, self._cut_values = branch, list[float]()
+        self.bound, self.earnings = -math.inf, self._earnings(np.zeros(len(self._centre)))
+
+    def follow(self, other: "Master") -> None:
+        """Start from the other's cuts, and from its duals if they are for the same branch."""
+        duals, is_branch = other._centre[other._first_cut :], other._is_branch[other._first_cut :]
+        binding = (duals != 0) & ~is_branch
+        self._centre[: len(self._setting.skip_costs)] = other._centre[: len(self._setting.skip_costs)]
+        self._centre[self._is_branch] = duals[is_branch]
+        self._add_rows(other._cuts.take(binding), is_branch=False)
+        self._centre[len(self._centre) - binding.sum() :] = duals[binding]
+
+    def add(self, columns: Columns, *, for_good: bool = False) -> None:
+        """Columns that are `for_good` must come before all others."""
+        self._add_columns(columns, self._entries(columns))
+        if for_good:
+            self._lasting_columns = len(self._lp.costs)
+
+    def drop_columns(self, are_dropped: Flags) -> None:
+        """By part."""
+        kept = np.ones(len(self._lp.costs), dtype=np.bool_)
+        kept[self._parts.owners[are_dropped]] = False
+        kept[: self._lasting_columns] = True
+        self._keep(np.ones(len(self._centre), dtype=np.bool_), kept)
+        self._cut_values = []
+
+    @property
+    def parts(self) -> Parts:
+        return self._parts
+
+    def iterate(self, budget: Budget, stall_share: float) -> bool:
+        """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended.
+
+        Cutting stops when a few rounds together close less than `stall_share` of the gap.
+        """
+        if self.bound == -math.inf and self._centre.any():
+            self._price(self._lp.signed(self._centre), 0, budget)
+        if self.bound >= self._run.cutoff or not self._lp.solve(budget):
+            return False
+        values = self._lp.values()
+        self.value = float(values @ self._lp.costs) + self._setting.overhead
+        self.flow = Flow.of(self._parts, values, len(self._setting.depth))
+        has_columns = self._add_improving(self._drop_idle(self._lp.duals()), budget)
+        gap = min(self._run.cutoff, self._setting.overhead + self._setting.magnitude) - self.value
+        is_near = self.value - self.bound <= _NEAR * gap
+        if self.bound >= self._run.cutoff or budget.spent:
+            return False
+        if (is_near or not has_columns) and not self._has_stalled(stall_share * gap) and self._add_cuts(budget):
+            return True
+        return has_columns and not (gap > 0 and self.value - self.bound <= 0.1 * stall_share * gap)
+
+    def value_with(self, row: Cuts, budget: Budget) -> float:
+        """The LP's value with one more row, and without pricing. It is no bound."""
+        return self._lp.value_with(self._block(row)[0], row.lower[0], row.upper[0], budget) + self._setting.overhead
+
+    def _has_stalled(self, least_gain: float) -> bool:
+        values = self._cut_values
+        if len(values) > _STALL_ROUNDS and values[-1] - values[-1 - _STALL_ROUNDS] <= least_gain:
+            return True
+        values.append(max([self.bound, *values[-1:]]))
+        return False
+
+    def _add_cuts(self, budget: Budget) -> bool:
+        setting, self._cut_rounds = self._setting, self._cut_rounds + 1
+        most = 40 + len(setting.depth) // 3
+        cuts = violated_cuts(self.flow, setting.shares, setting.depth, most, self._cut_rounds, budget.flag)
+        self._add_rows(cuts, is_branch=False)
+        self._run.statistics.cuts += len(cuts.sets)
+        return bool(len(cuts.sets))
+
+    def _add_improving(self, duals: Floats, budget: Budget) -> bool:
+        """Smoothed duals come first, and more effort is spent only when the LP's own give no column."""
+        weights = [_SMOOTHING, _SMOOTHING / 2] if self.bound > -math.inf and self._run.uses("smoothing") else []
+        effort = 0
+        while not budget.spent and self.bound < self._run.cutoff:
+            weight = weights.pop(0) if weights else 0.0
+            columns, is_final = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)
+            entries = self._entries(columns)
+            earned = np.bincount(entries.columns, entries.values * duals[entries.rows], len(columns.costs))
+            if (columns.costs - earned).min(initial=0.0) < -self._lp.tolerance:
+                self._add_columns(columns, entries)
+                return True
+            if not weight and is_final:
+                break
+            effort += not weight
+        return False
+
+    def _price(self, duals: Floats, effort: int, budget: Budget) -> tuple[Columns, bool]:
+        started, count, earnings = time.monotonic(), len(self._setting.skip_costs), self._earnings(duals)
+        own = duals[count : self._first_cut]
+        priced = self._pricer.price(Asked(earnings, own, self._branch.most, self._lp.tolerance, effort, budget))
+        skipping = (self._setting.skip_costs - earnings.prizes[:count]).clip(max=0.0).sum()
+        # The margin covers rounding error in the sums.
+        bound = self._setting.overhead + self._lp.worth(duals) + priced.loss + skipping - 1e-12 * abs(duals).sum()
+        if bound > self.bound:
+            self.bound, self.earnings, self._centre = float(bound), earnings, duals
+        self._run.statistics.pricing_rounds += 1
+        self._run.statistics.pricing_seconds += time.monotonic() - started
+        return priced.columns, priced.is_final
+
+    def _earnings(self, duals: Floats) -> Earnings:
+        by_cut, branch = duals[self._first_cut :], self._branch
+        covers = duals[: len(self._setting.skip_costs)]
+        return Earnings(covers, self._cuts.take(by_cut != 0), by_cut[by_cut != 0], branch.may_stop, branch.may_fly)
+
+    def _entries(self, columns: Columns) -> Entries:
+        count, size = len(self._setting.skip_costs), len(columns.costs)
+        covers, in_cuts = columns.parts.covers(count, size), self._cuts.coefficients(columns.parts, size)
+        return Entries.joined(
+            [Entries.of(covers), columns.entries.moved(count), Entries.of(in_cuts).moved(self._first_cut)]
+        )
+
+    def _add_columns(self, columns: Columns, entries: Entries) -> None:
+        parts = columns.parts._replace(owners=columns.parts.owners + len(self._lp.costs))
+        self._parts = Parts._make(np.concatenate(part) for part in zip(self._parts, parts, strict=True))
+        self._lp.add_columns(entries, columns.costs)
+        self._idle_columns = np.append(self._idle_columns, np.zeros(len(columns.costs)))
+        self._run.statistics.columns += len(columns.costs)
+
+    def _block(self, cuts: Cuts) -> Floats2:
+        block = cuts.coefficients(self._parts, len(self._lp.costs))
+        block[:, 0] = np.where(np.isfinite(cuts.lower), cuts.lower, cuts.upper)
+        return block
+
+    def _add_rows(self, cuts: Cuts, is_branch: bool) -> None:
+        block = self._block(cuts)
+        self._lp.add_rows(Entries.of(block), cuts.lower, cuts.upper)
+        self._cuts, zeros = Cuts.joined([self._cuts, cuts]), np.zeros(len(block))
+        self._centre, self._idle_rows = np.append(self._centre, zeros), np.append(self._idle_rows, zeros)
+        self._is_branch = np.append(self._is_branch, np.full(len(block), is_branch))
+
+    def _drop_idle(self, duals: Floats) -> Floats:
+        """Returns the duals of the rows that stay."""
+        are_slack, are_basic = self._lp.basic()
+        self._idle_rows = np.where(are_slack & ~self._is_branch, self._idle_rows + 1, 0)
+        self._idle_columns = np.where(are_basic, 0, self._idle_columns + 1)
+        rows = (self._idle_rows < _MOST_IDLE_ROUNDS) | (self._centre != 0) | (duals != 0)
+        rows[: self._first_cut] = True
+        columns = np.ones(len(are_basic), dtype=np.bool_)
+        wanted = 1000 + 4 * rows.sum()
+        if len(columns) > 2 * wanted:
+            columns = (self._idle_columns < _MOST_IDLE_ROUNDS) | (self._lp.reduced_costs().argsort().argsort() < wanted)
+            columns[: self._lasting_columns] = True
+        if (~rows).sum() > 20 + 0.25 * len(rows) or (~columns).sum() > 0.25 * len(columns):
+            self._keep(rows, columns)
+            return np.asarray(duals[rows])
+        return duals
+
+    def _keep(self, rows: Flags, columns: Flags) -> None:
+        self._lp.keep(rows, columns)
+        self._cuts, self._centre = self._cuts.take(rows[self._first_cut :]), self._centre[rows]
+        self._idle_rows, self._is_branch = self._idle_rows[rows], self._is_branch[rows]
+        parts, self._idle_columns = self._parts.take(columns[self._parts.owners]), self._idle_columns[columns]
+        self._parts = parts._replace(owners=(columns.cumsum() - 1)[parts.owners])

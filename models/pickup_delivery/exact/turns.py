@@ -1,0 +1,96 @@
+"""The default proof, in which branch-and-price over groups, the search on arcs and the heuristic take turns.
+
+The first is the quicker where routes are short and use few stations, and the second where they are long or use many.
+No count of sites tells which it will be, so the turns grow, and each one's length follows what the last one gained.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.run import Run
+from bnp.engine.tree import Tree
+from bnp.models.pickup_delivery.exact.branch_and_price import group_problem, preprocess_kinds
+from bnp.models.pickup_delivery.exact.relaxations.search import Search
+from bnp.models.pickup_delivery.exact.start import Start
+from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
+from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
+from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.preprocessing import Preprocessed
+
+# "stand-in-bound" is a released name. It switched off the bound that the arc relaxation has replaced.
+ACCELERATIONS = ("group-master", "arc-relaxation", "stand-in-bound")
+MOST_SITES = 1500
+_MOST_SITES_FOR_ROUTES, _MOST_FOR_THE_PULSE = 600, 40
+# Up to this many customers the groups go first, since they often end the proof at once.
+_FEW_CUSTOMERS = 35
+_GROWTH = 1.5
+# The length of a turn: for the search with the highest bound, one that is behind, and one that also stood still.
+_LEADING, _BEHIND, _STILL = 3.0, 1.0, 0.6
+# The same for the heuristic, if its last turn found a better plan and if not.
+_FRUITFUL, _FRUITLESS = 0.5, 0.15
+
+
+class _Groups:
+    """The engine's tree, which is built at its first turn."""
+
+    def __init__(self, start: Start, preprocessed: Callable[[], list[Preprocessed] | None], run: Run) -> None:
+        self._start, self._preprocessed, self._run = start, preprocessed, run
+        self._tree: Tree | None = None
+        self.bound, self.is_finished = -math.inf, False
+
+    def solve(self, budget: Budget) -> None:
+        if self._tree is None and (preps := self._preprocessed()) is not None:
+            self._tree = Tree(group_problem(self._start, preps, self._run), self._run)
+        if self._tree is not None:
+            self._tree.solve(budget)
+            self.bound = max(self.bound, self._tree.bound)
+        self.is_finished = self._tree is None or self._tree.is_finished
+
+
+def by_turns(start: Start, run: Run) -> None:
+    if _suits_paths(start):
+        by_paths(start, run)
+        return
+    preprocessed = cache(partial(preprocess_kinds, start, run))
+    groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
+    lengths: dict[_Groups | Search, float] = {groups: _BEHIND} if run.uses("group-master") else {}
+    lengths |= {arcs: _BEHIND} if run.uses("arc-relaxation") else {}
+    is_small = start.net.customers <= _FEW_CUSTOMERS
+    seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
+    while lengths:
+        for search in list(lengths) if is_small else list(reversed(lengths)):
+            # Listing the sorties of a large instance takes long, and must not hold up its first bound.
+            if search is groups and arcs in lengths and arcs.root is None and not is_small:
+                continue
+            before = search.bound
+            with run.budget.slice(seconds * lengths[search]) as budget:
+                search.solve(budget)
+            if run.proven or run.budget.spent:
+                return
+            lengths[search] = _BEHIND if search.bound > before else _STILL
+        leader = max(lengths, key=lambda search: search.bound)
+        lengths[leader] = _LEADING if lengths[leader] == _BEHIND else _BEHIND
+        lengths = {search: length for search, length in lengths.items() if not search.is_finished}
+        if start.heuristic and lengths and (is_small or arcs.root):
+            if arcs.root is not None and arcs.root is not guide:
+                _guide(start.heuristic, guide := arcs.root)
+            before = run.objective
+            start.heuristic.improve(1000 * start.net.customers**2, seconds * plans)
+            plans = _FRUITFUL if run.objective < before else _FRUITLESS
+        seconds *= _GROWTH
+
+
+def _suits_paths(start: Start) -> bool:
+    """For trucks alone, but for a few customers under due times without windows, where the pulse is the faster."""
+    net = start.net
+    has_loose_clock = net.customers <= _MOST_FOR_THE_PULSE and np.isfinite(net.due).any() and not net.ready.any()
+    return not has_loose_clock and net.depot < _MOST_SITES_FOR_ROUTES and all(map(is_trucks_alone, start.nets))
+
+
+def _guide(heuristic: Heuristic, flow: Flow) -> None:
+    drops = zip(*(part.tolist() for part in (flow.amounts, flow.launches, flow.customers, flow.lands)), strict=True)
+    heuristic.guide(flow.links, [(amount, launch, [customer], land) for amount, launch, customer, land in drops])

@@ -1,0 +1,184 @@
+"""Rows on how often trucks enter a set of sites, and on who is served from it.
+
+A set S never holds the depot. A customer is served from S if a truck stops for it there, or if its sortie launches or
+lands there. For a station, "served" counts the trucks' visits. Every cut and every branch is a row
+
+    lower <= trucks entering S + sum over sites i of weight[i] * (shift * served[i] - served from S[i]) <= upper
+
+A shift of 1 only adds multiples of the customers' own rows, and makes a cut on a large set sparse. Such a row changes
+the prices of legs and the prizes of customers, and nothing else about pricing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.engine.growing_lp import Entries
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Floats3, Ints, kernel
+
+DRIVEN = -1
+
+
+class Parts(NamedTuple):
+    """What some columns are made of: legs, each with half a stop at either end, and customers served by drones.
+
+    A skipped customer is one that is flown from the depot and back.
+    """
+
+    owners: Ints
+    origins: Ints  # the leg's, or the launch
+    targets: Ints
+    customers: Ints  # DRIVEN for a leg
+
+    def take(self, positions: Ints | Flags) -> "Parts":
+        return Parts._make(part[positions] for part in self)
+
+    def covers(self, customers: int, columns: int) -> Floats2:
+        """`[customer, column]`."""
+        is_leg = self.customers == DRIVEN
+        sites = np.concatenate((self.origins[is_leg], self.targets[is_leg], self.customers[~is_leg]))
+        owners = np.concatenate((self.owners[is_leg], self.owners[is_leg], self.owners[~is_leg]))
+        amounts = np.where(np.arange(len(sites)) < 2 * is_leg.sum(), 0.5, 1.0)
+        served = np.zeros((customers, columns))
+        np.add.at(served, (sites[sites < customers], owners[sites < customers]), amounts[sites < customers])
+        return served
+
+
+class Columns(NamedTuple):
+    """`entries` are in the rows that their pricer asked for."""
+
+    costs: Floats
+    parts: Parts
+    entries: Entries
+
+    @classmethod
+    def of(cls, costs: Floats, parts: Parts) -> "Columns":
+        return cls(costs, parts, Entries.of(np.zeros((0, 0))))
+
+    @classmethod
+    def none(cls) -> "Columns":
+        return cls.of(np.zeros(0), Parts(*np.zeros((4, 0), dtype=np.int64)))
+
+    @classmethod
+    def joined(cls, batches: Sequence["Columns"]) -> "Columns":
+        firsts = np.cumsum([0, *(len(batch.costs) for batch in batches)]).tolist()
+        placed = list(zip(batches, firsts, strict=False))
+        parts = (batch.parts._replace(owners=batch.parts.owners + first) for batch, first in placed)
+        return cls(
+            np.concatenate([batch.costs for batch in batches]),
+            Parts._make(np.concatenate(part) for part in zip(*parts, strict=True)),
+            Entries.joined([batch.entries.moved(columns=first) for batch, first in placed]),
+        )
+
+
+class Cuts(NamedTuple):
+    sets: Flags2
+    weights: Floats2
+    shifts: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def on_entries(cls, sets: Flags2, lower: float, upper: float) -> "Cuts":
+        count = len(sets)
+        return cls(
+            sets, np.zeros(sets.shape), np.zeros(count), np.full(count, float(lower)), np.full(count, float(upper))
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence["Cuts"]) -> "Cuts":
+        return cls._make(np.concatenate(part) for part in zip(*batches, strict=True))
+
+    def take(self, positions: Ints | Flags) -> "Cuts":
+        return Cuts._make(part[positions] for part in self)
+
+    def coefficients(self, parts: Parts, columns: int) -> Floats2:
+        """`[cut, column]`."""
+        block = np.zeros((len(self.sets), columns))
+        _add_coefficients(self, parts, block)
+        return block
+
+
+@kernel
+def _add_coefficients(cuts: Cuts, parts: Parts, block: Floats2) -> None:
+    for cut in range(len(block)):
+        inside, weights, shift, row = cuts.sets[cut], cuts.weights[cut], cuts.shifts[cut], block[cut]
+        for part in range(len(parts.owners)):
+            origin, target, customer = parts.origins[part], parts.targets[part], parts.customers[part]
+            if customer == DRIVEN:
+                stops = weights[origin] * (shift - inside[origin]) + weights[target] * (shift - inside[target])
+                row[parts.owners[part]] += ((inside[origin] != inside[target]) + stops) / 2
+            else:
+                row[parts.owners[part]] += weights[customer] * (shift - (inside[origin] | inside[target]))
+
+
+@dataclass(frozen=True)
+class Earnings:
+    """What the duals pay for each part. It is minus infinity for one that a branch forbids.
+
+    Attributes
+    ----------
+    covers, cuts, duals
+        The duals of the customers' rows, and the cuts that have any, with theirs.
+    may_stop, may_fly
+        By site.
+    """
+
+    covers: Floats
+    cuts: Cuts
+    duals: Floats
+    may_stop: Flags
+    may_fly: Flags
+
+    @classmethod
+    def none(cls, customers: int, sites: int) -> "Earnings":
+        cuts, everywhere = Cuts.on_entries(np.zeros((0, sites), dtype=np.bool_), 0, 0), np.ones(sites, dtype=np.bool_)
+        return cls(np.zeros(customers), cuts, np.zeros(0), everywhere, everywhere)
+
+    def split(self) -> tuple["Earnings", Cuts, Floats]:
+        """Without the ring-star cuts, which each true group meets by itself, and then those with their duals."""
+        is_ring_star = (self.cuts.shifts == 0) & self.cuts.weights.any(axis=1)
+        others = replace(self, cuts=self.cuts.take(~is_ring_star), duals=self.duals[~is_ring_star])
+        return others, self.cuts.take(is_ring_star), self.duals[is_ring_star]
+
+    @cached_property
+    def _charges(self) -> Floats2:
+        return np.asarray(self.duals[:, None] * self.cuts.weights)
+
+    @cached_property
+    def prizes(self) -> Floats:
+        """By site, for serving it from no set at all."""
+        prizes: Floats = self.cuts.shifts @ self._charges
+        prizes[: len(self.covers)] += self.covers
+        return prizes
+
+    @cached_property
+    def legs(self) -> Floats2:
+        sets = self.cuts.sets.astype(np.float64)
+        ends = (self.duals @ sets + self.prizes - (self._charges * sets).sum(axis=0)) / 2
+        ends[~self.may_stop] = -np.inf
+        return np.asarray(ends[:, None] + ends - (sets.T * self.duals) @ sets)
+
+    @cached_property
+    def launches(self) -> Floats2:
+        """`[dock, customer]`, for a drop that is served from its launch alone."""
+        count = len(self.covers)
+        return self._allowed(self.prizes[:count] - self.cuts.sets[:, count:].T @ self._charges[:, :count])
+
+    @cached_property
+    def drops(self) -> Floats3:
+        """`[launch, landing, customer]`, with docks numbered from 0."""
+        count = len(self.covers)
+        at_docks = self.cuts.sets[:, count:].any(axis=1)
+        docks, charges = self.cuts.sets[at_docks, count:].T, self._charges[at_docks, :count]
+        touched = (docks[:, None] | docks).reshape(len(docks) ** 2, len(charges)).astype(np.float64)
+        drops = self._allowed(self.prizes[:count] - (touched @ charges).reshape(len(docks), len(docks), count))
+        drops[~self.may_stop[count:]] = -np.inf
+        return drops
+
+    def _allowed(self, prizes: np.ndarray) -> np.ndarray:
+        count = len(self.covers)
+        return np.where(self.may_stop[count:, None] & self.may_fly[:count], prizes, -np.inf)

@@ -1,0 +1,200 @@
+"""Pricing for the relaxation over truck arcs and sorties.
+
+Its own rows say that at each dock the launches, and the landings, are at most the drones of the trucks that stop there.
+On one-way times they also say that as many trucks leave a site as enter it. Otherwise a column stands for a leg in
+either direction. It forgets that a sortie lands later on the same truck, and all of the clock but its earliest.
+
+Until `lists_sorties` is set, a flown customer is a column of its own. It takes a share of a drone at its launch and
+the same share of a flight, and lands nowhere. That is weaker, but quick at any size, and its duals are a good start.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.engine.growing_lp import Entries
+from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
+from bnp.kernels.shortest_paths import shortest_times
+from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
+from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
+from bnp.pricing.groups.network import Network, times_cost
+from bnp.pricing.sorties.orienteering import best_sorties
+
+_MOST_PRIZES = 2_000_000
+_NEIGHBOURS = 5
+# The steps for each pair of docks, by effort.
+_SORTIE_WORK = (3_000, 100_000, 5_000_000)
+
+
+class Asked(NamedTuple):
+    """`duals` are those of the pricer's own rows. `effort` counts from 0, and `most` is the most trucks."""
+
+    earnings: Earnings
+    duals: Floats
+    most: int
+    tolerance: float
+    effort: int
+    budget: Budget
+
+
+class Priced(NamedTuple):
+    """No solution's columns have reduced costs that add up to less than `loss`. More effort is no use if `is_final`."""
+
+    columns: Columns
+    loss: float
+    is_final: bool
+
+
+class RelaxedPricer(Protocol):
+    """Its own rows are at least 0 and at most `uppers`."""
+
+    uppers: Floats
+
+    def price(self, asked: Asked) -> Priced: ...
+
+
+class Legs:
+    """The legs among the first or all sites as columns, with a row of balance for each site if they are one-way."""
+
+    def __init__(self, costs: Floats2, is_two_way: bool) -> None:
+        self.costs, self.is_two_way = np.minimum(costs, costs.T) if is_two_way else costs, is_two_way
+        self.uppers = np.zeros(0 if is_two_way else len(costs))
+
+    def reduced_costs(self, earned: Floats2, balances: Floats) -> Floats2:
+        return np.asarray(self.costs - earned + (0.0 if self.is_two_way else balances[:, None] - balances))
+
+    def cheapest(self, values: Floats2, each: int, ceiling: float) -> tuple[Ints, Ints]:
+        is_chosen = _lowest_in_each_line(values, each) & (values < ceiling)
+        origins, targets = np.nonzero(np.triu(is_chosen | is_chosen.T) if self.is_two_way else is_chosen)
+        return origins, targets
+
+    def columns(self, origins: Ints, targets: Ints, first_site: int = 0) -> Columns:
+        owners = np.arange(len(origins))
+        parts = Parts(owners, origins + first_site, targets + first_site, np.full(len(owners), DRIVEN))
+        columns = Columns.of(self.costs[origins, targets], parts)
+        if self.is_two_way:
+            return columns
+        signs = np.repeat([-1.0, 1.0], len(owners))
+        return columns._replace(entries=Entries(np.append(origins, targets), np.tile(owners, 2), signs))
+
+
+def is_two_way(nets: Sequence[Network]) -> bool:
+    return all((net.drive == net.drive.T).all() for net in nets)
+
+
+class ArcPricer:
+    """The rows of balance come first, then those of the launches, then those of the landings."""
+
+    def __init__(self, nets: Sequence[Network], least: LeastCosts) -> None:
+        net = self._net = best_of_kinds(nets)
+        # Half of each stop moves to the leg that leaves it, which makes the two directions alike.
+        self._legs = Legs(least.legs + (least.stops[:, None] - least.stops) / 2, is_two_way(nets))
+        self._lateness = least.lateness
+        self._docks, self._first_launch = len(least.lateness), len(self._legs.uppers)
+        self.uppers = np.append(self._legs.uppers, np.full(2 * self._docks, np.inf))
+        self.lists_sorties = False
+        self._shares = _drone_shares(net, least)
+        self._share_costs = _share_costs(net, least, self._shares)
+
+    @property
+    def can_list_sorties(self) -> bool:
+        return bool(self._net.drones) and self._docks**2 * self._net.customers <= _MOST_PRIZES
+
+    def list_sorties(self) -> None:
+        """From now on. The duals stay valid, since the shares of a sortie add up to no more than it."""
+        self.lists_sorties = True
+        self._net = self._net._replace(fly=shortest_times(self._net.fly) * (1 - 1e-12))
+
+    def first_columns(self) -> Columns:
+        """Each site's shortest legs, and those of the depot."""
+        costs = self._legs.costs.copy()
+        near = self._legs.cheapest(costs, _NEIGHBOURS, np.inf)
+        costs[:-1, :-1] = costs[near] = costs[near[::-1] if self._legs.is_two_way else near] = np.inf
+        return Columns.joined([self._leg_columns(*near), self._leg_columns(*self._legs.cheapest(costs, 1, np.inf))])
+
+    def price(self, asked: Asked) -> Priced:
+        net, count = self._net, self._net.customers
+        launches, landings = asked.duals[self._first_launch :].reshape(2, self._docks)
+        seats = np.append(np.zeros(count), net.drones * (launches + landings) / 2)
+        reduced = self._legs.reduced_costs(
+            asked.earnings.legs + seats[:, None] + seats, asked.duals[: self._first_launch]
+        )
+        legs = self._leg_columns(*self._legs.cheapest(reduced, 1, -asked.tolerance))
+        flown = self._sorties(asked, launches, landings) if self.lists_sorties else self._drops(asked, launches)
+        loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most) + flown.loss
+        return Priced(Columns.joined([legs, flown.columns]), loss, flown.is_final)
+
+    def _leg_columns(self, origins: Ints, targets: Ints) -> Columns:
+        columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.customers
+        at_docks = np.flatnonzero((ends >= 0) & bool(self._net.drones))
+        seats = Entries(ends[at_docks], at_docks % max(1, len(origins)), np.full(len(at_docks), self._net.drones / 2))
+        rows = [seats.moved(self._first_launch + block * self._docks) for block in range(2)]
+        return columns._replace(entries=Entries.joined([columns.entries, *rows]))
+
+    def _drops(self, asked: Asked, launches: Floats) -> Priced:
+        reduced = self._share_costs + launches[:, None] * self._shares - asked.earnings.launches
+        least = reduced.min(axis=0)
+        customers = np.flatnonzero(least < -asked.tolerance)
+        docks, owners = reduced.argmin(axis=0)[customers], np.arange(len(customers))
+        sites = docks + self._net.customers
+        entries = Entries(docks + self._first_launch, owners, -self._shares[customers])
+        columns = Columns(self._share_costs[docks, customers], Parts(owners, sites, sites, customers), entries)
+        return Priced(columns, float(least.clip(max=0.0).sum()), True)
+
+    def _sorties(self, asked: Asked, launches: Floats, landings: Floats) -> Priced:
+        net, prizes = self._net, asked.earnings.drops - self._lateness[:, None]
+        best = best_sorties(net, prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
+        starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))
+        members = best.customers[starts, ends]
+        owners, customers = np.nonzero(members >= 0)[0], members[members >= 0]
+        lateness = np.bincount(owners, self._lateness[starts[owners], customers], len(starts))
+        parts = Parts(owners, starts[owners] + net.customers, ends[owners] + net.customers, customers)
+        rows = np.append(starts, ends + self._docks) + self._first_launch
+        entries = Entries(rows, np.tile(np.arange(len(starts)), 2), np.full(len(rows), -1.0))
+        # Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer of its own.
+        by_dock = (np.repeat(np.sort(best.bounds.min(axis=axis)), net.drones * asked.most) for axis in range(2))
+        loss = max(float(losses[: net.flyable.sum()].sum()) for losses in by_dock)
+        is_final = asked.effort + 1 == len(_SORTIE_WORK) or bool((best.bounds == best.values).all())
+        return Priced(Columns(net.fly_cost * best.flights[starts, ends] + lateness, parts, entries), loss, is_final)
+
+
+def _lowest_in_each_line(values: Floats2, each: int) -> Flags2:
+    is_chosen, each = np.zeros(values.shape, dtype=np.bool_), min(each, len(values))
+    for axis in range(2):
+        np.put_along_axis(is_chosen, np.argpartition(values, each - 1, axis).take(range(each), axis), True, axis)
+    return is_chosen
+
+
+def _loss_on_legs(reduced: Floats2, customers: int, most: int) -> float:
+    """Safe because a customer is the end of at most two legs, and a dock of two for each truck.
+
+    A leg between a customer and a dock is charged to the customer, and any other half to each end.
+    """
+    at_customers = np.minimum(
+        reduced[:customers, :customers].min(axis=1), 2 * reduced[:customers, customers:].min(axis=1)
+    )
+    return float(
+        at_customers.clip(max=0.0).sum() + most * reduced[customers:, customers:].min(axis=1).clip(max=0.0).sum()
+    )
+
+
+def _drone_shares(net: Network, least: LeastCosts) -> Floats:
+    """By customer, its part of the limit that fills drones the most. Those of a sortie add up to at most 1."""
+    count, can_fly = net.customers, np.isfinite(least.lateness).any(axis=0)
+    uses = [
+        net.delivery[:count] / (net.drone_capacity or 1.0),
+        net.pickup[:count] / (net.drone_capacity or 1.0),
+        net.drone_service[:count] / (net.endurance or 1.0),
+        np.full(count, 1 / max(1, net.max_drops)),
+    ]
+    return np.where(can_fly, max(uses, key=lambda use: use[can_fly].sum()), 0.0)
+
+
+def _share_costs(net: Network, least: LeastCosts, shares: Floats) -> Floats2:
+    """`[launch, customer]`. A sortie flies at least as far as it would for any one of its customers."""
+    flights = least.outward + least.homeward.min(axis=0)
+    is_in_range = np.isfinite(flights) & (flights + net.drone_service[: net.customers] <= net.endurance * (1 + 1e-12))
+    costs = times_cost(net.fly_cost, np.where(is_in_range, flights, 0.0)) * shares + least.lateness
+    return np.where(is_in_range, costs, np.inf)

@@ -1,0 +1,353 @@
+"""Extends labels in the order of the levels that they use: by a leg, by a sortie, or home.
+
+The clock and the loads follow `itinerary.group_cost` step by step. What a label remembers decides which sites it may
+meet again, so the same search prices ng-routes and lists true groups.
+"""
+
+from typing import NamedTuple
+
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
+from bnp.kernels.primitives import INF, contains, fill, include, is_raised, lowest_bit, overlap, unite
+from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.promises.labels import (
+    ABOARD,
+    BUSY,
+    CLOCK,
+    COST,
+    DROPS,
+    ESTIMATE,
+    FLYING,
+    IDLE,
+    IS_DOMINATED,
+    LANDING,
+    NEXT_IN_LEVEL,
+    NO_LABEL,
+    ORDER,
+    PARENT,
+    PEAK,
+    PROMISE_BITS,
+    REDUCED,
+    SITE,
+    USED,
+    Labels,
+    draft_from,
+    enqueue,
+    keep_unless_dominated,
+    promise_at,
+)
+from bnp.pricing.groups.promises.levels import slot_after
+from bnp.pricing.groups.promises.moves import Moves, row_of
+from bnp.pricing.sorties.orders import Orders, known_orders, landing_time, order_cost
+from bnp.pricing.sorties.table import Sorties
+
+# What IDLE can be at a station where no drone has landed or left. A group that drives on from there does as well
+# without the stop, unless the station is a shortcut. It may go home if the station is its only stop.
+_MAY_GO_HOME, _MUST_LAUNCH = 1.0, 2.0
+# Pricing wants only groups that gain at least this share of what the best one gains.
+_WORTH_KEEPING = 0.6
+
+
+class Search(NamedTuple):
+    """It pauses when `work` is below 0, and can go on from there."""
+
+    limit: Floats  # the reduced cost above which groups are not wanted, now and at first
+    work: Ints  # one number: the steps left
+    cursor: Ints  # the levels used by the labels in hand, and the last of them that was extended
+    has_failed: Flags  # one flag: room ran out
+    lists_all: bool  # otherwise the limit follows the best group
+    beam: Floats2  # by level, the lowest estimates. If it has any columns, only those labels are extended.
+    remembered: Ints2  # by site, the sites that a label there can remember
+    shortest: Floats2  # driving times
+    is_shortcut: Flags2  # [site, station]: whether some leg from the site is quicker through the station
+    capacity: float  # the truck's, but finite
+    flag: Ints
+
+
+@step
+def _aloft(promises: int) -> int:
+    count = 0
+    while promises:
+        promises, count = promises >> PROMISE_BITS, count + 1
+    return count
+
+
+@step
+def _pickups(facts: Floats) -> float:
+    """Aboard or on their way."""
+    total = facts[ABOARD]
+    for fact in range(FLYING + 1, len(facts), 2):
+        total += facts[fact]
+    return float(total)
+
+
+@step
+def _levels_left(moves: Moves, search: Search, facts: Floats) -> int:
+    levels = moves.levels
+    left, room = (
+        len(levels.slots) - 1 - int(facts[USED]),
+        search.capacity - (_pickups(facts) if levels.is_pickup else facts[PEAK]),
+    )
+    return left if levels.are_sets else min(left, int(room * levels.per_unit + 1e-6) + levels.spare)
+
+
+@step
+def _rest(bounds: Floats, promises: int) -> float:
+    rest = bounds[len(bounds) - 1]
+    while promises:
+        rest, promises = max(rest, bounds[promise_at(promises, 0)]), promises >> PROMISE_BITS
+    return float(rest)
+
+
+@step
+def _so_far(net: Network, moves: Moves, labels: Labels, label: int) -> float:
+    """What the completion bounds are added to."""
+    lift, promises = -INF if len(moves.lifts) else 0.0, labels.promises[label]
+    for slot in range(max(1, _aloft(promises)) if len(moves.lifts) else 0):
+        by_site = moves.lifts[labels.links[label, SITE], promise_at(promises, slot)]
+        total = by_site[net.depot]
+        for word in range(labels.memory.shape[1]):
+            sites = labels.memory[label, word]
+            while sites:
+                total, sites = total + by_site[64 * word + lowest_bit(sites)], sites & sites - 1
+        lift = max(lift, total)
+    return float(labels.facts[label, REDUCED] + net.wage * labels.facts[label, CLOCK] + lift)
+
+
+@step
+def _ceiling(search: Search, used: int) -> float:
+    """The highest estimate that is wanted of a label which has used so many levels."""
+    return float(min(search.limit[0], search.beam[used, -1]) if search.beam.shape[1] else search.limit[0])
+
+
+@subroutine
+def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
+    """Keep the draft if it can still become a wanted group."""
+    draft = labels.made[0]
+    facts, site, promises = labels.facts[draft], labels.links[draft, SITE], labels.promises[draft]
+    if max(facts[PEAK], _pickups(facts)) > search.capacity or facts[COST] == INF:
+        return
+    for word in range(labels.memory.shape[1]):
+        labels.memory[draft, word] &= search.remembered[site, word]
+    bounds = moves.bounds[moves.levels.slots[_levels_left(moves, search, facts)], row_of(net, site, -int(facts[BUSY]))]
+    estimate = facts[ESTIMATE] = _so_far(net, moves, labels, draft) + _rest(bounds, promises)
+    if estimate > _ceiling(search, int(facts[USED])):
+        return
+    if (facts[CLOCK] + search.shortest[site, net.depot]) * (1 - 1e-12) > net.shift:
+        return
+    for slot in range(_aloft(promises)):
+        # A drone that cannot keep the truck waiting is as good as any other.
+        soonest = facts[CLOCK] + search.shortest[site, net.customers + promise_at(promises, slot)]
+        facts[FLYING + 2 * slot] *= facts[FLYING + 2 * slot] > soonest * (1 - 1e-12)
+    search.has_failed[0] |= draft + 1 == len(labels.promises)
+    search.work[0] -= 0 if search.has_failed[0] else 8 + keep_unless_dominated(labels)
+    beam = search.beam[int(facts[USED])]
+    for rank in range(len(beam) if labels.made[0] > draft else 0):
+        beam[rank], estimate = min(beam[rank], estimate), max(beam[rank], estimate)
+
+
+@step
+def _land(net: Network, labels: Labels, draft: int, dock: int) -> int:
+    """Wait for the drones that land at this dock and recover them. Returns how many there were."""
+    facts, promises, kept = labels.facts[draft], labels.promises[draft], 0
+    labels.promises[draft], aloft = 0, _aloft(promises)
+    for slot in range(aloft):
+        arrival, pickups = facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1]
+        facts[FLYING + 2 * slot] = facts[FLYING + 2 * slot + 1] = 0.0
+        if promise_at(promises, slot) == dock:
+            facts[CLOCK], facts[ABOARD] = max(facts[CLOCK], arrival), facts[ABOARD] + pickups
+        else:
+            labels.promises[draft] |= promise_at(promises, slot) + 1 << PROMISE_BITS * kept
+            facts[FLYING + 2 * kept], facts[FLYING + 2 * kept + 1], kept = arrival, pickups, kept + 1
+    facts[CLOCK] += (aloft - kept) * net.recovery_time
+    return aloft - kept
+
+
+@step
+def _drive(net: Network, moves: Moves, labels: Labels, label: int, target: int) -> int:
+    site, draft = labels.links[label, SITE], draft_from(labels, label, target)
+    facts, leg = labels.facts[draft], net.drive[site, target]
+    facts[REDUCED], facts[COST] = facts[REDUCED] + moves.legs[site, target], facts[COST] + net.drive_cost * leg
+    facts[CLOCK], facts[PEAK], facts[BUSY], facts[IDLE] = facts[CLOCK] + leg, max(facts[PEAK], facts[ABOARD]), 0.0, 0.0
+    include(labels.memory[draft], target)
+    return draft
+
+
+@step
+def _serve(net: Network, moves: Moves, search: Search, labels: Labels, label: int, customer: int) -> None:
+    facts = labels.facts[_drive(net, moves, labels, label, customer)]
+    facts[CLOCK] = max(facts[CLOCK], net.ready[customer]) + net.service[customer]
+    late = late_charge(net, customer, facts[CLOCK])
+    facts[REDUCED], facts[COST] = facts[REDUCED] + late, facts[COST] + late
+    facts[USED], facts[ABOARD] = facts[USED] + moves.levels.uses[customer], facts[ABOARD] + net.pickup[customer]
+    facts[PEAK] = max(facts[PEAK] + net.delivery[customer], facts[ABOARD])
+    _offer(net, moves, search, labels)
+
+
+@step
+def _dock(net: Network, moves: Moves, search: Search, labels: Labels, label: int, station: int) -> None:
+    """Drones leave together after all launches, so where launches take time, their number is chosen on arrival."""
+    for unused in range(net.drones + 1 if net.launch_time else 1):
+        draft = _drive(net, moves, labels, label, station)
+        facts = labels.facts[draft]
+        if (
+            not _land(net, labels, draft, station - net.customers)
+            and not search.is_shortcut[labels.links[label, SITE], station]
+        ):
+            facts[IDLE] = _MAY_GO_HOME if labels.links[label, SITE] == net.depot else _MUST_LAUNCH
+        seats = net.drones - _aloft(labels.promises[draft]) - unused
+        facts[BUSY], facts[CLOCK] = -seats, facts[CLOCK] + seats * net.launch_time
+        if seats > 0 or (seats == 0 and facts[IDLE] < _MUST_LAUNCH):
+            _offer(net, moves, search, labels)
+
+
+@step
+def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: int) -> None:
+    draft = _drive(net, moves, labels, label, net.depot)
+    _land(net, labels, draft, net.depot - net.customers)
+    facts = labels.facts[draft]
+    reduced, cost = facts[REDUCED] + net.wage * facts[CLOCK], facts[COST] + net.wage * facts[CLOCK]
+    reduced += moves.levels.ends[len(moves.levels.ends) - 1 - int(facts[USED])]
+    if labels.promises[draft] or facts[CLOCK] > net.shift or reduced > search.limit[0]:
+        return
+    # Whole groups are rivals only of each other, and only by their cost.
+    fill(facts, 0.0)
+    facts[COST], labels.promises[draft] = cost, -1
+    for word in range(labels.memory.shape[1]):
+        labels.memory[draft, word] &= labels.same[word]
+    facts[USED] = len(moves.levels.ends) - 1
+    if draft + 1 == len(labels.promises):
+        search.has_failed[0] = True
+    elif search.lists_all:
+        keep_unless_dominated(labels)
+    else:
+        facts[REDUCED] = reduced
+        search.limit[0] = min(search.limit[0], search.limit[1] + _WORTH_KEEPING * (reduced - search.limit[1]))
+        enqueue(labels)
+
+
+@step
+def _promise(labels: Labels, draft: int, dock: int, arrival: float, pickups: float) -> None:
+    """The first promise of a dock stands for all drones that land there."""
+    facts, promises = labels.facts[draft], labels.promises[draft]
+    slot = _aloft(promises)
+    while slot and promise_at(promises, slot - 1) > dock:
+        facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1] = (
+            facts[FLYING + 2 * slot - 2],
+            facts[FLYING + 2 * slot - 1],
+        )
+        slot -= 1
+    lower = promises & (1 << PROMISE_BITS * slot) - 1
+    labels.promises[draft] = lower | dock + 1 << PROMISE_BITS * slot | (promises ^ lower) << PROMISE_BITS
+    facts[FLYING + 2 * slot] = facts[FLYING + 2 * slot + 1] = 0.0
+    while slot and promise_at(promises, slot - 1) == dock:
+        slot -= 1
+    facts[FLYING + 2 * slot] = max(facts[FLYING + 2 * slot], arrival)
+    facts[FLYING + 2 * slot + 1] += pickups
+
+
+@step
+def _launch(
+    net: Network,
+    sorties: Sorties,
+    orders: Orders,
+    moves: Moves,
+    search: Search,
+    labels: Labels,
+    label: int,
+    sortie: int,
+    dock: int,
+) -> None:
+    """Offer the sortie to this dock in each of its useful orders."""
+    site, size = labels.links[label, SITE], sorties.sizes[sortie]
+    earned = delivered = picked = service = used = 0.0
+    for customer in sorties.members[sortie, :size]:
+        earned += moves.drops[site - net.customers, dock, customer]
+        delivered, picked = delivered + net.delivery[customer], picked + net.pickup[customer]
+        service, used = service + net.drone_service[customer], used + moves.levels.uses[customer]
+    if max(labels.facts[label, PEAK] + delivered, _pickups(labels.facts[label]) + picked) > search.capacity:
+        return
+    first = known_orders(net, sorties, orders, sortie, site, net.customers + dock, search.flag)
+    search.work[0], search.has_failed[0] = search.work[0] - 5, search.has_failed[0] or not first
+    for order in range(first, orders.ends[first] if first else 0):
+        draft = draft_from(labels, label, site)
+        facts, links = labels.facts[draft], labels.links[draft]
+        links[ORDER], links[DROPS], links[LANDING] = order, size, net.customers + dock
+        cost = order_cost(net, orders, order, size, facts[CLOCK])
+        facts[REDUCED], facts[COST] = facts[REDUCED] + cost - earned, facts[COST] + cost
+        facts[USED], facts[PEAK], facts[BUSY], facts[IDLE] = (
+            facts[USED] + used,
+            facts[PEAK] + delivered,
+            facts[BUSY] + 1,
+            0.0,
+        )
+        _promise(labels, draft, dock, landing_time(orders, order, facts[CLOCK], service), picked)
+        unite(labels.memory[draft], sorties.sets[sortie])
+        for word in range(labels.memory.shape[1] if search.lists_all else 0):
+            labels.memory[draft, word] &= search.remembered[net.depot, word]
+        _offer(net, moves, search, labels)
+
+
+@step
+def _extend(
+    net: Network, sorties: Sorties, orders: Orders, moves: Moves, search: Search, labels: Labels, label: int
+) -> None:
+    facts, site, promises = labels.facts[label], labels.links[label, SITE], labels.promises[label]
+    memory, bundles, left = labels.memory[label], moves.levels.bundles, _levels_left(moves, search, facts)
+    levels, used, so_far = moves.levels, int(facts[USED]), _so_far(net, moves, labels, label)
+    search.work[0] -= net.depot // 4
+    if facts[USED] and facts[IDLE] <= _MAY_GO_HOME and moves.legs[site, net.depot] < INF:
+        _go_home(net, moves, search, labels, label)
+    for target in range(0 if facts[IDLE] else net.depot):
+        slot, leg = slot_after(levels, left, levels.uses[target]), moves.least_legs[site, target]
+        if slot < 0 or leg == INF or contains(memory, target):
+            continue
+        if target < net.customers:
+            if so_far + leg + _rest(moves.bounds[slot, target], promises) <= _ceiling(
+                search, used + levels.uses[target]
+            ):
+                _serve(net, moves, search, labels, label, target)
+        elif so_far + leg + moves.bounds[slot, row_of(net, target, net.drones), -1] <= _ceiling(search, used):
+            _dock(net, moves, search, labels, label, target)
+    if not facts[BUSY]:
+        return
+    row = row_of(net, site, -1 - int(facts[BUSY]))
+    for bundle in range(bundles.starts[site - net.customers], bundles.starts[site - net.customers + 1]):
+        slot, dock = slot_after(levels, left, bundles.uses[bundle]), bundles.lands[bundle]
+        search.work[0] -= not bundle & 3
+        if slot < 0 or moves.least_bundles[bundle] == INF or contains(memory, net.customers + dock):
+            continue
+        bounds = moves.bounds[slot, row]
+        room = _ceiling(search, used + bundles.uses[bundle]) - so_far - max(bounds[dock], _rest(bounds, promises))
+        if not moves.least_bundles[bundle] <= room:
+            continue
+        search.work[0] -= (bundles.firsts[bundle + 1] - bundles.firsts[bundle]) // 4
+        for flight in range(bundles.firsts[bundle], bundles.firsts[bundle + 1]):
+            sortie = bundles.sorties[flight]
+            if moves.least_flights[flight] <= room and not overlap(sorties.sets[sortie], memory):
+                _launch(net, sorties, orders, moves, search, labels, label, sortie, dock)
+
+
+@kernel
+def label_groups(net: Network, sorties: Sorties, orders: Orders, moves: Moves, search: Search, labels: Labels) -> bool:
+    """Returns whether the search is complete."""
+    for unused in range(0 if labels.made[0] else net.drones + 1 if net.launch_time else 1):
+        draft, seats = labels.made[0], net.drones - unused
+        facts, links = labels.facts[draft], labels.links[draft]
+        fill(facts, 0.0)
+        fill(labels.memory[draft], 0)
+        links[SITE], links[PARENT], links[ORDER], labels.promises[draft] = net.depot, NO_LABEL, 0, 0
+        facts[COST], facts[BUSY], facts[CLOCK] = net.fixed_cost, -seats, seats * net.launch_time
+        _offer(net, moves, search, labels)
+    used, label = search.cursor[0], search.cursor[1]
+    while (
+        used < len(labels.level_ends) and search.work[0] >= 0 and not (search.has_failed[0] or is_raised(search.flag))
+    ):
+        label = labels.level_ends[used, 0] if label == NO_LABEL else labels.links[label, NEXT_IN_LEVEL]
+        if label == NO_LABEL:
+            used += 1
+            continue
+        is_open = not labels.links[label, IS_DOMINATED] and labels.promises[label] >= 0
+        if is_open and labels.facts[label, ESTIMATE] <= _ceiling(search, used):
+            _extend(net, sorties, orders, moves, search, labels, label)
+    search.cursor[0], search.cursor[1] = used, label
+    return bool(used == len(labels.level_ends))

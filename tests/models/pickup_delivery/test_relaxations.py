@@ -1,0 +1,82 @@
+"""The search on arcs and sorties by itself, against brute force, with each of its parts on and off."""
+
+import math
+
+import numpy as np
+import pytest
+
+import bnp
+from bnp.models.pickup_delivery.exact.relaxations import master, search
+from bnp.models.pickup_delivery.methods.plans import groups_of
+from bnp.pricing.arcs.cuts import Columns, Parts
+from bnp.pricing.groups.network import build_networks
+from bnp.pricing.groups.promises.labelling import Found
+from bnp.pricing.groups.promises.pricer import columns_of
+from tests.brute_force import optimum
+from tests.honesty import assert_proven, assert_true_when_stopped_anywhere
+from tests.random_instances import crowded, mixed, stretched, windowed, working_day
+
+RECIPES = [mixed, crowded, stretched, windowed, working_day]
+WAYS = [
+    (),
+    ("arc-branching",),
+    ("subset-bounds",),
+    ("subset-bounds", "arc-branching"),
+    ("subset-bounds", "group-relaxation", "smoothing"),
+    ("subset-bounds", "completion-bounds"),
+]
+
+
+def solve_on_arcs(instance, *disabled):
+    return bnp.solve(instance, method="hybrid", disable=["group-master", *disabled], threads=1)
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_the_search_finds_and_proves_the_optimum(recipe, seed):
+    instance = recipe(seed)
+    for disabled in (WAYS[seed % len(WAYS)], ("first-plan", *WAYS[seed // 4])):
+        assert_proven(solve_on_arcs(instance, *disabled), optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeypatch):
+    """With no plan to cap them, the bounds are seen as the relaxations give them."""
+    instance, cuts, bounds = recipe(seed), [], []
+    best, find_cuts = bnp.solve(instance, method="pulse"), master.violated_cuts
+    monkeypatch.setattr(master, "violated_cuts", lambda *given: cuts.append(find_cuts(*given)) or cuts[-1])
+    monkeypatch.setattr(search.Search, "_raise_bound", lambda _, bound: bounds.append(bound) or True)
+    monkeypatch.setattr(search.Search, "_share_time", lambda *_: iter(()))
+    monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
+    solve_on_arcs(instance, "first-plan")
+    assert max(bounds, default=0) <= optimum(instance) * (1 + 1e-9) + 1e-12
+    if best.plan is not None:
+        parts = parts_of(instance, best.plan)
+        for batch in cuts:
+            assert (batch.coefficients(parts, 1)[:, 0] >= batch.lower - 1e-9).all()
+
+
+def parts_of(instance, plan):
+    nets, batches = build_networks(instance), [Columns.none()]
+    for column in groups_of(instance, nets, plan):
+        if column.detail is None:
+            skip = Parts(*np.array([[0], [nets[0].depot], [nets[0].depot], column.items]))
+            batches.append(Columns.of(np.zeros(1), skip))
+        else:
+            batches.append(columns_of(Found(np.array([column.detail], dtype=np.int16), np.zeros(1), 0)))
+    parts = Columns.joined(batches).parts
+    return parts._replace(owners=np.zeros_like(parts.owners))
+
+
+def test_branching_alone_raises_the_bound():
+    results = [solve_on_arcs(crowded(seed), "enumeration") for seed in range(8)]
+    assert all(result.bound <= optimum(result.instance) * (1 + 1e-9) for result in results if result.plan)
+    assert any(result.stats.nodes > 2 and result.bound > result.stats.root_bound for result in results if result.plan)
+
+
+@pytest.mark.parametrize("seed", [3, 19])
+def test_the_search_is_true_when_stopped_anywhere(seed, monkeypatch):
+    monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns._Groups.solve", lambda groups, _: None)
+    assert optimum(crowded(seed)) < math.inf
+    assert_true_when_stopped_anywhere(crowded(seed), "hybrid", optimum(crowded(seed)), monkeypatch)
