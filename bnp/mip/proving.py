@@ -14,17 +14,6 @@ from bnp.mip.lazy import LazyRows, include_lazy_rows
 from bnp.mip.model import Mip, Solution
 from bnp.mip.scip import UnfinishedError
 
-# Where the fixed costs are this many times the rest, the rest is proven on its own.
-_DOMINANT = 100
-
-
-@dataclass(frozen=True)
-class FixedCosts:
-    """The part of the cost that the fleet alone decides: in the model, and in a plan's columns."""
-
-    cost: Any
-    of_plan: Callable[[Sequence[Column]], float]
-
 
 @dataclass(frozen=True)
 class Formulation:
@@ -41,57 +30,20 @@ class Formulation:
     choices: Sequence[Any]
     read: Callable[[Solution], Sequence[Column]]
     lazy: LazyRows | None = None
-    fixed: FixedCosts | None = None
 
 
-Build = Callable[[Mip], Formulation]
+def prove(build: Callable[[Mip], Formulation], run: Run) -> None:
+    """Go on until the run is proven, or its budget ends, or it has an obstacle.
 
-
-def prove(build: Build, run: Run) -> None:
-    """Go on until the run is proven, or its budget ends, or it has an obstacle."""
+    The model is built again whenever the best plan is too cheap for its scale, with that plan's cost as the ceiling.
+    """
     try:
-        fixed = _search_to_scale(build, run)
-        if fixed and run.best and run.proven:
-            sunk = fixed.of_plan(run.best)
-            if 0 < _DOMINANT * (run.objective - sunk) < sunk:
-                _prove_the_rest(build, run, sunk)
+        while not run.proven and not run.budget.spent:
+            with Mip(run.budget, run.objective * (1 + 1e-6)) as mip:
+                _Search(mip, build(mip), run).solve()
     except UnfinishedError as error:
         if not run.budget.spent:
             run.give_up(str(error))
-
-
-def _search_to_scale(build: Build, run: Run, sunk: float = 0.0) -> FixedCosts | None:
-    """The model is built again whenever the best plan is too cheap for its scale, with that plan as the ceiling."""
-    fixed = None
-    while not run.proven and not run.budget.spent:
-        with Mip(run.budget, (sunk + run.objective) * (1 + 1e-6)) as mip:
-            formulation = build(mip)
-            _Search(mip, formulation, run).solve()
-            fixed = formulation.fixed
-    return fixed
-
-
-def _prove_the_rest(build: Build, run: Run, sunk: float) -> None:
-    """A fleet that costs less than `sunk` has been ruled out, so the search is on what comes on top of that."""
-
-    def build_rest(mip: Mip) -> Formulation:
-        whole = build(mip)
-        assert whole.fixed
-        mip.add(sunk <= (whole.fixed.cost <= mip.ceiling))
-
-        def read(solution: Solution) -> list[Column]:
-            run.offer(columns := whole.read(solution))
-            return [Column(math.fsum([-sunk, *(column.cost for column in columns)]), ())]
-
-        return Formulation(whole.cost - whole.fixed.cost, whole.choices, read, whole.lazy)
-
-    # A cost is rounded in its sixteenth digit, and nothing finer can be proven.
-    rest = Run(run.budget, least_magnitude=1e-9 * sunk)
-    rest.offer([Column(run.objective - sunk, ())])
-    try:
-        _search_to_scale(build_rest, rest, sunk)
-    finally:
-        run.statistics.nodes += rest.statistics.nodes
 
 
 class _Search:

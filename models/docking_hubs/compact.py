@@ -17,7 +17,7 @@ from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.mip.model import MOST_VARIABLES, Mip, Solution
-from bnp.mip.proving import FixedCosts, Formulation, prove
+from bnp.mip.proving import Formulation, prove
 from bnp.pricing.groups.compact import Arcs
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 
@@ -88,12 +88,12 @@ class ArcModel:
                 share = min(shares[i % sites, j % sites], 2.0)
                 self._mip.add(so_far.get(i, 0.0) + share - (1 + share) * (1 - taken) <= so_far.get(j, 1.0))
 
-    def trucks_at(self, site: int) -> Any:
+    def _trucks_at(self, site: int) -> Any:
         shuttling = quicksum(used for column, used in self._shuttles if site in column.detail)
         return quicksum(truck.into(site) for truck in self._trucks) + shuttling
 
     def _add_links(self, truck_count: int | None) -> None:
-        graph, net, add, trucks_at = self._graph, self._graph.net, self._mip.add, self.trucks_at
+        graph, net, add, trucks_at = self._graph, self._graph.net, self._mip.add, self._trucks_at
 
         def drones_at(kind: int, site: int) -> Any:
             return quicksum(drone.into(graph.node(kind, site)) for drone in self._drones)
@@ -136,11 +136,7 @@ def solve_by_milp(graph: HubGraph, truck_count: int | None, is_valid: Callable[[
             columns = compact.columns(solution)
             return columns if is_valid(columns) else [Column(math.inf, ())]
 
-        each = graph.net.fixed_cost
-        fixed = FixedCosts(
-            each * compact.trucks_at(graph.net.depot), lambda plan: each * len(graph.plan_of(plan).routes)
-        )
-        return Formulation(compact.cost, compact.choices, read, fixed=fixed)
+        return Formulation(compact.cost, compact.choices, read)
 
     if _is_too_large(graph):
         run.give_up("size limit")

@@ -12,7 +12,7 @@ from bnp.engine.columns import Column
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
 from bnp.mip.model import MOST_VARIABLES, Mip, Solution
-from bnp.mip.proving import FixedCosts, Formulation, prove
+from bnp.mip.proving import Formulation, prove
 from bnp.pricing.groups.compact import GroupModel, variable_count
 from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.network import Network, build_networks
@@ -49,11 +49,7 @@ def _formulate(nets: Sequence[Network], mip: Mip) -> Formulation:
 
     skipping = quicksum(net.skip_cost[customer] * skip for customer, skip in skips.items())
     choices = [choice for group in groups for choice in group.choices]
-    fixed = FixedCosts(
-        quicksum(group.fixed_cost for group in groups),
-        lambda columns: sum(nets[each.subproblem].fixed_cost for each in columns if each.subproblem < len(nets)),
-    )
-    return Formulation(quicksum(group.cost for group in groups) + skipping, choices, read, fixed=fixed)
+    return Formulation(quicksum(group.cost for group in groups) + skipping, choices, read)
 
 
 def solve_by_milp(nets: Sequence[Network], run: Run) -> None:

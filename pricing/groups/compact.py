@@ -81,9 +81,8 @@ class GroupModel:
         self._add_paths()
         self._add_loads()
         self._add_sortie_limits()
-        self.fixed_cost = net.fixed_cost * self.used
         self.cost = (
-            self.fixed_cost
+            net.fixed_cost * self.used
             + quicksum(net.drive_cost * time * self.drives[arc] for arc, time in self._driving.items())
             + quicksum(net.fly_cost * time * self.flies[arc] for arc, time in self._flying.items())
             + self._add_clock()
