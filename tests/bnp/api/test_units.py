@@ -15,7 +15,7 @@ from tests.units import in_units, with_fast_drones, with_fixed_cost, with_long_s
 
 # Each problem's instances, its brute force and its exact methods.
 PROBLEMS = {
-    "pickup-delivery": (mixed, brute_force.optimum, ["pulse", "labelling", "lbbd", "milp"]),
+    "pickup-delivery": (mixed, brute_force.optimum, ["hybrid", "pulse", "labelling", "lbbd", "milp"]),
     "docking-hubs": (test_hubs.hubs, test_hubs.optimum, ["pulse", "wang-sheu", "milp"]),
     "mixed-drones": (test_mixed.unlike, test_mixed.optimum, ["ring-star", "lbbd", "milp"]),
     "tandem": (test_tandem.paired, test_tandem.optimum, ["dp", "labelling", "milp"]),
