@@ -40,10 +40,10 @@ class DockSearch:
         self._prep, self._net, self.prices, self._bounds = prep, net, prices, bounds
         self._tabled = min(_MOST_TABLED, (bounds.room // 2).bit_length() - 1)
         self._no_truck = np.zeros((3, bounds.tables.levels[:CLOCK].max()))
+        self._last_launch = self._last_launches()
         self._offers, self._costs = self._rank_offers()
         self._flown = np.unique(prep.sorties.members[self._offers.sorties]).astype(np.int64)
         self._flown = self._flown[self._flown < net.customers]
-        self._last_launch = self._last_launches()
 
     def tune_multipliers(self, docks: DockList) -> None:
         """For groups like those with these docks."""
@@ -117,6 +117,7 @@ class DockSearch:
             layers=layers,
             stations=len(docks),
             most_sorties=min(net.drones * (len(docks) + 1), net.most_served),
+            drones=net.drones,
             capacity=prep.capacity,
         )
         subsets = [frozenset[int]()]
@@ -167,6 +168,7 @@ class DockSearch:
             loads[order],
             prizes[order],
             keep[active],
+            self._times_away(sorties.members[active]),
             np.zeros(count),
             np.zeros(count, dtype=np.int64),
         )
@@ -174,6 +176,15 @@ class DockSearch:
         # The factor keeps the product of two float32 numbers below the true cost.
         np.multiply(costs, np.float32(net.fly_cost * (1 - 3e-7)), out=costs, where=costs < np.inf)
         return offers, costs
+
+    def _times_away(self, members: np.ndarray) -> Floats2:
+        net, away = self._net, np.zeros((len(members), 2))
+        if len(members) and net.ready.any():
+            launches = np.full(net.depot + 1, np.inf)
+            launches[: net.customers] = self._last_launch[net.customers :].max(axis=0)
+            away[:, 0] = launches[members].min(axis=1)
+            away[:, 1] = (net.ready + net.drone_service)[members].max(axis=1) * (1 - 1e-12)
+        return away
 
     def _last_launches(self) -> Floats2:
         """A drop rule: on metric flights, leaving a customer out of a sortie makes nobody later and costs no more."""

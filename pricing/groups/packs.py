@@ -1,4 +1,4 @@
-"""Packs: sets of disjoint sorties, each at its cheapest docks, with time ignored.
+"""Packs: sets of disjoint sorties, each at its cheapest docks, with nearly all of the clock ignored.
 
 Customers are ranked, and a sortie belongs to the rank of its first customer. A pack has at most one sortie of each
 rank, so a multiple-choice knapsack that ends in the truck's tables bounds whatever a pack can still become.
@@ -23,6 +23,7 @@ class Offers(NamedTuple):
     loads: Floats2  # [offer, resource]
     prizes: Floats  # the customers' duals
     keep: Floats  # the most that leaving the sortie out can lose
+    away: Floats2  # [offer]: its latest launch and its earliest landing, between which its drone is surely away
     reduced: Floats  # at the cheapest pair of the docks in hand
     usable: Ints  # a mask of the docks in hand where it can launch or land without being dropped
 
@@ -187,9 +188,23 @@ class Knapsack(NamedTuple):
     layers: int
     stations: int  # they are the first of the docks
     most_sorties: int
+    drones: int
     capacity: float  # the truck's, but finite
     part: int = 0  # this search takes the packs whose first offer is `part` modulo `parts`
     parts: int = 1
+
+
+@step
+def _lacks_a_drone(knapsack: Knapsack, growth: Growth, size: int, offer: int) -> bool:
+    """Whether, while this sortie is surely away, the pack's others surely have all the drones."""
+    away = knapsack.offers.away
+    for one in range(size if away[offer, 0] < away[offer, 1] else 0):
+        time, taken = max(away[offer, 0], away[growth.cursors[one] - 1, 0]), 0
+        for other in range(size if time < away[offer, 1] else 0):
+            taken += away[growth.cursors[other] - 1, 0] <= time < away[growth.cursors[other] - 1, 1]
+        if taken >= knapsack.drones:
+            return True
+    return False
 
 
 @step
@@ -217,6 +232,8 @@ def _next_offer(tables: Tables, prices: Prices, knapsack: Knapsack, growth: Grow
             if deliveries < 0 or pickups < 0 or overlap(offers.sets[offer], stack.sets[size]):
                 continue
             if offers.reduced[offer] + tail_bound(tables, prices.weights, tail, deliveries, pickups) > room:
+                continue
+            if size >= knapsack.drones and _lacks_a_drone(knapsack, growth, size, offer):
                 continue
             # A drop rule. Without some sorties, the truck is never later or heavier.
             waste = growth.waste[size] + max(0.0, offers.reduced[offer] + offers.prizes[offer] - offers.keep[offer])

@@ -25,6 +25,7 @@ from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.packs import Packs
 from bnp.pricing.groups.prices import Prices, load_worth, worth_of
 from bnp.pricing.groups.pulse.stretches import Stretches, forget, is_outdone, key_for, new_stretches
+from bnp.pricing.groups.pulse.twins import Twins, chain_twins, new_twins
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.store import Store
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level, wages_so_far
@@ -46,6 +47,7 @@ class Path(NamedTuple):
     slack: Floats  # the longest wait that would make nobody later than due since the last dock
     seen: Stretches
     launchable: Ints2  # the customers that a sortie from some dock so far can pay to serve
+    twins: Twins
     pack_ends: Ints
     fitting: Shorts  # each stop's packs, one stop after another
     banned: Ints  # scratch
@@ -67,6 +69,7 @@ def new_path(net: Network, words: int, pack_capacity: int) -> Path:
         slack=np.zeros(rows),
         seen=new_stretches(sites // 64 + 1),
         launchable=np.zeros((rows, words), dtype=np.int64),
+        twins=new_twins(pack_capacity),
         pack_ends=np.zeros(rows, dtype=np.int64),
         fitting=np.empty(rows * pack_capacity, dtype=np.int32),
         lost=np.zeros((rows, words), dtype=np.int64),
@@ -234,7 +237,7 @@ def _filter_packs(
     memories = path.pack_memory[site]
     if not path.has_memory[site]:
         path.has_memory[site] = True
-        for pack in range(path.pack_ends[0]):
+        for pack in path.fitting[: path.pack_ends[0]]:
             has_site = site < net.customers and contains(packs.sets[pack], site)
             memories[pack] = _HAS_SITE if has_site else memory_at(dock_set.memory, site, packs.sets[pack])
     any_banned, lost = _ban_late_flights(dock_set, path, depth, site), _note_lost(prices, dock_set, path, depth, site)
@@ -305,13 +308,15 @@ def _go_home(
         for stop in range(1, depth + 1):
             if table.stops[stop] < net.customers:
                 include(table.members, table.stops[stop])
-        if dock_set.is_probe:
-            if route.cost + packs.flights[pack] <= store.limit[0] + worth_of(prices, table.members) + prices.margin:
-                return _ALL_WORK
-            continue
-        chosen = packs.sorties[pack, : packs.sizes[pack]]
-        schedule(net, sorties, prices, table, route, chosen, packs.flights[pack], store)
         work += 20
+        if route.cost + packs.flights[pack] > store.limit[0] + worth_of(prices, table.members) + prices.margin:
+            continue
+        if dock_set.is_probe:
+            return _ALL_WORK
+        while pack >= 0:
+            chosen = packs.sorties[pack, : packs.sizes[pack]]
+            schedule(net, sorties, prices, table, route, chosen, packs.flights[pack], store)
+            pack, work = path.twins.following[pack], work + 20
     return work
 
 
@@ -333,9 +338,8 @@ def search_routes(
     stops = table.stops
     fill(stack.visited, 0)
     fill(path.has_memory, False)
-    for pack in range(pack_count):
-        path.fitting[pack] = pack
-    stops[0], path.pack_ends[0], stack.to_visit[0] = net.depot, pack_count, (1 << len(dock_set.docks)) - 1
+    leaders = chain_twins(packs, pack_count, path.twins, path.fitting)
+    stops[0], path.pack_ends[0], stack.to_visit[0] = net.depot, leaders, (1 << len(dock_set.docks)) - 1
     _ban_late_flights(dock_set, path, 0, net.depot)
     forget(path.seen)
     _start_stretch(path, 0, net.drones * net.launch_time)

@@ -11,7 +11,8 @@ from bnp.pricing.groups.schedule import new_timetable
 from bnp.pricing.groups.store import Store
 from bnp.pricing.groups.tables import Tables
 
-_PACKS_AT_ONCE = 50_000
+# With windows far more packs pass their bound, and a larger batch has more of them on the same customers.
+_PACKS_AT_ONCE, _PACKS_IN_WINDOWS = 50_000, 250_000
 
 
 @kernel
@@ -28,8 +29,9 @@ class PulseWorker:
     def __init__(self, prep: Preprocessed) -> None:
         net, words = prep.net, prep.sorties.sets.shape[1]
         self._sorties = prep.sorties
-        self._packs = new_packs(_PACKS_AT_ONCE, words, net.most_served + 1)
-        self._path = new_path(net, words, _PACKS_AT_ONCE)
+        capacity = _PACKS_IN_WINDOWS if net.ready.any() else _PACKS_AT_ONCE
+        self._packs = new_packs(capacity, words, net.most_served + 1)
+        self._path = new_path(net, words, capacity)
         self._timetable = new_timetable(net, prep.sorties)
 
     def search(
