@@ -6,7 +6,8 @@ from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Growth, Knapsack, Packs, continue_growth, new_growth, new_packs
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices
-from bnp.pricing.groups.pulse.routes import new_path, search_routes
+from bnp.pricing.groups.pulse.path import new_path
+from bnp.pricing.groups.pulse.routes import search_routes
 from bnp.pricing.groups.schedule import new_timetable
 from bnp.pricing.groups.store import Store
 from bnp.pricing.groups.tables import Tables
