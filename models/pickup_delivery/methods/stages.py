@@ -21,6 +21,7 @@ from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.network import Network, build_networks, cost_grain, most_trucks
 
 ACCELERATIONS = ("first-plan", "recombination")
+_SECONDS_FOR_REASONS = 1.5
 _ARCHIVED_GROUPS = 50_000
 # The most of a time limit that the first plan may take.
 _FIRST_PLAN_SHARE = 0.45
@@ -128,7 +129,9 @@ def _reaches(nets: Sequence[Network]) -> list[bounds.Reach]:
 
 
 def _unservable(instance: Instance, nets: Sequence[Network]) -> dict[str, str]:
-    causes = reasons.unservable(instance, nets, _reaches(nets))
+    """The time limit may be past, so a very large instance goes without the reasons."""
+    alones = bounds.reaches(nets, Budget(_SECONDS_FOR_REASONS))
+    causes = reasons.unservable(instance, nets, alones) if alones else {}
     return {instance.customers[customer].id: cause for customer, cause in causes.items()}
 
 
