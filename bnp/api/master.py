@@ -218,6 +218,7 @@ class Master:
             splits_count=has_ours,
             dives_with_pricing=True,
             smoothing=None,
+            recalls_columns=not has_ours,
             kept_columns=None if has_ours else _KEPT + _KEPT_PER_ROW * len(self._sides),
         )
 

@@ -57,7 +57,7 @@ class Closer:
     ) -> None:
         self._problem, self._run, self._pool_size, self._new_search = problem, run, pool_size, new_search
         can_list = all(each.enumerator or not each.most for each in problem.subproblems)
-        self.is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
+        self._is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
         self._widest, self._wasted, self._least_seconds = math.inf, 0.0, 0.0
 
     def close(
@@ -66,7 +66,7 @@ class Closer:
         """Raise the node's bound through `report`, as far as enumeration reaches. The tree is `spent` seconds old."""
         run, counts, started = self._run, generation.node.counts, time.monotonic()
         # A threshold says nothing of a generated column that has limits of its own.
-        if not self.is_able or len(generation.node.limits) > len(self._problem.plain):
+        if not self._is_able or len(generation.node.limits) > len(self._problem.plain):
             return
         seconds = min(_FREE_SECONDS, 0.7 * run.budget.remaining) + _TIME_SHARE * (spent - self._wasted) - self._wasted
         if self._pool_size is not None:

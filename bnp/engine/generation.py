@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import islice
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _SLACK_CUTS = 60
 # Central duals are sought among this many columns, and may fall this share short of the LP's value.
 _CENTRAL_COLUMNS, _CENTRAL_SLACK = 3000, 2e-8
 _LAST_SECONDS = 0.05
+_ARCHIVED, _RECALLED, _FALLBACKS = 3000, 30, 400
 
 
 class Outcome(Enum):
@@ -65,6 +67,7 @@ class Generation:
         self.lacks_claim = False
         self._centre, self._centre_value, self._weight = node.centre, -math.inf, 0.8
         self._trimmed_at = math.inf
+        self._elsewhere = self._archived()
         if self.master.is_empty:
             self.bound = math.inf
 
@@ -112,11 +115,15 @@ class Generation:
                     # The value must fall between two trims, or a degenerate LP could go round for ever.
                     self._trimmed_at = master.value - 100 * master.tolerance
                     continue
-            run.statistics.pricing_rounds += 1
             prices = self._prices()
+            if self._recall(prices, _RECALLED, -10 * master.tolerance):
+                continue
+            run.statistics.pricing_rounds += 1
             found = self._price(prices, watch)
             added = found.add_to(master) if found and not self.is_closed else 0
             run.statistics.columns += added
+            if added and self.node.archive is not None:
+                self.node.archive.update(zip(master.keys[-added:], master.columns[-added:], strict=True))
             run.end_round(prices.by_subproblem[0], None if prices.farkas else master.value, added, self.node.depth)
             if added or self.is_closed:
                 is_afresh = False
@@ -143,6 +150,12 @@ class Generation:
             self._trimmed_at = math.inf
         return new
 
+    def widen(self) -> bool:
+        """Give the solved LP more columns to fall back on, for strong branching. Says whether it is still solved."""
+        if self._recall(self.master.prices(), _FALLBACKS, math.inf):
+            self.master.solve(self._whole_budget)
+        return self.master.is_solved
+
     def drop_cuts(self, cuts: Sequence[Row]) -> None:
         node = self.successor()
         start = replace(node.start, cuts=[cut for cut in node.start.cuts if cut not in cuts], basis=None)
@@ -156,6 +169,23 @@ class Generation:
         if self._run.uses("restarts"):
             self.master = Master(self._problem, self.successor())
         return self._run.uses("restarts")
+
+    def _archived(self) -> Batch:
+        """The latest columns of other nodes that this one allows. The archive forgets the older ones."""
+        if not (archive := self.node.archive):
+            return Batch.of([])
+        for key in list(islice(archive, max(0, len(archive) - _ARCHIVED))):
+            del archive[key]
+        batch = Batch.of([column for key, column in archive.items() if key not in self.master])
+        return batch.take(np.flatnonzero(self.node.allowed(batch)))
+
+    def _recall(self, prices: Prices, count: int, ceiling: float) -> bool:
+        """Add the other nodes' best columns with a reduced cost up to `ceiling`, and say whether there were any."""
+        if not len(self._elsewhere):
+            return False
+        best = lowest_few(prices.reduced_costs(self._elsewhere), count, ceiling)
+        found = Found(self._elsewhere.take(best).columns(), self._problem, self.node, self.master)
+        return bool(found.new and found.add_to(self.master))
 
     def _price(self, prices: Prices, watch: Callable[[Certificate], None]) -> Found | None:
         """Columns of which at least one improves the LP."""

@@ -81,6 +81,8 @@ class Node:
         By subproblem, the columns that no better solution has.
     fixed_gap
         The gap when columns were last fixed.
+    archive
+        The columns that any node has generated, the latest last. All nodes of a tree share it, if it keeps one.
     is_costless
         Whether any solution will do, as when the LP is unbounded.
     """
@@ -95,6 +97,7 @@ class Node:
     fixed_gap: float = math.inf
     centre: Prices | None = None
     depth: int = 0
+    archive: dict[Key, Column] | None = None
     is_costless: bool = False
 
     @classmethod
@@ -108,6 +111,7 @@ class Node:
             {each.key: each for each in limits},
             start,
             centre=Prices.of(centre, plain) if centre else None,
+            archive={} if problem.recalls_columns else None,
         )
 
     def with_choice(self, choice: Choice) -> "Node":

@@ -306,6 +306,8 @@ class Problem:
         With None for the weights, they adapt.
     kept_columns
         How many a master passes on beside its basis. Few make the LPs quick, and many save pricing.
+    recalls_columns
+        Whether a node looks through the columns of other nodes before it asks the pricers.
     """
 
     item_count: int
@@ -332,6 +334,7 @@ class Problem:
     smoothing: Sequence[float] | None = (0.8, 0.4, 0.0)
     centre: Duals | None = None
     kept_columns: int | None = None
+    recalls_columns: bool = False
 
     @cached_property
     def item_sides(self) -> Sides:

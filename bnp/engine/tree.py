@@ -27,9 +27,9 @@ from bnp.engine.solutions import offer
 
 _DIVE_EVERY = 25
 _COUNT_DEPTH = 3
-# Dives with pricing get this many rounds for each of the tree's: while a solution at the bound is all that is
-# missing, and otherwise. Where the tree can do no more, they get so many more.
-_URGENT_DIVING, _IDLE_DIVING, _LAST_DIVING = 2.0, 0.15, 20_000
+# Dives with pricing get this share of the tree's rounds. While a solution at the bound is all that is missing they get
+# a larger one, up to so many rounds for each row. Where the tree can do no more, they get so many more.
+_DIVING_SHARE, _URGENT_SHARE, _URGENT_PER_ROW, _LAST_DIVING = 0.15, 2.0, 10, 3000
 # Columns are fixed again when the gap is this share of what it was.
 _REFIX_SHARE = 0.85
 
@@ -137,19 +137,18 @@ class Tree:
         return "numerical trouble" if is_beyond else None
 
     def _price_and_cut(self) -> Outcome:
-        problem, generation = self._problem, self._generation
-        has_use_for_duals = problem.separators or self._closer.is_able or any(s.fixer for s in problem.subproblems)
+        generation = self._generation
         self._cutting.start_node()
         is_first = True
         while True:
-            outcome = self._converge(is_lazy=problem.dives_with_pricing and not has_use_for_duals)
+            outcome = self._converge()
             if outcome not in (Outcome.CONVERGED, Outcome.STUCK) or not generation.master.is_solved:
                 return outcome
             solution, certificate = generation.master.solution(), generation.latest
             if is_first and self._node_count % _DIVE_EVERY == 1:
                 self._improve()
             is_first = False
-            if not has_use_for_duals or certificate is None or generation.is_closed:
+            if certificate is None or generation.is_closed:
                 return outcome
             self._fix_columns(certificate)
             if self._splits_count(solution):
@@ -160,14 +159,14 @@ class Tree:
             if not is_open or not self._cutting.cut(generation, solution, certificate.bound):
                 return outcome
 
-    def _converge(self, is_lazy: bool) -> Outcome:
+    def _converge(self) -> Outcome:
         if (seconds := self._cutting.seconds_to_price) < self._budget.remaining:
             with self._budget.slice(seconds) as part:
-                outcome = self._generation.converge(self._watch, part, is_lazy=is_lazy)
+                outcome = self._generation.converge(self._watch, part)
             if outcome is not Outcome.STOPPED or self._budget.spent:
                 return outcome
             self._cutting.withdraw(self._generation)
-        return self._generation.converge(self._watch, is_lazy=is_lazy)
+        return self._generation.converge(self._watch)
 
     def _branch(self) -> None:
         generation, master, run = self._generation, self._generation.master, self._run
@@ -179,14 +178,15 @@ class Tree:
             return
         parent = replace(generation.successor(), depth=generation.node.depth + 1)
         split = splits[0]
-        if len(splits) > 1 and run.uses("strong-branching") and not parent.is_costless:
+        if len(splits) > 1 and run.uses("strong-branching") and not parent.is_costless and generation.widen():
             split = strongest(splits, master, run.cutoff, self._budget)
         for choice in reversed(split):
             self._push(parent.with_choice(choice))
         self._publish(math.inf)
         is_urgent = run.cutoff - run.bound < run.grain or run.best is None
         rounds = run.statistics.pricing_rounds - self._first_round - self._dive_rounds
-        self._dive_on(parent, (_URGENT_DIVING if is_urgent else _IDLE_DIVING) * rounds)
+        extra = min(_URGENT_SHARE * rounds, _URGENT_PER_ROW * self._problem.item_count)
+        self._dive_on(parent, _DIVING_SHARE * rounds + is_urgent * extra)
 
     def _splits(self, solution: Solution) -> Sequence[tuple[Choice, Choice]]:
         problem, generation, master = self._problem, self._generation, self._generation.master
