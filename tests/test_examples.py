@@ -2,6 +2,7 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,13 +17,33 @@ def test_colouring_proves_the_chromatic_numbers(capsys):
     assert re.findall(r"(\d) colours, optimal", capsys.readouterr().out) == ["3", "4", "5", "7"]
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "last_line"),
+    [
+        ("cutting_stock", None, "optimal 453"),
+        ("bin_packing", None, r"optimal \d+"),
+        ("assignment", None, r"optimal \d+"),
+        # First-fit decreasing needs three bins, where 4 + 3 + 3 twice needs two.
+        ("bin_packing", "6 10  4 4 3 3 3 3", "optimal 2"),
+        ("bin_packing", "2 10  4 11", "infeasible -"),
+        # The cheap agent has room for one job, and saves most on the second.
+        ("assignment", "2 2  1 1  3 5  2 2  2 2  3 9", "optimal 4"),
+    ],
+)
+def test_the_masters_end_with_their_status_and_value(name, text, last_line, tmp_path, monkeypatch, capsys):
+    (tmp_path / "given.txt").write_text(text or "")
+    monkeypatch.setattr(sys, "argv", [name, *([str(tmp_path / "given.txt"), "--time-limit", "60"] if text else [])])
+    runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+    assert re.fullmatch(last_line, capsys.readouterr().out.splitlines()[-1])
+
+
 def test_the_custom_pricer(capsys):
     runpy.run_path(str(ROOT / "examples/custom_pricer.py"), run_name="__main__")
     printed = capsys.readouterr().out
     assert all(line in printed for line in ("faults: []", "round 1:", "alone: feasible", "pricers: optimal"))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/custom-pricing.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/custom-pricing.md", "docs/tutorial.md"])
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     """Its own assertions hold the figures that the page gives."""
     monkeypatch.chdir(tmp_path)

@@ -37,7 +37,7 @@ class Result:
         The time of the solve, without compiling.
     stopped_by
         What ended the run before its proof: "time limit", "gap reached", "interrupt", "callback", "memory limit",
-        "size limit", "unfinished pricing" or "numerical trouble".
+        "size limit", "unfinished pricing", "unfinished branching", "numerical trouble" or "heuristic method".
     reasons
         Why there is no plan, if the status is "infeasible".
     warnings, columns

@@ -10,7 +10,9 @@ what is wasted is taken off later shares. A try that runs out leaves the node to
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -45,8 +47,51 @@ class Search(Protocol):
     def solve(self, budget: Budget) -> None: ...
 
 
+class PoolSearch:
+    """A tree on a pool. A solution with a column that is not in the pool costs at least `outside`."""
+
+    def __init__(
+        self,
+        new_search: Callable[[Report, int], Search],
+        size: int,
+        outside: float,
+        report: Report,
+        run: Run,
+        seconds: float,
+    ) -> None:
+        self._outside, self._report, self._run, self._seconds = outside, report, run, seconds
+        self._left, self._reached, self._gap = seconds, -math.inf, math.inf
+        self._search = new_search(self._follow, size)
+
+    def go_on(self, budget: Budget) -> bool:
+        """Search until it ends or stalls, and say whether it did. If not, the budget ended first."""
+        while not self._search.is_finished:
+            if self._left < budget.remaining:
+                with budget.slice(self._left) as part:
+                    self._search.solve(part)
+                self._left = part.remaining
+            else:
+                started = time.monotonic()
+                self._search.solve(budget)
+                self._left -= time.monotonic() - started
+            if budget.spent:
+                return self._search.is_finished
+            self._gap, before = self._run.cutoff - self._reached, self._gap
+            if self._reached >= self._outside or self._gap > (1 - _PROGRESS) * before:
+                break
+            self._left = self._seconds = 2 * self._seconds
+        return True
+
+    def _follow(self, bound: float) -> None:
+        self._reached = max(self._reached, min(bound, self._outside))
+        self._report(self._reached)
+
+
 class Closer:
-    """Enumerates for one tree. `pool_size` is that of the pool which the tree searches, if it is such a tree."""
+    """Enumerates for one tree. `pool_size` is that of the pool which the tree searches, if it is such a tree.
+
+    `paused` goes on with the search of a pool that the budget has cut short.
+    """
 
     def __init__(
         self,
@@ -58,6 +103,7 @@ class Closer:
         self._problem, self._run, self._pool_size, self._new_search = problem, run, pool_size, new_search
         can_list = all(each.enumerator or not each.most for each in problem.subproblems)
         self._is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
+        self.paused: Callable[[Budget], bool] | None = None
         self._widest, self._wasted, self._least_seconds = math.inf, 0.0, 0.0
 
     def close(
@@ -77,7 +123,7 @@ class Closer:
         for capacity in self._problem.pool_sizes if self._pool_size is None else (self._pool_size,):
             if generation.is_closed or budget.spent:
                 return
-            with budget.slice(seconds) as part:
+            with budget.slice(seconds) if seconds < budget.remaining else nullcontext(budget) as part:
                 listed = self._list(certificate, counts, capacity, part)
                 is_out_of_time = listed is None and part.spent
             if listed is None:
@@ -85,7 +131,7 @@ class Closer:
             self._search(*listed, certificate.prices, counts, report, budget, seconds)
             if listed[1] == math.inf:
                 break
-        if not generation.is_closed and self._pool_size is None:
+        if not generation.is_closed and not budget.spent and self._pool_size is None:
             self._wasted += time.monotonic() - started
             if is_out_of_time:
                 self._least_seconds = seconds
@@ -135,28 +181,8 @@ class Closer:
             )
             # The run is told of its solutions in the same form.
             inner = replace(inner, sides=problem.sides, has_negative_costs=problem.has_negative_costs)
-            self._search_by_tree(inner, len(pool), outside, report, budget, seconds)
-
-    def _search_by_tree(
-        self, problem: Problem, size: int, outside: float, report: Report, budget: Budget, seconds: float
-    ) -> None:
-        reached = -math.inf
-
-        def follow(bound: float) -> None:
-            nonlocal reached
-            reached = max(reached, min(bound, outside))
-            report(reached)
-
-        search, gap = self._new_search(problem, self._run, follow, size), math.inf
-        if seconds == math.inf:
-            search.solve(budget)
-        while not search.is_finished and not budget.spent:
-            with budget.slice(seconds) as part:
-                search.solve(part)
-            gap, before = self._run.cutoff - reached, gap
-            if reached >= outside or gap > (1 - _PROGRESS) * before:
-                return
-            seconds *= 2
+            search = PoolSearch(partial(self._new_search, inner, run), len(pool), outside, report, run, seconds)
+            self.paused = None if search.go_on(budget) else search.go_on
 
 
 def _on_sets(prices: Prices) -> Prices:

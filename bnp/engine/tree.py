@@ -7,7 +7,7 @@ up for any reason loses the proof, and cannot make a false one.
 import heapq
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -59,6 +59,8 @@ class Tree:
         self._waiting: list[tuple[float, int, int, Node]] = []
         self._push(self._root)
         self._node_count = 0
+        # By the id of a waiting node, the search of its pool that a budget has cut short.
+        self._paused: dict[int, Callable[[Budget], bool]] = {}
         self._cutting = Cutting(problem.separators, run, may_withdraw=problem.brancher is not None)
         # The least bound of a leaf that is done with, and why it is not closed.
         self._weakest: tuple[float, str | None] = (math.inf, None)
@@ -81,10 +83,11 @@ class Tree:
             run.raise_bound(0.0)
         while self._waiting and not budget.spent and self._node_count < node_limit:
             node = heapq.heappop(self._waiting)[-1]
+            paused = self._paused.pop(id(node), None)
             if max(node.bound, run.bound) >= run.cutoff:
                 self._finish(node.bound)
             else:
-                self._visit(node, may_branch=self._node_count + 1 < node_limit)
+                self._visit(node, paused, may_branch=self._node_count + 1 < node_limit)
             if self._root.is_costless and run.best is not None:
                 # A ray of the LP is one of the whole solutions too, once it is scaled to whole numbers.
                 run.is_unbounded, self._waiting = True, []
@@ -95,10 +98,11 @@ class Tree:
             if run.bound < run.cutoff:
                 run.give_up(obstacle)
 
-    def _visit(self, node: Node, may_branch: bool) -> None:
+    def _visit(self, node: Node, paused: Callable[[Budget], bool] | None, may_branch: bool) -> None:
         self._node_count += 1
         self._run.statistics.nodes += 1
         generation = self._generation = Generation(self._problem, self._run, node, self._budget)
+        self._closer.paused = None if paused is None or paused(self._budget) else paused
         outcome = self._price_and_cut()
         if not node.depth and not node.is_costless:
             self.certificate = generation.best or self.certificate
@@ -106,9 +110,12 @@ class Tree:
         if outcome is Outcome.CLOSED or generation.is_closed:
             self._finish(generation.bound)
         elif outcome is Outcome.STOPPED or self._budget.spent:
-            self._push(generation.successor())
+            later = generation.successor()
+            self._push(later)
+            if self._closer.paused:
+                self._paused[id(later)] = self._closer.paused
         elif outcome is Outcome.UNBOUNDED:
-            self._root, self._waiting = replace(Node.root(self._problem), is_costless=True), []
+            self._root, self._waiting, self._paused = replace(Node.root(self._problem), is_costless=True), [], {}
             self._push(self._root)
         elif outcome is Outcome.UNPROVEN:
             # The other nodes would fare no better. The columns so far may still hold a better solution.

@@ -1,6 +1,7 @@
 """The engine on problems that have nothing to do with trucks."""
 
 import math
+import time
 from dataclasses import replace
 from itertools import combinations
 
@@ -118,6 +119,50 @@ def test_a_tree_goes_on_from_where_it_was_stopped():
             tree.solve(budget)
             assert run.bound <= best and visits < 1000
         assert (run.objective, run.bound) == (best, pytest.approx(best))
+
+
+def test_the_search_of_a_pool_goes_on_after_a_stop_without_a_second_listing():
+    for seed in (3, 4, 8, 9):
+        problem, run, best = toy(seed, PLAIN - {"enumeration", "diving"})
+        pool, listings = problem.subproblems[0].enumerator, []
+
+        class Counted:
+            def enumerate(self, *arguments, pool=pool, listings=listings):
+                listings.append(arguments)
+                return pool.enumerate(*arguments)
+
+        tree = Tree(replace(problem, subproblems=[Subproblem([pool], enumerator=Counted())]), run)
+        while not tree.is_finished:
+            budget = Budget()
+            run.on_round = lambda _, budget=budget, listings=listings: budget.stop("pause") if listings else None
+            tree.solve(budget)
+        assert (run.objective, run.bound) == (best, pytest.approx(best)) and len(listings) <= 1
+
+
+class Stalling:
+    """It never ends by itself: as an enumerator, or as a pricer under cuts."""
+
+    def __init__(self, pricer):
+        self.pricer, self.stalls = pricer, 0
+
+    def enumerate(self, request, *_):
+        self.stalls += 1
+        while not request.budget.spent:
+            time.sleep(0.001)
+
+    def price(self, request):
+        return (self.enumerate(request) or Response()) if request.duals.rows else self.pricer.price(request)
+
+
+@pytest.mark.parametrize("stage", ["enumeration", "subset-row-cuts"])
+def test_a_stage_that_stalls_leaves_the_node_to_branching(stage, monkeypatch):
+    for module in ("closing", "cutting"):
+        monkeypatch.setattr(f"bnp.engine.{module}._FREE_SECONDS", 0.01)
+    monkeypatch.setattr("bnp.engine.cutting._REST", 1e6)
+    problem, run, best = toy(4, PLAIN - {stage, "diving"})
+    stalling = Stalling(problem.subproblems[0].pricers[0])
+    solve_problem(replace(problem, subproblems=[Subproblem([stalling], enumerator=stalling)]), run)
+    assert stalling.stalls and (run.objective, run.bound) == (best, pytest.approx(best))
 
 
 def test_a_node_limit_leaves_a_valid_bound():
