@@ -121,22 +121,29 @@ def test_a_tree_goes_on_from_where_it_was_stopped():
         assert (run.objective, run.bound) == (best, pytest.approx(best))
 
 
+class Counted:
+    def __init__(self, pool, run):
+        self.pool, self.listings, self.budget = pool, 0, Budget()
+        run.on_round = lambda seen: self.budget.stop("pause") if self.listings and seen.number % 3 == 0 else None
+
+    def enumerate(self, *arguments):
+        self.listings += 1
+        return self.pool.enumerate(*arguments)
+
+
 def test_the_search_of_a_pool_goes_on_after_a_stop_without_a_second_listing():
-    for seed in (3, 4, 8, 9):
+    resumed = 0
+    for seed in (3, 4, 8, 9, 13, 14):
         problem, run, best = toy(seed, PLAIN - {"enumeration", "diving"})
-        pool, listings = problem.subproblems[0].enumerator, []
-
-        class Counted:
-            def enumerate(self, *arguments, pool=pool, listings=listings):
-                listings.append(arguments)
-                return pool.enumerate(*arguments)
-
-        tree = Tree(replace(problem, subproblems=[Subproblem([pool], enumerator=Counted())]), run)
-        while not tree.is_finished:
-            budget = Budget()
-            run.on_round = lambda _, budget=budget, listings=listings: budget.stop("pause") if listings else None
-            tree.solve(budget)
-        assert (run.objective, run.bound) == (best, pytest.approx(best)) and len(listings) <= 1
+        counted = Counted(problem.subproblems[0].enumerator, run)
+        tree = Tree(replace(problem, subproblems=[Subproblem([counted.pool], enumerator=counted)]), run)
+        for visit in range(500):
+            counted.budget, listings = Budget(), counted.listings
+            tree.solve(counted.budget)
+            resumed += bool(visit and not tree.is_finished)
+            assert not listings or counted.listings == listings
+        assert (run.objective, run.bound) == (best, pytest.approx(best))
+    assert resumed
 
 
 class Stalling:
