@@ -7,6 +7,7 @@ Lagrangian bound is good from the start. As everywhere, only a finished exact ro
 """
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,6 +27,8 @@ from bnp.kernels.primitives import INF, fill
 _STEPS_PER_ROUND, _MOMENTUM = 40, 0.7
 _FIRST_STRIDE, _LAST_STRIDE, _COOLING = 0.3, 0.01, 0.93
 _PROVE_EVERY, _MOST_REPAIRS = 12, 12
+# A pricer that finds fewer columns than this for each item gives way to the next.
+_FEW_PER_ITEM = 0.02
 # The steps look at this many columns for each item, and the master gets so many.
 _CORE_PER_ITEM, _KEPT_PER_ITEM = 30, 5
 # Before a proof, this share of the gap is given away, so that pricing finds nothing sooner.
@@ -37,13 +40,16 @@ def after_ascent(problem: Problem, run: Run, budget: Budget) -> Problem:
     if run.best is None or not problem.is_partition:
         return problem
     ascent = _Ascent(problem, run, run.best, budget)
-    stride, rounds = _FIRST_STRIDE, 0
+    stride, rounds, level = _FIRST_STRIDE, 0, 0
     while stride > _LAST_STRIDE and not budget.spent and not run.proven:
         ascent.climb(stride)
-        ascent.price(ascent.prices(), level=0)
+        before = ascent.column_count
+        ascent.price(ascent.prices(), level)
+        if ascent.column_count - before < _FEW_PER_ITEM * problem.item_count:
+            level = min(level + 1, max(0, ascent.level_count - 2))
         stride, rounds = stride * _COOLING, rounds + 1
         if rounds % _PROVE_EVERY == 0 or stride <= _LAST_STRIDE:
-            ascent.prove()
+            ascent.prove(level)
     return ascent.started_problem()
 
 
@@ -91,6 +97,11 @@ class _Ascent:
         self._among = np.array([[kind in row.among for kind in range(kinds + 1)] for row in rows], dtype=np.float64)
         self._fewest, self._most = np.array([(row.lower, min(row.upper, problem.item_count)) for row in rows]).T
         self._of_counts = np.zeros(len(rows))
+        self.level_count = max(len(each.pricers) for each in problem.subproblems)
+
+    @property
+    def column_count(self) -> int:
+        return len(self._columns)
 
     def prices(self, safety: float = 0.0) -> Prices:
         items = self._values + self._shares(self._pool, self._values, self._of_counts).least
@@ -127,22 +138,25 @@ class _Ascent:
             if not subproblem.most:
                 bounds.append(0.0)
                 continue
-            pricer = subproblem.pricers[min(level, len(subproblem.pricers) - 1)]
-            response = pricer.price(Request(duals, self._budget, tolerance=self._tolerance))
+            pricer, started = subproblem.pricers[min(level, len(subproblem.pricers) - 1)], time.monotonic()
+            response = pricer.price(Request(duals, self._budget, tolerance=self._tolerance, subproblem=kind))
+            self._run.statistics.pricing_seconds += time.monotonic() - started
             columns += (column.of_subproblem(kind) for column in response.columns)
             bounds.append(response.bound)
         self._columns += columns
         self._pool = replace(Batch.joined([self._pool, Batch.of(columns)]), column=self._columns.__getitem__)
         self._run.statistics.pricing_rounds += 1
+        self._run.statistics.columns += len(columns)
+        self._run.end_round(prices.by_subproblem[0], None, len(columns), 0)
         return bounds
 
-    def prove(self) -> None:
+    def prove(self, first_level: int) -> None:
         """Let the cheap pricers lower the duals until they find little, and then ask the exact ones."""
-        for level in range(max(len(each.pricers) for each in self._problem.subproblems) - 1):
+        for level in range(first_level, self.level_count - 1):
             for _ in range(_MOST_REPAIRS):
-                before = len(self._pool)
+                before = self.column_count
                 self.price(self.prices(_SAFETY), level)
-                if len(self._pool) == before or self._budget.spent:
+                if self.column_count - before < _FEW_PER_ITEM * self._problem.item_count or self._budget.spent:
                     break
         for _ in range(_MOST_REPAIRS):
             prices = self.prices(_SAFETY)

@@ -30,7 +30,7 @@ class Round:
     number, seconds, depth
         Its number from 1, the time so far, and the depth of its node.
     duals, value
-        The master's duals and LP value. The value is no bound, and is None in Farkas pricing.
+        The master's duals and LP value. The value is no bound, and is None in Farkas pricing and in the dual ascent.
     new_columns
         How many columns the round found.
     objective, bound

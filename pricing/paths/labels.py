@@ -9,6 +9,8 @@ from bnp.kernels.primitives import INF, lowest_bit
 from bnp.pricing.paths.layout import Levels, Limits
 from bnp.pricing.paths.prices import Marks
 
+_STEPS = 64
+
 
 class Labels(NamedTuple):
     """A row for each label. Row 0 is the empty path."""
@@ -32,7 +34,7 @@ class Buckets(NamedTuple):
     levels: Shorts
     lowest: Floats  # the cheapest label in this bucket or an earlier one
     latest: Shorts2  # [level, vertex]: its last bucket up to that level, or -1
-    ceilings: Floats  # by vertex, scratch: a label at a later level that costs more is dominated
+    ceilings: Floats2  # [vertex, step of the second resource], scratch: a new label that costs more is dominated
     unseen: Ints  # by vertex, scratch: the first bucket that has not been extended to it at this level
 
 
@@ -51,7 +53,8 @@ def new_buckets(labels: Labels, levels: int, vertices: int) -> Buckets:
     count = len(labels.costs) + 1
     starts, earlier, of_level = np.empty((3, count), dtype=np.int32)
     latest, unseen = np.empty((levels, vertices), dtype=np.int32), np.empty(vertices, dtype=np.int64)
-    return Buckets(labels, starts, earlier, of_level, np.empty(count), latest, np.empty(vertices), unseen)
+    ceilings = np.empty((vertices, _STEPS if labels.totals.shape[1] == 2 else 1))
+    return Buckets(labels, starts, earlier, of_level, np.empty(count), latest, ceilings, unseen)
 
 
 @step
@@ -173,7 +176,7 @@ def find_join(
                 total = penalised(marks, total, word, labels.states[label, word] & theirs.states[match, word], ceiling)
             if total > ceiling:
                 continue
-            for resource in range(len(levels.rooms)):
+            for resource in range(min(labels.totals.shape[1], theirs.totals.shape[1])):
                 used = labels.totals[label, resource] + levels.bridges[arc, resource] + theirs.totals[match, resource]
                 if used > levels.rooms[resource]:
                     break

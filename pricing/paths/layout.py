@@ -188,6 +188,9 @@ class Layout:
                 wait_cost=clock.wait_cost,
                 last_wait=float(time.lower.max()),
             )
+            # Backward labels then only give bounds, which the main resource alone makes cheap.
+            parts = {name: getattr(back, name)[..., :1].copy() for name in ("uses", "start", "lower", "upper")}
+            back = back._replace(raised=0, floor=0, **parts)
         self.is_two_way = graph.clock is None
         self.forwards = self._direction(ahead, arcs, graph.tails, graph.heads)
         self.backwards = self._direction(back, arcs, graph.heads, graph.tails)

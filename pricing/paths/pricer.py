@@ -13,11 +13,12 @@ from bnp.pricing.paths.joining import cost_paths
 from bnp.pricing.paths.layout import Layout
 from bnp.pricing.paths.memory import NEIGHBOURS, Memory
 from bnp.pricing.paths.rows import FixedArcs
-from bnp.pricing.paths.search import EXACT, QUICK, THOROUGH, Effort, Found, Priced, Reach, Search
+from bnp.pricing.paths.search import BROAD, EXACT, QUICK, THOROUGH, Effort, Found, Priced, Reach, Search
 
 ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing", "lazy-resources")
 
 _COLUMNS_PER_ROUND = 100
+_FEW_VERTICES = 120
 # Past this many labels in a round, more cuts with memory cost more than branching does.
 _AFFORDABLE_LABELS = 150_000
 # With fewer labels than this, the exact search takes about as long as a cheap one, and gives a bound too.
@@ -43,7 +44,8 @@ class Labelling:
         self._last_count = self._total_count = 0
 
     def subproblem(self) -> Subproblem:
-        efforts = (QUICK, THOROUGH, EXACT) if self._uses("cheap-pricing") else (EXACT,)
+        cheap = (QUICK, THOROUGH, BROAD) if self.graph.depot > _FEW_VERTICES else (QUICK, THOROUGH)
+        efforts = (*cheap, EXACT) if self._uses("cheap-pricing") else (EXACT,)
         pricers = [LabellingPricer(self, effort) for effort in efforts]
         return Subproblem(pricers, enumerator=self, fixer=self if self._uses("arc-fixing") else None)
 

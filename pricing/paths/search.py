@@ -33,7 +33,7 @@ class Effort:
     degree: int
 
 
-QUICK, THOROUGH, EXACT = Effort(1, 10), Effort(6, 30), Effort(UNLIMITED, UNLIMITED)
+QUICK, THOROUGH, BROAD, EXACT = Effort(1, 10), Effort(6, 30), Effort(40, 30), Effort(UNLIMITED, UNLIMITED)
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,9 @@ class Search:
 
     def __init__(self, layout: Layout, memory: Memory, room: int, uses: Callable[[str], bool]) -> None:
         self.layout, self._memory, self._room, self._dominance = layout, memory, room, uses("dominance")
-        # Where backward labels do not know their cost, the forward ones go all the way.
-        self._meets = layout.is_two_way and uses("bidirectional")
+        # Where backward labels do not know their cost, the forward ones go all the way under their bounds.
+        self._meets = uses("bidirectional") and layout.is_two_way
+        self._is_guided = uses("bidirectional") and not layout.is_two_way
         self._half = layout.top // 2 if self._meets else layout.top
         self._storage: list[Buckets] = []
         self._reach: Reach | None = None
@@ -91,15 +92,15 @@ class Search:
         mirror = self._mirror(costs) if self._meets else None
         half = self._half if mirror is None else layout.top // 2
         tops, back_tops = self._tops(half)
-        if mirror is None:
-            sweeps = [(ahead, forward, tops), (back, backward, back_tops)]
+        size, flag = effort.bucket_size, budget.flag
+        if mirror is not None:
+            backward = forward
+            counts = [make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), size), forward, flag)]
+        elif effort == EXACT and self._is_guided:
+            counts = self._guided(marks, ahead, back, forward, backward, -request.tolerance, flag)
         else:
-            sweeps, backward = [(ahead, forward, np.maximum(tops, back_tops))], forward
-
-        def label(sweep: tuple[Way, Buckets, Ints]) -> int:
-            return make_labels(marks, *sweep[:2], self._untested(sweep[2], effort.bucket_size), backward, budget.flag)
-
-        counts = budget.map(label, sweeps)
+            sweeps = [(ahead, forward, self._untested(tops, size)), (back, backward, self._untested(back_tops, size))]
+            counts = budget.map(lambda sweep: make_labels(marks, *sweep, backward, flag), sweeps)
         if not all(counts):
             return None
         if effort == EXACT and self._meets and mirror is None:
@@ -143,21 +144,26 @@ class Search:
         return _traced(paths.labels, paths.labels, None, parts)
 
     def reach(self, request: Request, threshold: float, most_labels: int) -> Reach | None:
-        """Backward to the half, then forward under those bounds, then backward under the forward ones."""
-        if self._reach and self._reach.request.duals is request.duals and self._reach.threshold >= threshold:
+        """Backward, then forward under those bounds, then backward again under the forward ones."""
+        if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
             return self._reach
         layout, flag = self.layout, request.budget.flag
         costs, marks = arc_costs(layout.graph, request), marks_for(layout.graph, self._memory, request)
         ahead, back = self._ways(costs, request)
         forward, backward = self._buckets(marks, most_labels)
-        whole = Sweep(np.full(len(layout.own), layout.top), UNLIMITED, self._half, threshold, self._dominance)
-        if (
-            make_labels(marks, back, backward, self._untested(self._tops(self._half)[1], UNLIMITED), forward, flag)
-            and make_labels(marks, ahead, forward, whole, backward, flag)
-            and make_labels(marks, back, backward, whole._replace(tested_above=-1), forward, flag)
+        if all(self._guided(marks, ahead, back, forward, backward, threshold, flag)) and make_labels(
+            marks, back, backward, self._tested(-1, threshold), forward, flag
         ):
             self._reach = Reach(request, threshold, costs, marks, ahead, back, forward, backward)
         return self._reach
+
+    def _guided(
+        self, marks: Marks, ahead: Way, back: Way, forward: Buckets, backward: Buckets, threshold: float, flag: Ints
+    ) -> list[int]:
+        """Forward labels all the way, of which those that backward labels meet must be within the threshold."""
+        half = -1 if self._is_guided else self._half
+        count = make_labels(marks, back, backward, self._untested(self._tops(half)[1], UNLIMITED), forward, flag)
+        return [count and make_labels(marks, ahead, forward, self._tested(half, threshold), backward, flag), count]
 
     def _ways(self, costs: Floats, request: Request) -> tuple[Way, Way]:
         layout, farkas = self.layout, request.duals.farkas
@@ -176,6 +182,9 @@ class Search:
     def _untested(self, tops: Ints, bucket_size: int) -> Sweep:
         return Sweep(tops, bucket_size, UNLIMITED, math.inf, self._dominance)
 
+    def _tested(self, above: int, threshold: float) -> Sweep:
+        return Sweep(np.full(len(self.layout.own), self.layout.top), UNLIMITED, above, threshold, self._dominance)
+
     def _balance(self, forward: int, backward: int) -> None:
         if max(forward, backward) > _IMBALANCE * min(forward, backward):
             stride = max(1, round(0.02 * self.layout.top * min(3, abs(math.log(forward / backward)))))
@@ -183,13 +192,13 @@ class Search:
 
     def _buckets(self, marks: Marks, most_labels: int = UNLIMITED) -> tuple[Buckets, Buckets]:
         """Empty buckets, over the memory of the last ones."""
-        layout, shape, self._reach = self.layout, (len(self.layout.levels.rooms), marks.members.shape[1]), None
-        if not self._storage or self._storage[0].labels.states.shape[1] != shape[1]:
+        layout, words, self._reach = self.layout, marks.members.shape[1], None
+        if not self._storage or self._storage[0].labels.states.shape[1] != words:
             self._storage.clear()
-            capacity = min(max(2, self._room // 4 // label_bytes(*shape)), _MOST_LABELS)
-            self._storage = [
-                new_buckets(new_labels(capacity, *shape), layout.top + 1, len(layout.own)) for _ in range(2)
-            ]
+            for direction in (layout.forwards, layout.backwards):
+                shape = len(direction.limits.start), words
+                capacity = min(max(2, self._room // 4 // label_bytes(*shape)), _MOST_LABELS)
+                self._storage.append(new_buckets(new_labels(capacity, *shape), layout.top + 1, len(layout.own)))
         one, other = (
             each._replace(labels=Labels._make(part[:most_labels] for part in each.labels)) for each in self._storage
         )

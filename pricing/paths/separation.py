@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -92,15 +93,31 @@ def _between_pairs(route: Sequence[int], members: tuple[int, ...]) -> Iterator[i
         yield from route[first + 1 : second]
 
 
+@dataclass(frozen=True)
 class ArcBrancher:
-    """Branches on edges, and on arcs once those are whole. Whole arcs give each customer one successor."""
+    """Branches on edges, and on arcs once those are whole. Whole arcs give each customer one successor.
+
+    `places` numbers the sites so that those at one place share a number. The edges between places come first, since a
+    branch on one of their sites would only move the flow to the next.
+    """
+
+    places: Ints | None = None
 
     def splits(self, solution: Solution) -> Sequence[Split]:
         flows = arc_flows(solution)
-        choices: list[tuple[tuple[int, int], ...]]
-        choices = [((i, j), (j, i)) for i, j in most_fractional(np.triu(flows + flows.T))]
+        choices = _edges(flows, self.places) if self.places is not None else []
+        choices = choices or _edges(flows, np.arange(len(flows))) or [(arc,) for arc in most_fractional(flows)]
         splits: list[Split] = []
-        for arcs in choices or [(arc,) for arc in most_fractional(flows)]:
+        for arcs in choices:
             below = math.floor(sum(flows[arc] for arc in arcs))
             splits.append((FlowLimit(len(flows), arcs, lower=below + 1), FlowLimit(len(flows), arcs, upper=below)))
         return splits
+
+
+def _edges(flows: Floats2, places: Ints) -> list[tuple[tuple[int, int], ...]]:
+    """For the pairs of places whose flow is most fractional, the arcs between them."""
+    between, (tails, heads) = np.zeros(flows.shape), np.nonzero(flows)
+    np.add.at(between, (places[tails], places[heads]), flows[tails, heads])
+    between = np.triu(between) + np.tril(between, k=-1).T
+    pairs = ([np.flatnonzero(places == place).tolist() for place in pair] for pair in most_fractional(between))
+    return [tuple({*product(one, other), *product(other, one)}) for one, other in pairs]

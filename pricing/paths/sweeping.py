@@ -36,7 +36,7 @@ class Sweep(NamedTuple):
 @step
 def _gauge(marks: Marks, levels: Levels, labels: Labels, label: int) -> int:
     """For each resource but the main one, a run of bits that grows with its total."""
-    resources, first, gauge = len(levels.rooms), marks.neighbours.shape[1], 0
+    resources, first, gauge = labels.totals.shape[1], marks.neighbours.shape[1], 0
     for resource in range(1, resources):
         width = (62 - first) // (resources - resource)
         share = labels.totals[label, resource] / (levels.rooms[resource] + 1e-300)
@@ -96,6 +96,33 @@ def _insert(marks: Marks, limits: Limits, buckets: Buckets, sweep: Sweep, bucket
 
 
 @step
+def _steps_per_unit(levels: Levels, buckets: Buckets) -> float:
+    return float((buckets.ceilings.shape[1] - 1) / (levels.rooms[buckets.labels.totals.shape[1] - 1] + 1e-300))
+
+
+@step
+def _lower_ceilings(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, label: int, vertex: int) -> None:
+    """For a label that has no more of the main resource than any that is yet to come.
+
+    Safe because one that remembers nothing dominates all that have more of the second resource, and that cost more
+    than it can still pay. A third resource or a cost of waiting would break that.
+    """
+    labels, last = buckets.labels, buckets.labels.totals.shape[1] - 1
+    if labels.memories[label] & (1 << marks.neighbours.shape[1]) - 2:
+        return
+    if last > 1 or way.limits.wait_cost > 0 or not sweep.dominance:
+        return
+    cost, total = labels.costs[label], labels.totals[label, last]
+    for word in range(labels.states.shape[1]):
+        cost = penalised(marks, cost, word, labels.states[label, word], INF)
+    is_least = not last or total <= way.limits.lower[vertex, last]
+    rung = 0 if is_least else int(max(0.0, total) * _steps_per_unit(way.levels, buckets)) + 1
+    while rung < buckets.ceilings.shape[1] and cost < buckets.ceilings[vertex, rung]:
+        buckets.ceilings[vertex, rung] = cost
+        rung += 1
+
+
+@step
 def _fill_bucket(
     marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, other: Buckets, bucket: int, target: int, flag: Ints
 ) -> bool:
@@ -106,8 +133,8 @@ def _fill_bucket(
     labels, limits, levels, starts = buckets.labels, way.limits, way.levels, buckets.starts
     level, draft, unseen = np.int64(buckets.levels[bucket]), len(labels.costs) - 1, buckets.unseen[target]
     is_first, is_tested = level == int(limits.lower[target, 0] / levels.width), level > sweep.tested_above
-    has_ceilings = sweep.dominance and len(levels.rooms) == 1 and limits.wait_cost == 0
-    ceiling = INF if unseen and levels.spread else buckets.ceilings[target]
+    least = max(level * levels.width, limits.lower[target, 0])
+    ceiling, last, scale = buckets.ceilings[target, 0], labels.totals.shape[1] - 1, _steps_per_unit(levels, buckets)
     for entry in range(way.starts[target], way.starts[target + 1]):
         shift, origin, arc = way.shifts[entry], way.origins[entry], way.arcs[entry]
         if shift > (0 if unseen else level):
@@ -115,19 +142,23 @@ def _fill_bucket(
         source, lowest_level = buckets.latest[level - shift, origin], 0 if is_first else level - shift - levels.spread
         barred = np.int64(1) << marks.bit_of[origin, marks.neighbours[target, 0]]
         while source >= unseen and buckets.levels[source] >= lowest_level:
-            landing = buckets.levels[source] + shift
+            landing, dearest = buckets.levels[source] + shift, INF
+            if is_tested:
+                rest = fitting_bucket(levels, buckets.levels[source] * levels.width, arc, target, other)
+                dearest = sweep.threshold - other.lowest[rest] if rest >= 0 else -INF
             for label in range(starts[source], starts[source + 1]):
                 cost = labels.costs[label] + way.costs[entry]
-                if cost > ceiling:
+                if cost > min(ceiling, dearest):
                     break
-                if labels.memories[label] & barred:
+                rung = min(max(0.0, labels.totals[label, last] + limits.uses[arc, last]), levels.rooms[last]) * scale
+                if cost > buckets.ceilings[target, np.uint32(rung)] or labels.memories[label] & barred:
                     continue
                 if levels.spread:
                     lands = landing + (labels.totals[label, 0] + limits.uses[arc, 0] >= (landing + 1) * levels.width)
                     if lands > level or (lands < level and not is_first):
                         continue
-                charge = advance(limits, labels.totals, label, arc, target, draft)
-                if charge == INF:
+                cost += advance(limits, labels.totals, label, arc, target, draft)
+                if cost == INF:
                     continue
                 memory = memory_on_arrival(marks, labels.memories[label], origin, target)
                 if is_tested:
@@ -135,7 +166,7 @@ def _fill_bucket(
                     limit = sweep.threshold
                     if find_join(marks, levels, labels, label, arc, cost, memory, other, rest, limit, False)[0] < 0:
                         continue
-                labels.costs[draft] = cost = pass_cuts(marks, labels, label, target, draft, cost + charge)
+                labels.costs[draft] = cost = pass_cuts(marks, labels, label, target, draft, cost)
                 labels.memories[draft] = memory | 1 | _gauge(marks, levels, labels, draft)
                 if cost > ceiling or (sweep.dominance and _is_dominated(marks, limits, buckets, bucket, draft)):
                     continue
@@ -143,12 +174,9 @@ def _fill_bucket(
                     return False
                 labels.arcs[draft], labels.parents[draft] = arc, label
                 _insert(marks, limits, buckets, sweep, bucket, draft)
-                if has_ceilings and not memory:
-                    # Safe because a label that remembers nothing dominates all that cost more than it can still pay.
-                    for word in range(labels.states.shape[1]):
-                        cost = penalised(marks, cost, word, labels.states[draft, word], INF)
-                    buckets.ceilings[target] = min(buckets.ceilings[target], cost)
-                    ceiling = ceiling if levels.spread else min(ceiling, cost)
+                if labels.totals[draft, 0] <= least:
+                    _lower_ceilings(marks, way, buckets, sweep, draft, target)
+                    ceiling = min(ceiling, buckets.ceilings[target, 0])
                 if starts[bucket + 1] - starts[bucket] == sweep.bucket_size:
                     ceiling = min(ceiling, labels.costs[starts[bucket + 1] - 1])
             source = buckets.earlier[source]
@@ -170,7 +198,8 @@ def make_labels(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, other: B
     """
     depot, limits, width = len(sweep.tops) - 1, way.limits, way.levels.width
     start_at_depot(limits, buckets.labels)
-    fill(buckets.ceilings, INF)
+    for vertex in range(depot):
+        fill(buckets.ceilings[vertex], INF)
     buckets.starts[0], count = 0, 0
     for level in range(len(buckets.latest)):
         for vertex in range(depot + 1):
@@ -194,4 +223,10 @@ def make_labels(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, other: B
                 if buckets.starts[count + 1] > buckets.starts[count]:
                     buckets.latest[level, vertex] = count
                     count += 1
+        for vertex in range(depot if way.levels.spread else 0):
+            bucket = buckets.latest[level, vertex]
+            while bucket >= 0 and buckets.levels[bucket] == level:
+                for label in range(buckets.starts[bucket], buckets.starts[bucket + 1]):
+                    _lower_ceilings(marks, way, buckets, sweep, label, vertex)
+                bucket = buckets.earlier[bucket]
     return int(buckets.starts[count])

@@ -155,7 +155,7 @@ def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
 
 
 def _by_labelling(start: Start, run: Run) -> None:
-    if _is_plain(start.nets) and is_trucks_alone(start.net):
+    if all(map(is_trucks_alone, start.nets)):
         by_paths(start, run)
     else:
         _by_groups(_labelling_workers, start, run)

@@ -11,12 +11,14 @@ from bnp.pricing.paths.graph import Clock, Graph, Resource
 
 
 def route_graph(net: Network, most_cost: float = np.inf) -> Graph:
-    """It follows `group_cost` on routes up to `most_cost`. A path's clock is when its last service ends."""
+    """It follows `group_cost` on routes up to `most_cost`, and may lack or misjudge dearer ones, which stay dearer.
+
+    A path's clock is the time at which its last service ends.
+    """
     net = without_slack_dues(net, most_cost)
     sites = np.array([*range(net.customers), net.depot])
     drive = net.drive[np.ix_(sites, sites)]
-    np.fill_diagonal(drive, 0.0)
-    tails, heads = np.nonzero(np.isfinite(drive) & ~_is_needless(net, sites, drive))
+    tails, heads = np.nonzero(np.isfinite(drive) & ~_is_needless(net))
     times = drive[tails, heads] + net.service[sites[heads]]
     # What is paid at a site is split between arriving and leaving, which keeps symmetric costs symmetric.
     halves = np.append(net.wage * net.service[: net.customers], net.fixed_cost) / 2
@@ -71,25 +73,35 @@ def _latest(net: Network, sites: Ints, drive: Floats2, most_cost: float) -> Floa
     """By site, when its service must end. The way home is the shortest, since the direct leg may not be."""
     homeward = shortest_from(np.ascontiguousarray(drive.T), len(sites) - 1)
     latest = min(net.shift, horizon(net, most_cost)) - homeward * (1 - 1e-13)
-    return np.minimum(latest, net.due[sites]) if net.late_cost == np.inf else latest
+    # Any later, and that customer's lateness alone would make the route too dear.
+    grace = max(0.0, most_cost * (1 + 1e-9) - net.fixed_cost) / net.late_cost if 0 < net.late_cost < np.inf else 0.0
+    return np.minimum(latest, net.due[sites] + grace)
 
 
-def _is_needless(net: Network, sites: Ints, drive: Floats2) -> Flags2:
+def addresses(net: Network) -> Ints:
+    """By vertex, the first that has the very same legs. The depot has a number of its own."""
+    numbers, firsts = np.arange(net.customers + 1), dict[bytes, int]()
+    for customer in np.flatnonzero((net.drive[: net.customers] == 0).sum(axis=1) > 1).tolist():
+        legs = net.drive[customer].tobytes() + net.drive[:, customer].tobytes()
+        numbers[customer] = firsts.setdefault(legs, customer)
+    return numbers
+
+
+def _is_needless(net: Network) -> Flags2:
     """Loops, and the legs between two orders at one address that are as well served the other way round.
 
     Safe because swapping the two changes no leg. The first is ready and due no later and adds no more load, so the
     swap ends no later, keeps both due times and raises no load. Where lateness is priced it must also be served no
     slower, and then they are no later in all (Emmons). The index breaks ties, so swapping comes to an end.
     """
-    is_needless = np.eye(len(sites), dtype=np.bool_)
-    addresses: dict[bytes, list[int]] = {}
-    for customer in np.flatnonzero((drive[:-1] == 0).sum(axis=1) > 1).tolist():
-        addresses.setdefault(drive[customer].tobytes() + drive[:, customer].tobytes(), []).append(customer)
+    is_needless = np.eye(net.customers + 1, dtype=np.bool_)
     priced_service = np.where(np.isfinite(net.due) & (net.late_cost < np.inf), net.service, np.inf)
     keys = np.column_stack((net.ready, net.due, net.pickup - net.delivery, priced_service))
     if np.maximum(net.delivery, net.pickup).sum() <= net.truck_capacity or not (net.pickup > net.delivery).any():
         keys[:, 2] = 0.0
-    for orders in addresses.values():
+    numbers = addresses(net)
+    for address in np.flatnonzero(np.bincount(numbers) > 1).tolist():
+        orders = np.flatnonzero(numbers == address)
         may_lead = (keys[orders, None] <= keys[orders]).all(axis=2)
         leads = may_lead & (~may_lead.T | np.triu(may_lead))
         is_needless[np.ix_(orders, orders)] |= leads.T

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from bnp.engine.ascent import after_ascent
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem, Variable
+from bnp.engine.branching import ShareBrancher, count_splits
+from bnp.engine.node import counts_of
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Solution, Split, Subproblem, Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
-from bnp.models.pickup_delivery.exact.routes import route_graph
+from bnp.models.pickup_delivery.exact.routes import addresses, route_graph
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.network import Network, load_shares, rough_cost, shortcut_stations
@@ -20,6 +23,8 @@ ACCELERATIONS = (*labelling.ACCELERATIONS, "dual-ascent")
 _FIRST_COLUMNS_PER_CUSTOMER = 10
 # The LP converges slowly from this many customers on, or with this many on a route.
 _MANY_CUSTOMERS, _LONG_ROUTE = 60, 15
+# Central duals take a dense matrix.
+_MOST_FOR_CENTRAL_DUALS = 120
 
 
 def is_trucks_alone(net: Network) -> bool:
@@ -37,22 +42,45 @@ class _WithoutBound:
         return Response(self.pricer.price(request).columns)
 
 
+@dataclass(frozen=True)
+class _FleetBrancher:
+    """Offers the counts and the kinds' customers beside the arcs, once the cuts are done.
+
+    Many mixes of trucks cost nearly the same, so branching on counts first would open a node for each.
+    """
+
+    problem: Problem
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        problem = self.problem
+        assert problem.brancher, "routes always have one"
+        shares = ShareBrancher(len(problem.subproblems), problem.item_sides.is_item).splits(solution)
+        counts = cast(list[Split], count_splits(counts_of(problem), solution))
+        return [*counts, *shares[: len(shares) // 2], *problem.brancher.splits(solution)]
+
+
 def by_paths(start: Start, run: Run) -> None:
     room, kinds, subproblems = run.budget.memory // len(start.nets), [], []
+    # A better plan has no dearer route, as its other trucks cost something too.
+    most_cost = run.objective - max(0, start.counts[0] - 1) * min(net.fixed_cost for net in start.nets)
     for net in start.nets:
         if run.budget.spent:
             return
-        kinds.append(labelling.Labelling(route_graph(net, run.objective), room, run.uses))
-        ours = kinds[-1].subproblem()
-        pricers = [*map(_WithoutBound, start.pricers), *ours.pricers]
-        subproblems.append(replace(ours, pricers=pricers, most=net.most_trucks))
+        kinds.append(labelling.Labelling(route_graph(net, most_cost), room, run.uses))
+        subproblems.append(replace(kinds[-1].subproblem(), most=net.most_trucks, overhead=net.fixed_cost))
     problem = route_problem(start, subproblems, run)
     if run.uses("subset-row-cuts"):
         problem = replace(problem, separators=[*problem.separators, MemorySeparator(kinds)])
-    has_long_route = any(len(route.items) >= _LONG_ROUTE for route in run.best or ())
-    if (start.net.customers >= _MANY_CUSTOMERS or has_long_route) and run.uses("dual-ascent"):
+    customers, has_long_route = start.net.customers, any(len(route.items) >= _LONG_ROUTE for route in run.best or ())
+    if len(kinds) > 1:
+        problem = replace(problem, brancher=_FleetBrancher(problem), splits_count=False)
+    elif (start.net.fixed_cost or has_long_route) and customers <= _MOST_FOR_CENTRAL_DUALS:
+        problem = replace(problem, centres_duals=run.uses("central-duals"))
+    if (customers >= _MANY_CUSTOMERS or has_long_route) and run.uses("dual-ascent"):
         problem = after_ascent(problem, run, run.budget)
-    solve_problem(problem, run)
+    theirs = [_WithoutBound(pricer) for pricer in start.pricers]
+    subproblems = [replace(each, pricers=[*theirs, *each.pricers]) for each in subproblems]
+    solve_problem(replace(problem, subproblems=subproblems), run)
 
 
 def route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> Problem:
@@ -66,7 +94,7 @@ def route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> 
         most=start.counts[1],
         subproblems=subproblems,
         plain=[Variable(skip_column(net, customer)) for customer in skippable.tolist()],
-        brancher=ArcBrancher(),
+        brancher=ArcBrancher(addresses(net)),
         sizes=sizes,
         separators=[EntrySeparator(sizes)] if run.uses("capacity-cuts") else [],
         magnitude=rough_cost(net),
