@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2, Shorts, kernel, step
 from bnp.kernels.primitives import INF, is_raised
-from bnp.pricing.paths.labels import Buckets, Labels, advance, find_join, fitting_bucket, memory_on_arrival
+from bnp.pricing.paths.labels import (
+    Buckets,
+    Labels,
+    advance,
+    find_join,
+    fitting_bucket,
+    least_completion,
+    memory_on_arrival,
+)
 from bnp.pricing.paths.layout import Limits
 from bnp.pricing.paths.prices import Marks, Way
 
@@ -46,6 +54,8 @@ def _join_over_arc(
             if cost + backward.lowest[first] > limit:
                 break
             if labels.totals[label, 0] < least:
+                continue
+            if cost + least_completion(levels, labels, label, arc, target, backward) > limit:
                 continue
             memory = memory_on_arrival(marks, labels.memories[label], origin, target)
             rest = fitting_bucket(levels, labels.totals[label, 0], arc, target, backward)

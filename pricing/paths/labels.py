@@ -9,7 +9,7 @@ from bnp.kernels.primitives import INF, lowest_bit
 from bnp.pricing.paths.layout import Levels, Limits
 from bnp.pricing.paths.prices import Marks
 
-_STEPS = 64
+_RUNGS = 64
 
 
 class Labels(NamedTuple):
@@ -34,7 +34,8 @@ class Buckets(NamedTuple):
     levels: Shorts
     lowest: Floats  # the cheapest label in this bucket or an earlier one
     latest: Shorts2  # [level, vertex]: its last bucket up to that level, or -1
-    ceilings: Floats2  # [vertex, step of the second resource], scratch: a new label that costs more is dominated
+    floors: Floats2  # [vertex, rung of the second resource]: the cheapest label up to that rung
+    ceilings: Floats2  # [vertex, rung], scratch: a new label from that rung on is dominated if it costs more
     unseen: Ints  # by vertex, scratch: the first bucket that has not been extended to it at this level
 
 
@@ -53,8 +54,8 @@ def new_buckets(labels: Labels, levels: int, vertices: int) -> Buckets:
     count = len(labels.costs) + 1
     starts, earlier, of_level = np.empty((3, count), dtype=np.int32)
     latest, unseen = np.empty((levels, vertices), dtype=np.int32), np.empty(vertices, dtype=np.int64)
-    ceilings = np.empty((vertices, _STEPS if labels.totals.shape[1] == 2 else 1))
-    return Buckets(labels, starts, earlier, of_level, np.empty(count), latest, ceilings, unseen)
+    floors, ceilings = np.empty((2, vertices, _RUNGS if labels.totals.shape[1] > 1 else 1))
+    return Buckets(labels, starts, earlier, of_level, np.empty(count), latest, floors, ceilings, unseen)
 
 
 @step
@@ -137,6 +138,32 @@ def handicap(limits: Limits, totals: Floats2, one: int, other: int) -> float:
         return 0.0
     lead = min(totals[other, limits.clock], limits.last_wait) - min(totals[one, limits.clock], limits.last_wait)
     return float(limits.wait_cost * lead)
+
+
+@step
+def second_resource(buckets: Buckets) -> int:
+    """If there is none, the main one stands in for it, on a single rung."""
+    return int(buckets.floors.shape[1] > 1)
+
+
+@step
+def rungs_per_unit(levels: Levels, buckets: Buckets) -> float:
+    return float((buckets.floors.shape[1] - 1) / (levels.rooms[second_resource(buckets)] + 1e-300))
+
+
+@step
+def rung_of(buckets: Buckets, total: float, per_unit: float) -> int:
+    """It never falls as the total rises."""
+    return int(np.uint32(min(max(0.0, total * per_unit), buckets.floors.shape[1] - 1.0)))
+
+
+@step
+def least_completion(levels: Levels, labels: Labels, label: int, arc: int, target: int, other: Buckets) -> float:
+    """A bound on the labels in `other` that leave room for this one's second resource."""
+    second = second_resource(other) if labels.totals.shape[1] > 1 else 0
+    room = levels.rooms[second] - labels.totals[label, second] - levels.bridges[arc, second]
+    rung = rung_of(other, room, rungs_per_unit(levels, other)) if second else other.floors.shape[1] - 1
+    return float(other.floors[target, rung])
 
 
 @step

@@ -14,6 +14,7 @@ from bnp.pricing.paths.labels import (
     find_join,
     fitting_bucket,
     handicap,
+    least_completion,
     new_labels,
     pass_cuts,
     start_at_depot,
@@ -96,6 +97,8 @@ def list_paths(
             item = marks.neighbours[target, 0]
             rest = fitting_bucket(levels, labels.totals[path, 0], arc, target, backward)
             if rest < 0 or cost + backward.lowest[rest] > threshold or contains(paths.sets[path], item):
+                continue
+            if cost + least_completion(levels, labels, path, arc, target, backward) > threshold:
                 continue
             if count == len(paths.spent) or is_raised(flag):
                 return 0

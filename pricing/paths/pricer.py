@@ -70,7 +70,8 @@ class Labelling:
 
     def fix(self, request: Request, threshold: float) -> Decision | None:
         graph, search = self.graph, self._relaxed or self._whole
-        is_closed = search.closed_arcs(reach) if (reach := self._reach(search, request, threshold)) else None
+        reach = self._reach(search, request, threshold)
+        is_closed = search.closed_arcs(reach, request.budget) if reach else None
         if is_closed is None:
             return None
         if not graph.is_direct:
@@ -82,7 +83,8 @@ class Labelling:
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
         graph, reach = self.graph, self._reach(self._whole, request, threshold)
         # A try may take about as long as pricing has so far.
-        paths = self._whole.all_paths(reach, threshold, _FEWEST_PATHS + self._total_count // 2) if reach else None
+        most = _FEWEST_PATHS + self._total_count // 2
+        paths = self._whole.all_paths(reach, threshold, most, request.budget.flag) if reach else None
         if paths is None or len(paths.starts) > 2 * capacity:
             return None
         costs, items = self._costs(paths), graph.items[graph.heads[paths.arcs]]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnp.engine.protocol import Request
+from bnp.engine.budget import Budget
+from bnp.engine.protocol import Duals, Request
 from bnp.kernels.jit import Flags, Floats, Ints, Ints2, Shorts
 from bnp.kernels.primitives import words_for
 from bnp.pricing.paths.joining import ARC, HEAD, Joins, count_arcs, join_labels, trace_paths
@@ -60,7 +61,7 @@ class Priced:
 class Reach:
     """Labels in both directions for every path within `threshold`."""
 
-    request: Request
+    duals: Duals
     threshold: float
     costs: Floats
     marks: Marks
@@ -95,7 +96,9 @@ class Search:
         size, flag = effort.bucket_size, budget.flag
         if mirror is not None:
             backward = forward
-            counts = [make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), size), forward, flag)]
+            counts = [
+                make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), size), forward, flag)
+            ]
         elif effort == EXACT and self._is_guided:
             counts = self._guided(marks, ahead, back, forward, backward, -request.tolerance, flag)
         else:
@@ -117,9 +120,9 @@ class Search:
         paths = _traced(forward.labels, backward.labels, mirror, joins.parts[rows])
         return Priced(paths, float(joins.reduced.min()), max(counts))
 
-    def closed_arcs(self, reach: Reach) -> Flags | None:
+    def closed_arcs(self, reach: Reach, budget: Budget) -> Flags | None:
         """The arcs of no path within the threshold."""
-        arcs, budget = len(reach.costs), reach.request.budget
+        arcs = len(reach.costs)
         joins = _new_joins(np.arange(arcs), arcs, 1, reach.threshold, cheapest=False)
         limits = reach.ahead.limits
         join_labels(reach.marks, limits, reach.back, reach.forward, reach.backward, -math.inf, joins, budget.flag)
@@ -127,14 +130,13 @@ class Search:
         # Closing only both ways at once keeps the directions alike.
         return None if budget.spent else is_closed if mirror is None else is_closed & is_closed[mirror]
 
-    def all_paths(self, reach: Reach, threshold: float, most_labels: int) -> Found | None:
+    def all_paths(self, reach: Reach, threshold: float, most_labels: int, flag: Ints) -> Found | None:
         """The cheapest path on each set of items, among the elementary ones within the threshold."""
         graph, limits = self.layout.graph, reach.ahead.limits
         marks = reach.marks._replace(remembers=np.full_like(reach.marks.remembers, -1))
         shape = len(limits.start), words_for(graph.item_count + 1), marks.members.shape[1]
         affordable = self._room // 2 // (label_bytes(shape[0], shape[1] + shape[2]) + 12)
         paths = new_paths(max(2, min(most_labels, affordable)), *shape)
-        flag = reach.request.budget.flag
         count = list_paths(marks, limits, reach.back, graph.costs, reach.backward, threshold, paths, flag)
         if not count:
             return None
@@ -145,8 +147,9 @@ class Search:
 
     def reach(self, request: Request, threshold: float, most_labels: int) -> Reach | None:
         """Backward, then forward under those bounds, then backward again under the forward ones."""
-        if self._reach and self._reach.request is request and self._reach.threshold >= threshold:
-            return self._reach
+        known = self._reach
+        if known and known.duals is request.duals and known.threshold >= threshold:
+            return known
         layout, flag = self.layout, request.budget.flag
         costs, marks = arc_costs(layout.graph, request), marks_for(layout.graph, self._memory, request)
         ahead, back = self._ways(costs, request)
@@ -154,7 +157,7 @@ class Search:
         if all(self._guided(marks, ahead, back, forward, backward, threshold, flag)) and make_labels(
             marks, back, backward, self._tested(-1, threshold), forward, flag
         ):
-            self._reach = Reach(request, threshold, costs, marks, ahead, back, forward, backward)
+            self._reach = Reach(request.duals, threshold, costs, marks, ahead, back, forward, backward)
         return self._reach
 
     def _guided(

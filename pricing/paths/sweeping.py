@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Ints, kernel, step
+from bnp.kernels.jit import Floats2, Ints, kernel, step
 from bnp.kernels.primitives import INF, fill, is_raised
 from bnp.pricing.paths.labels import (
     Buckets,
@@ -14,9 +14,13 @@ from bnp.pricing.paths.labels import (
     find_join,
     fitting_bucket,
     handicap,
+    least_completion,
     memory_on_arrival,
     pass_cuts,
     penalised,
+    rung_of,
+    rungs_per_unit,
+    second_resource,
     start_at_depot,
 )
 from bnp.pricing.paths.layout import Levels, Limits
@@ -96,8 +100,10 @@ def _insert(marks: Marks, limits: Limits, buckets: Buckets, sweep: Sweep, bucket
 
 
 @step
-def _steps_per_unit(levels: Levels, buckets: Buckets) -> float:
-    return float((buckets.ceilings.shape[1] - 1) / (levels.rooms[buckets.labels.totals.shape[1] - 1] + 1e-300))
+def _lower_from(costs: Floats2, vertex: int, rung: int, cost: float) -> None:
+    while rung < costs.shape[1] and cost < costs[vertex, rung]:
+        costs[vertex, rung] = cost
+        rung += 1
 
 
 @step
@@ -116,10 +122,19 @@ def _lower_ceilings(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, labe
     for word in range(labels.states.shape[1]):
         cost = penalised(marks, cost, word, labels.states[label, word], INF)
     is_least = not last or total <= way.limits.lower[vertex, last]
-    rung = 0 if is_least else int(max(0.0, total) * _steps_per_unit(way.levels, buckets)) + 1
-    while rung < buckets.ceilings.shape[1] and cost < buckets.ceilings[vertex, rung]:
-        buckets.ceilings[vertex, rung] = cost
-        rung += 1
+    rung = 0 if is_least else rung_of(buckets, total, rungs_per_unit(way.levels, buckets)) + 1
+    _lower_from(buckets.ceilings, vertex, rung, cost)
+
+
+@step
+def _end_level(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, level: int, vertex: int) -> None:
+    labels, bucket, per_unit = buckets.labels, buckets.latest[level, vertex], rungs_per_unit(way.levels, buckets)
+    while bucket >= 0 and buckets.levels[bucket] == level:
+        for label in range(buckets.starts[bucket], buckets.starts[bucket + 1]):
+            rung = rung_of(buckets, labels.totals[label, second_resource(buckets)], per_unit)
+            _lower_from(buckets.floors, vertex, rung, labels.costs[label])
+            _lower_ceilings(marks, way, buckets, sweep, label, vertex)
+        bucket = buckets.earlier[bucket]
 
 
 @step
@@ -134,7 +149,7 @@ def _fill_bucket(
     level, draft, unseen = np.int64(buckets.levels[bucket]), len(labels.costs) - 1, buckets.unseen[target]
     is_first, is_tested = level == int(limits.lower[target, 0] / levels.width), level > sweep.tested_above
     least = max(level * levels.width, limits.lower[target, 0])
-    ceiling, last, scale = buckets.ceilings[target, 0], labels.totals.shape[1] - 1, _steps_per_unit(levels, buckets)
+    ceiling, second, per_unit = buckets.ceilings[target, 0], second_resource(buckets), rungs_per_unit(levels, buckets)
     for entry in range(way.starts[target], way.starts[target + 1]):
         shift, origin, arc = way.shifts[entry], way.origins[entry], way.arcs[entry]
         if shift > (0 if unseen else level):
@@ -150,8 +165,10 @@ def _fill_bucket(
                 cost = labels.costs[label] + way.costs[entry]
                 if cost > min(ceiling, dearest):
                     break
-                rung = min(max(0.0, labels.totals[label, last] + limits.uses[arc, last]), levels.rooms[last]) * scale
-                if cost > buckets.ceilings[target, np.uint32(rung)] or labels.memories[label] & barred:
+                rung = rung_of(buckets, labels.totals[label, second] + limits.uses[arc, second], per_unit)
+                if cost > buckets.ceilings[target, rung] or labels.memories[label] & barred:
+                    continue
+                if is_tested and cost + least_completion(levels, labels, label, arc, target, other) > sweep.threshold:
                     continue
                 if levels.spread:
                     lands = landing + (labels.totals[label, 0] + limits.uses[arc, 0] >= (landing + 1) * levels.width)
@@ -198,7 +215,8 @@ def make_labels(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, other: B
     """
     depot, limits, width = len(sweep.tops) - 1, way.limits, way.levels.width
     start_at_depot(limits, buckets.labels)
-    for vertex in range(depot):
+    for vertex in range(depot + 1):
+        fill(buckets.floors[vertex], INF)
         fill(buckets.ceilings[vertex], INF)
     buckets.starts[0], count = 0, 0
     for level in range(len(buckets.latest)):
@@ -223,10 +241,6 @@ def make_labels(marks: Marks, way: Way, buckets: Buckets, sweep: Sweep, other: B
                 if buckets.starts[count + 1] > buckets.starts[count]:
                     buckets.latest[level, vertex] = count
                     count += 1
-        for vertex in range(depot if way.levels.spread else 0):
-            bucket = buckets.latest[level, vertex]
-            while bucket >= 0 and buckets.levels[bucket] == level:
-                for label in range(buckets.starts[bucket], buckets.starts[bucket + 1]):
-                    _lower_ceilings(marks, way, buckets, sweep, label, vertex)
-                bucket = buckets.earlier[bucket]
+        for vertex in range(depot + 1):
+            _end_level(marks, way, buckets, sweep, level, vertex)
     return int(buckets.starts[count])
