@@ -82,16 +82,20 @@ def _starts(layout: Layout, targets: Ints) -> Ints:
     return np.searchsorted(targets, np.arange(len(layout.graph.items) + 1))
 
 
-def thinned(layout: Layout, costs: Floats, request: Request, degree: int) -> Floats:
+def usual_prize(graph: Graph, costs: Floats, farkas: bool) -> float:
+    """What an open arc earns on average."""
+    earned = ((0.0 if farkas else graph.costs) - costs)[costs < np.inf]
+    return max(0.0, float(earned.sum())) / max(1, len(earned))
+
+
+def thinned(layout: Layout, costs: Floats, prize: float, degree: int) -> Floats:
     """With only the `degree` most promising arcs to and from each vertex, and those of the depot.
 
     Arcs are ranked with the main resource priced in, or only those that use much of it would be kept.
     """
     graph, limits = layout.graph, layout.forwards.limits
-    earned = ((0.0 if request.duals.farkas else graph.costs) - costs)[costs < np.inf]
-    prizes = max(0.0, float(earned.sum())) * len(graph.items) / max(1, len(earned))
     taken = np.maximum(limits.uses[:, 0], limits.lower[graph.heads, 0] - limits.upper[graph.tails, 0])
-    regrets = costs + (taken + layout.own[graph.tails]) * (0.35 * prizes / (layout.own.sum() or np.inf))
+    regrets = costs + (taken + layout.own[graph.tails]) * (0.35 * prize / (layout.own.mean() or np.inf))
     inward, outward = np.empty((2, len(graph.items)))
     for direction, worst in ((layout.forwards, inward), (layout.backwards, outward)):
         _nth_lowest(_starts(layout, direction.targets), regrets[direction.arcs], np.empty(degree + 1), worst)

@@ -15,7 +15,7 @@ from bnp.pricing.paths.labels import Buckets, Labels, label_bytes, new_buckets, 
 from bnp.pricing.paths.layout import Layout
 from bnp.pricing.paths.listing import list_paths, new_paths
 from bnp.pricing.paths.memory import Memory
-from bnp.pricing.paths.prices import Marks, Way, arc_costs, marks_for, thinned, way_of
+from bnp.pricing.paths.prices import Marks, Way, arc_costs, marks_for, thinned, usual_prize, way_of
 from bnp.pricing.paths.sweeping import Sweep, make_labels
 
 UNLIMITED = 1 << 40
@@ -28,13 +28,15 @@ _NO_MIRROR = np.zeros(0, dtype=np.int64)
 
 @dataclass(frozen=True)
 class Effort:
-    """The most labels in a bucket, and arcs at a vertex."""
+    """The most labels in a bucket and arcs at a vertex, and the sweep's margin as a share of an arc's usual prize."""
 
     bucket_size: int
     degree: int
+    margin: float
 
 
-QUICK, THOROUGH, BROAD, EXACT = Effort(1, 10), Effort(6, 30), Effort(40, 30), Effort(UNLIMITED, UNLIMITED)
+QUICK, THOROUGH, BROAD = Effort(12, 10, -0.03), Effort(30, 30, 0.25), Effort(200, 30, 0.6)
+EXACT = Effort(UNLIMITED, UNLIMITED, math.inf)
 
 
 @dataclass(frozen=True)
@@ -86,23 +88,27 @@ class Search:
     def best_paths(self, request: Request, effort: Effort) -> Priced | None:
         layout, graph, budget = self.layout, self.layout.graph, request.budget
         costs, marks = arc_costs(graph, request), marks_for(graph, self._memory, request)
+        prize = 1.0 if effort == EXACT else usual_prize(graph, costs, request.duals.farkas)
         if effort.degree < graph.depot:
-            costs = thinned(layout, costs, request, effort.degree)
+            costs = thinned(layout, costs, prize, effort.degree)
         ahead, back = self._ways(costs, request)
         forward, backward = self._buckets(marks)
         mirror = self._mirror(costs) if self._meets else None
         half = self._half if mirror is None else layout.top // 2
         tops, back_tops = self._tops(half)
-        size, flag = effort.bucket_size, budget.flag
+        caps, flag = (effort.bucket_size, effort.margin * prize), budget.flag
         if mirror is not None:
             backward = forward
             counts = [
-                make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), size), forward, flag)
+                make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), *caps), forward, flag)
             ]
         elif effort == EXACT and self._is_guided:
             counts = self._guided(marks, ahead, back, forward, backward, -request.tolerance, flag)
         else:
-            sweeps = [(ahead, forward, self._untested(tops, size)), (back, backward, self._untested(back_tops, size))]
+            sweeps = [
+                (ahead, forward, self._untested(tops, *caps)),
+                (back, backward, self._untested(back_tops, *caps)),
+            ]
             counts = budget.map(lambda sweep: make_labels(marks, *sweep, backward, flag), sweeps)
         if not all(counts):
             return None
@@ -165,7 +171,7 @@ class Search:
     ) -> list[int]:
         """Forward labels all the way, of which those that backward labels meet must be within the threshold."""
         half = -1 if self._is_guided else self._half
-        count = make_labels(marks, back, backward, self._untested(self._tops(half)[1], UNLIMITED), forward, flag)
+        count = make_labels(marks, back, backward, self._untested(self._tops(half)[1]), forward, flag)
         return [count and make_labels(marks, ahead, forward, self._tested(half, threshold), backward, flag), count]
 
     def _ways(self, costs: Floats, request: Request) -> tuple[Way, Way]:
@@ -182,11 +188,13 @@ class Search:
         rest = np.floor((levels.rooms[0] + layout.own) / levels.width - half - 1 + 1e-6).astype(np.int64)
         return np.full(len(rest), half), rest if half < layout.top else np.full(len(rest), -1)
 
-    def _untested(self, tops: Ints, bucket_size: int) -> Sweep:
-        return Sweep(tops, bucket_size, UNLIMITED, math.inf, self._dominance)
+    def _untested(self, tops: Ints, bucket_size: int = UNLIMITED, margin: float = math.inf) -> Sweep:
+        return Sweep(tops, bucket_size, margin, UNLIMITED, math.inf, self._dominance)
 
     def _tested(self, above: int, threshold: float) -> Sweep:
-        return Sweep(np.full(len(self.layout.own), self.layout.top), UNLIMITED, above, threshold, self._dominance)
+        return Sweep(
+            np.full(len(self.layout.own), self.layout.top), UNLIMITED, math.inf, above, threshold, self._dominance
+        )
 
     def _balance(self, forward: int, backward: int) -> None:
         if max(forward, backward) > _IMBALANCE * min(forward, backward):

@@ -32,6 +32,7 @@ class Sweep(NamedTuple):
 
     tops: Ints  # by vertex, the highest level
     bucket_size: int  # the dearest labels past this are dropped, which loses the proof
+    margin: float  # so is one that costs this much more than another with less use, whatever the two remember
     tested_above: int  # above this level, a label must join one of the other direction within `threshold`
     threshold: float
     dominance: bool
@@ -193,7 +194,8 @@ def _fill_bucket(
                 _insert(marks, limits, buckets, sweep, bucket, draft)
                 if labels.totals[draft, 0] <= least:
                     _lower_ceilings(marks, way, buckets, sweep, draft, target)
-                    ceiling = min(ceiling, buckets.ceilings[target, 0])
+                _lower_from(buckets.ceilings, target, rung, cost + sweep.margin)
+                ceiling = min(ceiling, buckets.ceilings[target, 0])
                 if starts[bucket + 1] - starts[bucket] == sweep.bucket_size:
                     ceiling = min(ceiling, labels.costs[starts[bucket + 1] - 1])
             source = buckets.earlier[source]
