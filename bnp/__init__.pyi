@@ -11,6 +11,8 @@ from .api.master import Master as Master
 from .api.master_result import MasterResult as MasterResult
 from .api.partitioning import Partition as Partition
 from .api.partitioning import solve_partition as solve_partition
+from .api.paths.pricer import PathPricer as PathPricer
+from .api.paths.reading import Resource as Resource
 from .api.result import Result as Result
 from .api.solving import solve as solve
 from .batching.driver import batch as batch

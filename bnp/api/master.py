@@ -10,6 +10,7 @@ import numpy as np
 from bnp.api.custom import guarded
 from bnp.api.master_guards import ColumnCheck, GuardedBrancher, GuardedSeparator, MasterPricer, checked_row, sides
 from bnp.api.master_result import MasterResult, MasterStatus
+from bnp.api.paths.pricer import PathPricer
 from bnp.api.running import start_run, supervise
 from bnp.engine import root_lp
 from bnp.engine.branching import FirstBrancher, PairBrancher, ShareBrancher, VariableBrancher
@@ -33,9 +34,9 @@ class Declared:
     columns: Sequence[Any]
 
     @property
-    def built_in(self) -> Any:
+    def built_in(self) -> PathPricer | None:
         """One of our pricers, which brings its own cuts, branching and enumeration."""
-        return self.pricers[0] if len(self.pricers) == 1 and hasattr(self.pricers[0], "as_subproblem") else None
+        return self.pricers[0] if len(self.pricers) == 1 and isinstance(self.pricers[0], PathPricer) else None
 
 
 class Master:
@@ -158,7 +159,7 @@ class Master:
         cuts = [GuardedSeparator(_having("separate", each)) for each in values.listed("separators", separators)]
         splits = [] if brancher is None else [GuardedBrancher(_having("splits", brancher))]
         limits: dict[str, Any] = {"time_limit": time_limit, "threads": threads, "memory_limit": memory_limit}
-        run = start_run(self._kernels, ACCELERATIONS, gap=gap, disable=disable, on_round=on_round, **limits)
+        run = start_run(solve_problem, self._accelerations, gap=gap, disable=disable, on_round=on_round, **limits)
         run.grain = float(self._whole_costs)
         problem = self._problem(run, cuts, splits)
         supervise(lambda: solve_problem(problem, run), run, display)
@@ -176,7 +177,7 @@ class Master:
     ) -> MasterResult:
         """Solve the LP relaxation alone, with no cut and no branch. The result speaks of the LP, and has its duals."""
         limits: dict[str, Any] = {"time_limit": time_limit, "threads": threads, "memory_limit": memory_limit}
-        run = start_run(self._kernels, ACCELERATIONS, gap=0.0, disable=disable, on_round=on_round, **limits)
+        run = start_run(solve_problem, self._accelerations, gap=0.0, disable=disable, on_round=on_round, **limits)
         problem = self._problem(run, (), ())
         prices = supervise(lambda: root_lp.solve_lp(problem, run), run, display)
         result = _result(problem, run, is_whole=False)
@@ -185,8 +186,8 @@ class Master:
         return replace(result, duals=prices.by_subproblem[0], count_duals=tuple(prices.counts[:-1].tolist()))
 
     @property
-    def _kernels(self) -> tuple[object, ...]:
-        return solve_problem, *(each.built_in.kernels for each in self._subproblems if each.built_in)
+    def _accelerations(self) -> tuple[str, ...]:
+        return *ACCELERATIONS, *(PathPricer.accelerations if any(each.built_in for each in self._subproblems) else ())
 
     @property
     def _check(self) -> Callable[[Any], Column]:
@@ -224,23 +225,21 @@ class Master:
 
     def _problem(self, run: Run, cuts: Sequence[Separator], splits: Sequence[Brancher]) -> Problem:
         frame, check = replace(self._frame(), reads_details=bool(cuts or splits)), self._check
-        separators, branchers = list(cuts), [*splits, VariableBrancher()]
+        branchers = [*splits, VariableBrancher()]
         subproblems, columns = [], []
         for number, declared in enumerate(self._subproblems):
             first = self._first_columns(number)
-            if declared.built_in:
-                all_alike = all(type(each.built_in) is type(declared.built_in) for each in self._subproblems)
-                subproblem, its_separators, its_brancher = declared.built_in.as_subproblem(frame, run, all_alike)
-                separators += its_separators
-                branchers += [its_brancher] if its_brancher else []
-            else:
-                subproblem = Subproblem([MasterPricer(guard, first) for guard in guarded(declared.pricers, check)])
-            subproblems.append(replace(subproblem, fewest=declared.lower, most=min(subproblem.most, declared.upper)))
+            guards = () if declared.built_in else guarded(declared.pricers, check)
+            subproblems.append(
+                Subproblem([MasterPricer(each, first) for each in guards], declared.lower, declared.upper)
+            )
             columns += first
         is_item = frame.item_sides.is_item
         branchers += [ShareBrancher(len(subproblems), is_item), PairBrancher(np.flatnonzero(is_item).tolist())]
         brancher = FirstBrancher(branchers)
-        return replace(frame, subproblems=subproblems, columns=columns, separators=separators, brancher=brancher)
+        problem = replace(frame, subproblems=subproblems, columns=columns, separators=cuts, brancher=brancher)
+        ours = {number: each.built_in for number, each in enumerate(self._subproblems) if each.built_in}
+        return PathPricer.fill_in(problem, ours, run) if ours else problem
 
 
 def _having(method: str, thing: Any) -> Any:

@@ -7,6 +7,7 @@ and `own` is the least use of any arc into its vertex. So both directions follow
 the graph is symmetric. Two labels fit over an arc if their totals and the arc's bridge are within the room.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -112,24 +113,32 @@ def _counter(graph: Graph, is_counted: Flags) -> _Tidy:
     return _tidy(graph, Resource(use, np.zeros(vertices), np.full(vertices, float(graph.most_items))))
 
 
-def _ordered(graph: Graph) -> tuple[list[_Tidy], list[int]]:
-    """The resources with the main one first, and the new position of each of the graph's."""
+def _is_short(graph: Graph, resources: Sequence[_Tidy]) -> Flags:
+    """The arcs that use so little of these resources that a cycle of them could go round very many times."""
+    shares = [each.use * 4 * len(graph.items) <= each.room for each in resources if each.is_limiting]
+    return np.asarray(np.logical_and.reduce(shares))
+
+
+def _ordered(graph: Graph) -> tuple[list[_Tidy], list[int], int]:
+    """The resources with the main one first, the position of each of the graph's, and how many lead.
+
+    The leading ones are the main one and a counter, if one is needed. Under a clock they end every path on their own.
+    """
     resources = [_tidy(graph, resource, k in (graph.exchange or ())) for k, resource in enumerate(graph.resources)]
     # The loads of an exchange can jump, which a level cannot.
     choices = [k for k, each in enumerate(resources) if each.is_limiting and k not in (graph.exchange or ())]
-    main = min(choices, key=lambda k: resources[k].stops, default=None)
+    main, counter = min(choices, key=lambda k: resources[k].stops, default=None), len(resources)
     if main is None or (graph.has_items_throughout and resources[main].stops > 2 * graph.most_items):
         every = np.ones(len(graph.tails), dtype=np.bool_)
         has_cycle = len(every) > len(graph.items) * (len(graph.items) + 3) / 2 or graph.cycle_among(every)
-        main = len(resources)
-        resources.append(_counter(graph, every if has_cycle else ~every))
+        leading, resources = [counter], [*resources, _counter(graph, every if has_cycle else ~every)]
     else:
-        shares = (each.use * 4 * len(graph.items) <= each.room for each in resources if each.is_limiting)
-        is_short = np.logical_and.reduce(list(shares))
+        leading, is_short = [main], _is_short(graph, [resources[main]] if graph.clock else resources)
         if graph.most_items and graph.cycle_among(is_short):
             resources.append(_counter(graph, is_short))
-    order = [main, *(k for k in range(len(resources)) if k != main)]
-    return [resources[k] for k in order], np.argsort(order).tolist()
+            leading += [counter] if graph.clock else []
+    order = [*leading, *(k for k in range(len(resources)) if k not in leading)]
+    return [resources[k] for k in order], np.argsort(order)[:counter].tolist(), len(leading)
 
 
 def _level_width(main: _Tidy, vertices: int) -> float:
@@ -156,7 +165,8 @@ class Layout:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        resources, positions = _ordered(graph)
+        resources, positions, leading = _ordered(graph)
+        self._main, self._positions = resources[0], positions
         uses, lower, upper, own = (
             np.column_stack([getattr(each, part) for each in resources]) for part in ("use", "lower", "upper", "own")
         )
@@ -188,8 +198,8 @@ class Layout:
                 wait_cost=clock.wait_cost,
                 last_wait=float(time.lower.max()),
             )
-            # Backward labels then only give bounds, which the main resource alone makes cheap.
-            parts = {name: getattr(back, name)[..., :1].copy() for name in ("uses", "start", "lower", "upper")}
+            # Backward labels then only give bounds, which the leading resources alone make cheap.
+            parts = {name: getattr(back, name)[..., :leading].copy() for name in ("uses", "start", "lower", "upper")}
             back = back._replace(raised=0, floor=0, **parts)
         self.is_two_way = graph.clock is None
         self.forwards = self._direction(ahead, arcs, graph.tails, graph.heads)
@@ -221,7 +231,9 @@ class Layout:
     def relaxed(self) -> "Layout | None":
         """With the main resource alone, if that is one of the graph's, and there are others."""
         graph = self.graph
-        if len(graph.resources) < 2 or graph.clock or graph.exchange:
+        if len(graph.resources) < 2 or graph.clock or graph.exchange or 0 not in self._positions:
             return None
-        positions = _ordered(graph)[1][: len(graph.resources)]
-        return Layout(replace(graph, resources=[graph.resources[positions.index(0)]])) if 0 in positions else None
+        # No counter could end a cycle that has no item.
+        if graph.cycle_among(_is_short(graph, [self._main]) & (graph.items[graph.heads] == graph.item_count)):
+            return None
+        return Layout(replace(graph, resources=[graph.resources[self._positions.index(0)]]))

@@ -15,7 +15,7 @@ from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
+from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone, most_sites
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.fleet_cuts import LateFleets
 from bnp.pricing.groups.itinerary import skip_column
@@ -30,7 +30,6 @@ ACCELERATIONS = ("central-duals", "cheap-pricing")
 _MOST_PULSE_WORKERS = 8
 # Each kind of truck has a search of its own, with its scratch.
 _MOST_KINDS = 40
-_MOST_SITES_FOR_ROUTES = 600
 
 
 @dataclass(frozen=True)
@@ -163,4 +162,4 @@ def _by_labelling(start: Start, run: Run) -> None:
 
 PULSE = Prover(partial(_by_groups, _pulse_workers), lambda _: MOST_SITES)
 BENDERS = Prover(partial(_by_groups, _benders_workers), lambda _: MOST_SITES)
-LABELLING = Prover(_by_labelling, lambda net: _MOST_SITES_FOR_ROUTES if is_trucks_alone(net) else MOST_SITES)
+LABELLING = Prover(_by_labelling, lambda net: most_sites(net) if is_trucks_alone(net) else MOST_SITES)

@@ -20,6 +20,7 @@ from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
 
 ACCELERATIONS = (*labelling.ACCELERATIONS, "dual-ascent")
+_MOST_SITES = 1200
 _FIRST_COLUMNS_PER_CUSTOMER = 10
 # The LP converges slowly from this many customers on, or with this many on a route.
 _MANY_CUSTOMERS, _LONG_ROUTE = 60, 15
@@ -30,6 +31,11 @@ _MOST_FOR_CENTRAL_DUALS = 120
 def is_trucks_alone(net: Network) -> bool:
     """Stations matter only to drones, or as shortcuts."""
     return not net.drones and not shortcut_stations(net).any()
+
+
+def most_sites(net: Network) -> int:
+    """Each kind of truck has a graph with all the arcs."""
+    return max(_MOST_SITES // 5, int(_MOST_SITES / net.kinds**0.5))
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ def by_paths(start: Start, run: Run) -> None:
             return
         kinds.append(labelling.Labelling(route_graph(net, most_cost), room, run.uses))
         subproblems.append(replace(kinds[-1].subproblem(), most=net.most_trucks, overhead=net.fixed_cost))
-    problem = route_problem(start, subproblems, run)
+    problem = _route_problem(start, subproblems, run)
     if run.uses("subset-row-cuts"):
         problem = replace(problem, separators=[*problem.separators, MemorySeparator(kinds)])
     customers, has_long_route = start.net.customers, any(len(route.items) >= _LONG_ROUTE for route in run.best or ())
@@ -83,7 +89,7 @@ def by_paths(start: Start, run: Run) -> None:
     solve_problem(replace(problem, subproblems=subproblems), run)
 
 
-def route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> Problem:
+def _route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> Problem:
     """Cuts and branches see a skipped customer as a route of its own, which no load can overfill."""
     net = max(start.nets, key=lambda net: net.truck_capacity)
     sizes, skippable = load_shares(net).clip(max=1.0), np.flatnonzero(net.skip_cost[: net.customers] < np.inf)

@@ -6,6 +6,7 @@ No count of sites tells which it will be, so the turns grow, and each one's leng
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache, partial
 
 import numpy as np
@@ -16,15 +17,17 @@ from bnp.engine.tree import Tree
 from bnp.models.pickup_delivery.exact.branch_and_price import group_problem, preprocess_kinds
 from bnp.models.pickup_delivery.exact.relaxations.search import Search
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone
+from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone, most_sites
 from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.network import has_clock, without_slack_dues
 from bnp.pricing.groups.preprocessing import Preprocessed
 
 # "stand-in-bound" is a released name. It switched off the bound that the arc relaxation has replaced.
 ACCELERATIONS = ("group-master", "arc-relaxation", "stand-in-bound")
 MOST_SITES = 1500
-_MOST_SITES_FOR_ROUTES, _MOST_FOR_THE_PULSE = 600, 40
+# Trucks alone: the most customers and stops on a route for the pulse, and the most stops for labels without a clock.
+_MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 30
 # Up to this many customers the groups go first, since they often end the proof at once.
 _FEW_CUSTOMERS = 35
 _GROWTH = 1.5
@@ -52,8 +55,10 @@ class _Groups:
 
 
 def by_turns(start: Start, run: Run) -> None:
-    if _suits_paths(start):
-        by_paths(start, run)
+    if _suits_paths(start, run):
+        is_large = start.net.customers > _MOST_FOR_THE_PULSE
+        with start.heuristic.in_background() if start.heuristic and is_large else nullcontext():
+            by_paths(start, run)
         return
     preprocessed = cache(partial(preprocess_kinds, start, run))
     groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
@@ -84,11 +89,20 @@ def by_turns(start: Start, run: Run) -> None:
         seconds *= _GROWTH
 
 
-def _suits_paths(start: Start) -> bool:
-    """For trucks alone, but for a few customers under due times without windows, where the pulse is the faster."""
-    net = start.net
-    has_loose_clock = net.customers <= _MOST_FOR_THE_PULSE and np.isfinite(net.due).any() and not net.ready.any()
-    return not has_loose_clock and net.depot < _MOST_SITES_FOR_ROUTES and all(map(is_trucks_alone, start.nets))
+def _suits_paths(start: Start, run: Run) -> bool:
+    """For trucks alone, but where the pulse or the arcs are the faster.
+
+    That is on a few short routes under priced due times and both kinds of load, and on very long ones with no clock.
+    """
+    net = without_slack_dues(start.net, run.objective)
+    if net.depot >= most_sites(net) or not all(map(is_trucks_alone, start.nets)):
+        return False
+    stops = max((len(route.items) for route in run.best or ()), default=0)
+    if not any(has_clock(without_slack_dues(each, run.objective)) for each in start.nets):
+        return stops <= _LONG_ROUTE
+    is_priced = net.late_cost < np.inf and np.isfinite(net.due).any() and not net.ready.any()
+    has_both_loads = (net.pickup > net.delivery).any() and (net.delivery > net.pickup).any()
+    return not (is_priced and has_both_loads and net.customers <= _MOST_FOR_THE_PULSE and stops <= _SHORT_ROUTE)
 
 
 def _guide(heuristic: Heuristic, flow: Flow) -> None:
