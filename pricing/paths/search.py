@@ -97,13 +97,15 @@ class Search:
         half = self._half if mirror is None else layout.top // 2
         tops, back_tops = self._tops(half)
         caps, flag = (effort.bucket_size, effort.margin * prize), budget.flag
+        # Nearer to 0 than the columns need, so that the bound can also prove a solution that costs nothing.
+        threshold = -1e-4 * request.tolerance
         if mirror is not None:
             backward = forward
             counts = [
                 make_labels(marks, ahead, forward, self._untested(np.maximum(tops, back_tops), *caps), forward, flag)
             ]
         elif effort == EXACT and self._is_guided:
-            counts = self._guided(marks, ahead, back, forward, backward, -request.tolerance, flag)
+            counts = self._guided(marks, ahead, back, forward, backward, threshold, flag)
         else:
             sweeps = [
                 (ahead, forward, self._untested(tops, *caps)),
@@ -116,12 +118,12 @@ class Search:
             self._balance(*counts)
         # The best few at each vertex make more varied columns than the best overall.
         size = min(max(2, _JOINS // len(graph.items)), 20)
-        joins = _new_joins(graph.tails, len(graph.items), size, -request.tolerance, cheapest=True)
+        joins = _new_joins(graph.tails, len(graph.items), size, threshold, cheapest=True)
         edge = (half + 1 - 1e-9) * layout.levels.width if half < layout.top else math.inf
         join_labels(marks, ahead.limits, back, forward, backward, edge, joins, budget.flag)
         if budget.spent:
             return None
-        rows = np.flatnonzero(joins.parts[:, HEAD] >= 0)
+        rows = np.flatnonzero(joins.reduced < -request.tolerance)
         rows = rows[np.argsort(joins.reduced[rows], kind="stable")[: max(_JOINS, graph.item_count)]]
         paths = _traced(forward.labels, backward.labels, mirror, joins.parts[rows])
         return Priced(paths, float(joins.reduced.min()), max(counts))
