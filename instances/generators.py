@@ -1,4 +1,4 @@
-"""Random instances by the papers' recipes.
+"""Random instances by the papers' recipes, and by three of ours that leave them.
 
 Gao, Zhen and Wang (section 6.1) give no service times, due times or endurance: those are ours. Their text says a radius
 of 30 km, but their objectives imply about 3 km, so there are two areas.
@@ -6,13 +6,17 @@ of 30 km, but their objectives imply about 3 km, so there are two areas.
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from bnp.instances import values
 from bnp.instances.errors import InputError
 from bnp.instances.formats import Reader
-from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck
+from bnp.instances.instance import MOST_SITES, Drone, Instance, Site, Truck, TruckKind
 
 # The customers of each group, from the paper's Table 2.
 GROUPS = {1: 5, 2: 8, 3: 10, 4: 15, 5: 20, 6: 25}
@@ -21,6 +25,10 @@ AREAS = {"city": (30.0, 1.0, 5.0), "district": (3.0, 0.25, 1.25)}
 _LAYOUTS = ("uniform", "one-centre", "two-centre")
 _TRUCK_SPEED = 30.0
 _SERVICE = 0.05
+_LONGEST_DETOUR = 1.62
+
+_Choice = TypeVar("_Choice")
+_Place = tuple[float, float]
 
 
 def generate(
@@ -34,18 +42,20 @@ def generate(
     alpha: float | Sequence[float] | None = None,
     seed: int = 0,
 ) -> Instance:
-    """Make a random instance by the recipe of the problem's paper.
+    """Make a random instance by the recipe of the problem's paper, or by one of ours.
 
     Parameters
     ----------
     group, customers
         One of the groups of Gao, Zhen and Wang, 1 to 6, or any number of customers. Give one of the two.
     area
-        For "pickup-delivery", "city" (radius 30 km, the default) or "district" (3 km). For "docking-hubs", "uniform"
-        (the default), "central" (with the depot in the middle) or "cluster". For "mixed-drones" and "tandem",
-        "uniform" (the default), "one-centre" or "two-centre".
+        For "pickup-delivery", the paper's "city" (radius 30 km, the default) or "district" (3 km); "wide", where the
+        seed also draws the paper's constants; "wide-day", which adds time windows, a shift, a wage and a second kind
+        of truck to that; or "parcels", a parcel carrier's day. For "docking-hubs", "uniform" (the default), "central"
+        (with the depot in the middle) or "cluster". For "mixed-drones" and "tandem", "uniform" (the default),
+        "one-centre" or "two-centre".
     stations, trucks
-        The stations beside the depot, and the fleet. By default they are as in the paper.
+        The stations beside the depot, and the fleet. By default they are as in the recipe.
     alpha
         For "mixed-drones", the speed factor of each of Kang and Lee's drones; by default the fleet is Davine and Du's.
         For "tandem", the drone's speed over the truck's, which is 2 by default.
@@ -56,13 +66,16 @@ def generate(
         raise InputError("give either a group or a number of customers")
     if group is not None and group not in GROUPS:
         raise InputError(f"group must be 1 to {len(GROUPS)}, not {group}")
-    make, areas, usual_stations = _RECIPES[values.choice("problem", problem, _RECIPES)]
+    recipes = _RECIPES[values.choice("problem", problem, _RECIPES)]
     size = GROUPS[group] if group is not None else values.whole("customers", customers, least=1)
-    docks = usual_stations if stations is None else values.whole("stations", stations)
+    area = next(iter(recipes)) if area is None else values.choice("area", area, recipes)
+    make, usual_stations = recipes[area]
+    # A wide day starts from the wide instance of the same seed.
+    chance = random.Random(f"{size} {area.removesuffix('-day')} {values.whole('seed', seed)}")
+    docks = usual_stations(chance, size)
+    docks = docks if stations is None else values.whole("stations", stations)
     if size + docks >= MOST_SITES:
         raise InputError(f"customers and stations must be fewer than {MOST_SITES} together")
-    area = next(iter(areas)) if area is None else values.choice("area", area, areas)
-    chance = random.Random(f"{size} {area} {values.whole('seed', seed)}")
     instance = make(chance, size, docks, area, None if trucks is None else values.whole("trucks", trucks))
     if not instance.uses("station"):
         if stations is not None or trucks is not None:
@@ -74,32 +87,133 @@ def generate(
     return replace(instance, assumptions=(), name=f"{f'isg{group}' if group else f'n{size}'}-{area}-{seed}")
 
 
+def _one_of(chance: random.Random, *choices: _Choice) -> _Choice:
+    """Python promises the same numbers in every version only for `random()`, so `choice()` will not do."""
+    return choices[int(len(choices) * chance.random())]
+
+
+def _in_disc(chance: random.Random, radius: float, centre: _Place = (0, 0)) -> _Place:
+    distance, angle = radius * math.sqrt(chance.random()), math.tau * chance.random()
+    return round(centre[0] + distance * math.cos(angle), 3), round(centre[1] + distance * math.sin(angle), 3)
+
+
+def _docks(chance: random.Random, depot: _Place, stations: int, radius: float) -> list[Site]:
+    places = enumerate((_in_disc(chance, radius) for _ in range(stations)), start=1)
+    first = Site("depot", "depot", x=depot[0], y=depot[1])
+    return [first, *(Site(f"s{number}", "station", x=x, y=y) for number, (x, y) in places)]
+
+
+def _parcel(chance: random.Random, heaviest: int) -> float:
+    return (1 + int(10 * heaviest * chance.random())) / 10
+
+
 def _pickup_delivery(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
     radius, least_slack, most_slack = AREAS[area]
-
-    def place() -> tuple[float, float]:
-        distance, angle = radius * math.sqrt(chance.random()), math.tau * chance.random()
-        return round(distance * math.cos(angle), 3), round(distance * math.sin(angle), 3)
-
-    def parcel() -> float:
-        return (1 + int(200 * chance.random())) / 10
-
     served = []
     for number in range(1, size + 1):
-        x, y = place()
+        x, y = _in_disc(chance, radius)
         due = round(math.hypot(x, y) / _TRUCK_SPEED + _SERVICE + chance.uniform(least_slack, most_slack), 2)
-        served.append(Site(f"c{number}", x=x, y=y, delivery=parcel(), pickup=parcel(), service=_SERVICE, due=due))
-    docks = [Site("depot", "depot", x=0, y=0)]
-    for number in range(1, stations + 1):
-        x, y = place()
-        docks.append(Site(f"s{number}", "station", x=x, y=y))
+        delivery, pickup = _parcel(chance, 20), _parcel(chance, 20)
+        served.append(Site(f"c{number}", x=x, y=y, delivery=delivery, pickup=pickup, service=_SERVICE, due=due))
     # Five parcels always fit one truck, so this fleet always has a plan. It is also the paper's in all six groups.
     count = math.ceil(size / 5) if trucks is None else trucks
     return Instance(
-        docks + served,
+        _docks(chance, (0, 0), stations, radius) + served,
         Truck(count=count, capacity=100, speed=_TRUCK_SPEED, cost_per_time=24.72, fixed_cost=100),
         Drone(per_truck=3, capacity=30, speed=48, endurance=0.5, cost_per_time=9.12),
         late_cost=1000,
+    )
+
+
+def _wide(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    """The paper's recipe with its constants drawn too. The fleet is unlimited, and a direct drive is never late."""
+    radius, heaviest = _one_of(chance, 3, 6, 12, 30), _one_of(chance, 10, 20)
+    depot = (0, 0) if chance.random() < 0.6 else _in_disc(chance, radius)
+    clusters = [_in_disc(chance, radius) for _ in range(4)] if chance.random() < 0.4 else []
+    pickup_share, has_roads = _one_of(chance, 0, 0, 0.3, 1), chance.random() < 0.3
+    has_dues = chance.random() < 0.85
+    late_cost = _one_of(chance, None, 30, 1000)
+    truck = Truck(
+        count=trucks,
+        capacity=heaviest * _one_of(chance, 3, 4, 5.5),
+        speed=_TRUCK_SPEED,
+        cost_per_time=24.72,
+        fixed_cost=_one_of(chance, 0, 20, 100),
+    )
+    drone = Drone(
+        per_truck=_one_of(chance, 1, 2, 3, 4),
+        capacity=_one_of(chance, 10, 20, 30),
+        speed=_one_of(chance, 48, 70),
+        endurance=_one_of(chance, 0.33, 0.5),
+        cost_per_time=_one_of(chance, 3, 9.12),
+    )
+    # The slack of a due time grows with the radius, from the district's to the city's.
+    radii, *slacks = zip(AREAS["district"], AREAS["city"], strict=True)
+    least_slack, most_slack = (float(np.interp(radius, radii, slack)) for slack in slacks)
+    served = []
+    for number in range(1, size + 1):
+        x, y = _in_disc(chance, radius / 4, _one_of(chance, *clusters)) if clusters else _in_disc(chance, radius)
+        drive = _LONGEST_DETOUR * math.dist(depot, (x, y)) / _TRUCK_SPEED
+        due = round(drive + _SERVICE + chance.uniform(least_slack, most_slack), 2)
+        customer = Site(
+            f"c{number}",
+            x=x,
+            y=y,
+            delivery=_parcel(chance, heaviest),
+            pickup=_parcel(chance, heaviest) if chance.random() < pickup_share else 0,
+            service=_SERVICE,
+            due=due if has_dues else None,
+            truck_only=chance.random() < 0.1,
+        )
+        served.append(customer)
+    sites = _docks(chance, depot, stations, radius) + served
+    if has_roads:
+        truck = replace(truck, times=_road_times(chance, sites))
+    return Instance(sites, truck, drone, late_cost=late_cost if has_dues else None)
+
+
+def _road_times(chance: random.Random, sites: Sequence[Site]) -> ArrayLike:
+    """Each site adds its own detour, and a leg's two directions differ, so the triangle inequality often fails."""
+    # NumPy promises the same numbers in every version only for this generator.
+    draw = np.random.RandomState(int(2**32 * chance.random())).uniform
+    places = np.array([(site.x, site.y) for site in sites], dtype=np.float64)
+    times = np.hypot(*(axis[:, None] - axis for axis in places.T)) / _TRUCK_SPEED
+    detours = draw(1.0, _LONGEST_DETOUR, len(sites))
+    times *= (detours[:, None] + detours) / 2
+    times *= draw(0.93, 1.07, times.shape)
+    return np.asarray(times.round(4))
+
+
+def _wide_day(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    """Two-hour windows in a shift of nine hours, a wage, and lorries beside the vans. A far window may be missed."""
+    instance = _wide(chance, size, stations, area, trucks)
+    opening = {site.id: round(6 * chance.random(), 2) for site in instance.customers}
+    sites = [
+        replace(site, ready=opening[site.id], due=round(opening[site.id] + 2, 2)) if site.id in opening else site
+        for site in instance.sites
+    ]
+    van = replace(instance.truck, end=9, wage=20)
+    capacity = van.capacity and 1.5 * van.capacity
+    lorry = TruckKind("lorry", capacity=capacity, cost_per_time=30.9, fixed_cost=van.fixed_cost + 30)
+    return replace(instance, sites=sites, truck=van, trucks=(TruckKind("van"), lorry))
+
+
+def _parcels(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    """About 50 stops a van, in a town that grows with the customers. Most parcels are light enough to fly."""
+    radius = 0.7 * math.sqrt(size)
+    served = []
+    for number in range(1, size + 1):
+        x, y = _in_disc(chance, radius)
+        weight = round(chance.uniform(0.2, 2.3) if chance.random() < 0.86 else chance.uniform(2.3, 30), 1)
+        delivery, pickup = (weight, 0.0) if chance.random() < 0.9 else (0.0, weight)
+        due = _one_of(chance, 2.5, 4, 8, 8, 8, 8)
+        served.append(Site(f"c{number}", x=x, y=y, delivery=delivery, pickup=pickup, service=0.04, due=due))
+    count = max(2, size // 10) if trucks is None else trucks
+    return Instance(
+        _docks(chance, (round(-0.6 * radius, 3), 0), stations, radius) + served,
+        Truck(count=count, capacity=160, speed=_TRUCK_SPEED, metric="manhattan", cost_per_time=40, fixed_cost=30),
+        Drone(per_truck=2, capacity=4, speed=60, endurance=0.4, cost_per_time=4),
+        late_cost=60,
     )
 
 
@@ -150,10 +264,21 @@ def _bouman_layout(chance: random.Random, count: int, area: str) -> list[Site]:
     return [Site("0", "depot", x=x, y=y), *(Site(str(number), x=x, y=y) for number, (x, y) in places)]
 
 
-# By problem: its recipe, its areas and its usual number of stations.
+class _Recipe(NamedTuple):
+    make: Callable[[random.Random, int, int, str, int | None], Instance]
+    usual_stations: Callable[[random.Random, int], int] = lambda chance, size: 0
+
+
+_WIDE = _Recipe(_wide, lambda chance, size: _one_of(chance, 4, 9, 15, 25))
+# By problem and area. The first area is the default.
 _RECIPES = {
-    "pickup-delivery": (_pickup_delivery, tuple(AREAS), 9),
-    "docking-hubs": (_docking_hubs, ("uniform", "central", "cluster"), 2),
-    "mixed-drones": (_mixed_drones, _LAYOUTS, 0),
-    "tandem": (_tandem, _LAYOUTS, 0),
+    "pickup-delivery": {
+        **dict.fromkeys(AREAS, _Recipe(_pickup_delivery, lambda chance, size: 9)),
+        "wide": _WIDE,
+        "wide-day": _WIDE._replace(make=_wide_day),
+        "parcels": _Recipe(_parcels, lambda chance, size: size // 5),
+    },
+    "docking-hubs": dict.fromkeys(("uniform", "central", "cluster"), _Recipe(_docking_hubs, lambda chance, size: 2)),
+    "mixed-drones": dict.fromkeys(_LAYOUTS, _Recipe(_mixed_drones)),
+    "tandem": dict.fromkeys(_LAYOUTS, _Recipe(_tandem)),
 }

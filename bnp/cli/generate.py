@@ -14,7 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--area",
         metavar="NAME",
-        help="city or district; for hubs, uniform, central or cluster; else uniform, one-centre or two-centre",
+        help="the paper's city or district, wide (its constants drawn too), wide-day (with windows, a shift and wages) "
+        "or parcels; for hubs, uniform, central or cluster; else uniform, one-centre or two-centre",
     )
     add(
         "--alpha",
@@ -23,8 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FACTOR",
         help="for mixed-drones and tandem, each drone's speed factor",
     )
-    add("--stations", type=int, metavar="N", help="default: as in the paper")
-    add("--trucks", type=int, metavar="N", help="default: as in the paper")
+    add("--stations", type=int, metavar="N", help="default: as in the recipe")
+    add("--trucks", type=int, metavar="N", help="default: as in the recipe")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("-o", "--output", metavar="FILE.json", help="default: standard output")
 
