@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Floats3, Ints, Ints2, kernel, step
-from bnp.kernels.min_cut import min_cuts
 from bnp.kernels.primitives import INF, fill, is_raised
 from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Parts
+from bnp.pricing.arcs.ring_star import crossings, worst_sets
 
 _LEAST_VIOLATION = 0.02
 _MOST_SEEDS = 150
@@ -41,9 +41,7 @@ class Flow(NamedTuple):
     def of(cls, parts: Parts, values: Floats, sites: int) -> "Flow":
         used = parts.take(values[parts.owners] > 1e-7)
         legs, drops = used.take(used.customers == DRIVEN), used.take(used.customers != DRIVEN)
-        links = np.zeros((sites, sites))
-        np.add.at(links, (legs.origins, legs.targets), values[legs.owners] / 2)
-        links += links.T.copy()
+        links = crossings(legs.origins, legs.targets, values[legs.owners], sites)
         keys, same = np.unique((drops.customers * sites + drops.origins) * sites + drops.targets, return_inverse=True)
         amounts = np.bincount(same, values[drops.owners], len(keys)).astype(np.float64)
         return cls(links, links.sum(axis=1), keys // sites % sites, keys % sites, keys // sites**2, amounts)
@@ -69,7 +67,7 @@ def _cut_off_sets(flow: Flow, shares: Floats2) -> Flags2:
         served = np.diag(flow.stops)
         np.add.at(served, (flow.customers, docks), flow.amounts)
         drains += [served[:-1] if not drains else served[np.unique(flow.customers)], shares @ served]
-    cut_off = min_cuts(flow.links, np.concatenate(drains), sites - 1)[1]
+    cut_off = worst_sets(flow.links, np.concatenate(drains), sites - 1)[0]
     alone = np.eye(sites, dtype=np.bool_)
     launches, lands = alone[flow.launches], alone[flow.lands]
     sets: Flags2 = np.concatenate((cut_off, launches, lands, launches | lands))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
-from bnp.kernels.min_cut import min_cuts
+from bnp.pricing.arcs.ring_star import crossings, worst_sets
 from bnp.pricing.patterns.network import Network
 
 
@@ -39,10 +39,8 @@ def all_links(net: Network, may_merge: bool) -> Links:
 
 def violated_cuts(links: Links, uses: Floats, served: Floats2, margin: float) -> tuple[Flags2, Ints]:
     """The sets and their customers. `served[i, j]` is how much of j is served from i, with stops on the diagonal."""
-    crossings = np.zeros(served.shape)
-    crossings[links.origins, links.targets] = uses / 2
-    flows, sets = min_cuts(crossings + crossings.T, served.T[1:])
-    broken = np.flatnonzero(flows < served.sum(axis=0)[1:] - margin)
+    sets, violations = worst_sets(crossings(links.origins, links.targets, uses, len(served)), served.T[1:], depot=0)
+    broken = np.flatnonzero(violations > margin)
     return sets[broken], broken + 1
 
 
