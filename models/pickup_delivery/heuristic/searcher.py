@@ -29,10 +29,9 @@ _LEAST_PRICE_STEP = 0.002
 # With fewer iterations for each customer than this, a plan would not recover from the full heat.
 _ITERATIONS_FOR_FULL_HEAT = 150
 _GUIDED_HEAT = 0.3
-# A cooling gains little past this many iterations, times the customers squared and times those of a group.
-_LONGEST_COOLING = 8.0
-# With this many times the customers squared, it may as well forget the plan that it starts from.
-_FRESH_COOLING = 20.0
+# These are iterations, over the customers squared. A cooling as long as the first may as well forget the plan that it
+# starts from. One longer than the second gains less than a second try would.
+_FRESH_COOLING, _LONGEST_COOLING = 20.0, 30.0
 _RESTART_ODDS = 0.5
 # How many customers a move takes out on average: more where routes are long.
 _FEWEST_REMOVED, _MOST_REMOVED = 5, 12
@@ -106,8 +105,7 @@ class Searcher:
         self._squeeze(left, budget)
         start = self._best or self.annealer.plan
         while left.iterations >= 1 and left.seconds > 0 and not budget.spent:
-            longest = _LONGEST_COOLING * self._customers**3 / max(1, len(start))
-            coolings = max(1.0, self._affordable(left) // longest)
+            coolings = max(1.0, self._affordable(left) // (_LONGEST_COOLING * self._customers**2))
             left.iterations -= self._cool(start, self._most, left.share(1 / coolings), budget)
             if coolings == 1:
                 return

@@ -121,7 +121,7 @@ def survey(nets: Stacked, fleet: Fleet, row: int) -> None:
                 lists[DOCKS, docks] = position
             at, drone_at, drone_clock = site, site, clock
             continue
-        travel = fly[drone_at, site]
+        travel = min(fly[drone_at, site], 2 * nets.endurance + 1)  # Finite, and still too far.
         leg[TRAVEL], leg[LEAVES], leg[LOAD_BEFORE], leg[DRONE_BEFORE] = travel, drone_clock, peak, sortie_peak
         flown += travel
         if role == DROP:

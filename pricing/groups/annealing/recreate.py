@@ -38,6 +38,7 @@ from bnp.pricing.groups.itinerary import STOP, token
 # With more customers than this, only the groups of a customer's neighbours are tried, and at most this many.
 _MOST_FOR_ALL_GROUPS, _NEAR_GROUPS = 120, 6
 _STOPS_FIRST_ODDS = 0.5
+_LATEST_FIRST_ODDS = 0.3
 
 
 class Scratch(NamedTuple):
@@ -53,17 +54,20 @@ def priced(totals: Floats2, row: int, fault_price: float) -> float:
 
 @step
 def sort_waiting(nets: Stacked, search: Search, keys: Floats) -> None:
-    """At random, or first the heaviest, farthest, nearest, soonest, most pressed or dearest to leave out.
+    """At random, or first the heaviest, farthest, nearest, soonest, latest, most pressed or dearest to leave out.
 
     Often those whom no drone can serve come before all others, since they decide where the trucks go.
     """
     style, waiting = uniform(search.random), search.waiting
     are_stops_first = nets.fly.size > 0 and uniform(search.random) < _STOPS_FIRST_ODDS
+    is_latest_first = nets.has_wages and uniform(search.random) < _LATEST_FIRST_ODDS
     for k in range(search.counts[WAITING]):
         customer, key = waiting[k], uniform(search.random)
         facts, away = nets.sites[0, customer], nets.drive[0, nets.depot, customer]
         load = facts[DELIVERY] + facts[PICKUP]
-        if style < 0.3:
+        if is_latest_first:
+            key = -facts[READY] * (1 + 0.1 * key) if facts[READY] else key
+        elif style < 0.3:
             key = -load * (1 + 0.3 * key)
         elif style < 0.45:
             key = -away

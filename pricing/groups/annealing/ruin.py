@@ -22,6 +22,7 @@ from bnp.pricing.groups.annealing.stacked import (
     DRIVE_COST,
     IS_FLYABLE,
     PICKUP,
+    READY,
     ROADS,
     Nearby,
     Stacked,
@@ -43,10 +44,11 @@ from bnp.pricing.groups.annealing.state import (
 )
 from bnp.pricing.groups.itinerary import DROP, STOP, role_of, site_of, token
 
-STRINGS, NEAREST, SCATTERED, WHOLE_GROUPS, FLYABLE_STOPS = range(5)
+STRINGS, NEAREST, SCATTERED, WHOLE_GROUPS, FLYABLE_STOPS, LATE_CUSTOMERS = range(6)
 # How often a move takes out each of these. All other moves take out strings.
 _WHOLE_GROUPS_ODDS = 0.04
 _FLYABLE_STOPS_ODDS = 0.05
+_LATE_CUSTOMERS_ODDS = 0.15
 _SINGLES_ODDS = 0.15
 _FOCUS_ODDS = 0.4
 _SECOND_CUT_ODDS = 0.5
@@ -109,7 +111,10 @@ def choose_seed(nets: Stacked, fleet: Fleet, search: Search) -> int:
 
 
 @step
-def choose_removal(nets: Stacked, search: Search) -> int:
+def choose_removal(nets: Stacked, search: Search, seed: int) -> int:
+    # A wage is paid until the last ready time, so it falls only if all of a group's late customers leave together.
+    if nets.has_wages and nets.sites[0, seed, READY] > 0 and uniform(search.random) < _LATE_CUSTOMERS_ODDS:
+        return LATE_CUSTOMERS
     draw = uniform(search.random)
     if draw < _WHOLE_GROUPS_ODDS:
         return WHOLE_GROUPS
@@ -126,7 +131,7 @@ def mark_removals(nets: Stacked, near: Shorts, fleet: Fleet, search: Search, rem
     random, is_out = search.random, search.is_out
     may_cut_again = uniform(random) < _SECOND_CUT_ODDS
     for k in range(len(near)):
-        is_scattered = k > 0 and removal in (SCATTERED, WHOLE_GROUPS)
+        is_scattered = k > 0 and removal in (SCATTERED, WHOLE_GROUPS, LATE_CUSTOMERS)
         customer = near[below(random, min(len(near), _REACH)) if is_scattered else k]
         group = search.group_of[customer]
         if group < 0 or is_out[customer]:
@@ -142,12 +147,14 @@ def mark_removals(nets: Stacked, near: Shorts, fleet: Fleet, search: Search, rem
         if removal == FLYABLE_STOPS and (is_flown or not nets.sites[fleet.kinds[row], customer, IS_FLYABLE]):
             continue
         touch(fleet, search, group)
-        if removal == WHOLE_GROUPS and length <= _SMALL_GROUP:
+        if removal in (WHOLE_GROUPS, LATE_CUSTOMERS) and length <= _SMALL_GROUP:
+            earliest = nets.sites[0, near[0], READY] if removal == LATE_CUSTOMERS else 0.0
             for position in range(length):
-                is_out[site_of(tokens[position])] = site_of(tokens[position]) < nets.customers
-            wanted -= length // 2
+                site = site_of(tokens[position])
+                if site < nets.customers and nets.sites[0, site, READY] >= earliest:
+                    is_out[site], wanted = True, wanted - 1
             removal = removal if search.counts[CHANGED] == 1 and uniform(random) < 0.6 else STRINGS
-            wanted = max(wanted, int(removal == WHOLE_GROUPS))
+            wanted = max(wanted, int(removal != STRINGS))
         elif removal != STRINGS:
             is_out[customer], wanted = True, wanted - 1
         elif is_flown:

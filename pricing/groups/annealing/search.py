@@ -119,7 +119,7 @@ def _take_stock(fleet: Fleet, search: Search) -> bool:
 @step
 def _record(fleet: Fleet, search: Search, record: Record, margin: float) -> None:
     counts, costs, cost = search.counts, search.costs, search.costs[PLAN_COST]
-    if not (counts[MISSING] or costs[PLAN_FAULT]) and cost < costs[BEST_COST] * (1 - 1e-12):
+    if not (counts[MISSING] or costs[PLAN_FAULT]) and cost < costs[BEST_COST] * (1 - 1e-15):
         costs[BEST_COST] = cost
         for group in range(len(search.row_of)):
             row = search.row_of[group]
@@ -221,7 +221,8 @@ def anneal(
             push(search.waiting, counts, WAITING, search.queue[counts[QUEUED]])
         else:
             done += 1
-            seed, removal = choose_seed(nets, fleet, search), choose_removal(nets, search)
+            seed = choose_seed(nets, fleet, search)
+            removal = choose_removal(nets, search, seed)
             wanted = 1 + below(random, 2 * cooling.mean_removed)
             mark_removals(nets, nearby.customers[seed], fleet, search, removal, wanted)
             if counts[ABSENT]:

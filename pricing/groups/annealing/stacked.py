@@ -32,6 +32,7 @@ class Stacked(NamedTuple):
     recovery_time: float
     closed_road: float  # the time that stands for a closed leg in `drive`: longer than any open route
     usual_load: float
+    has_wages: bool
     is_symmetric: bool  # as far as a sample shows. It only lets estimates read along a row.
 
 
@@ -68,6 +69,7 @@ def stacked(nets: Sequence[Network]) -> Stacked:
         recovery_time=float(flyer.recovery_time),
         closed_road=closed_road,
         usual_load=float(np.maximum(flyer.delivery, flyer.pickup).sum()) / flyer.customers or 1.0,
+        has_wages=any(net.wage > 0 for net in nets),
         is_symmetric=all(np.array_equal(times[::-1][sample], times.T[::-1][sample]) for times in (*drive, *fly)),
     )
 

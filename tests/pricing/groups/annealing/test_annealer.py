@@ -1,6 +1,7 @@
 """The search has its own incremental account of a group, which must agree with `group_cost`."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -94,3 +95,42 @@ def test_the_fleet_grows_to_many_trucks_and_to_long_routes(capacity):
     assert sorted(customer for group in groups for customer in group.items) == list(range(250))
     assert len(groups) == (250 if capacity else 1)
     assert annealer.best_cost == pytest.approx(sum(group.cost for group in groups))
+
+
+def busy_day(seed, customers):
+    """Large enough for every kind of move."""
+    chance = random.Random(seed)
+
+    def site(name, kind, **fields):
+        return bnp.Site(name, kind, x=chance.uniform(0, 10), y=chance.uniform(0, 10), **fields)
+
+    def customer(k):
+        ready, skip_cost = chance.uniform(0, 30), chance.choice([None, None, 3])
+        loads = {"delivery": chance.uniform(0, 4), "pickup": chance.uniform(0, 3)}
+        return site(f"c{k}", "customer", ready=ready, due=ready + 40, service=0.5, skip_cost=skip_cost, **loads)
+
+    sites = [site("north", "depot"), site("south", "depot"), *(site(f"s{k}", "station") for k in range(8))]
+    kinds = [
+        bnp.TruckKind("van", depot="north", capacity=20, count=2),
+        bnp.TruckKind("lorry", depot="south", capacity=45, count=1, fixed_cost=9, drones=0),
+        bnp.TruckKind("hired", depot="south", capacity=30, fixed_cost=12, start=2),
+    ]
+    drone = bnp.Drone(
+        per_truck=2, speed=2, capacity=6, endurance=7, cost_per_time=0.2, launch_time=0.2, recovery_time=0.1
+    )
+    truck, late_cost = bnp.Truck(end=90, wage=0.1), chance.choice([None, 0.5])
+    return bnp.Instance([*sites, *map(customer, range(customers))], truck, drone, trucks=kinds, late_cost=late_cost)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_moves_lose_no_customer_and_no_truck(seed):
+    nets = build_networks(busy_day(seed, 40))
+    annealer = annealed(nets, HOT._replace(iterations=6000, temperature=2.0, scale=1.0, mean_removed=5))
+    in_use = np.bincount([kind for kind, _ in annealer.plan], minlength=len(nets))
+    assert (in_use + annealer._search.spare).tolist() == [net.most_trucks for net in nets]
+    groups = annealer.columns(annealer.best)
+    served = [customer for group in groups for customer in group.items]
+    skipped = np.delete(nets[0].skip_cost[:40], served)
+    assert len(served) + len(skipped) == 40
+    assert annealer.best_cost == pytest.approx(sum(group.cost for group in groups) + skipped.sum())
+    assert annealer.best_cost < math.inf
