@@ -161,9 +161,10 @@ class Searcher:
             mean_removed=min(max(3 + round(per_group / 3), _FEWEST_REMOVED), _MOST_REMOVED),
             most_spare=trucks - self._fewest,
         )
+        heat, earlier = heat * math.sqrt(max(per_group, 3.0)), self._spent if start is self._best or until_better else 0
         annealer.set_prices(settings.absence_price, _FIRST_FAULT_PRICE * scale)
         for progress in cooling(iterations, settings.iterations, budget, effort.seconds):
-            hot = self._first_temperature(heat * math.sqrt(max(per_group, 3.0)), self._affordable(effort, started))
+            hot = self._first_temperature(heat, self._affordable(effort, started), earlier)
             # The last few iterations hardly go uphill at all.
             temperature = scale * hot * (_COLD / hot) ** progress * min(1.0, 20 * (1 - progress))
             annealer.anneal(settings._replace(temperature=temperature), budget.flag)
@@ -175,10 +176,10 @@ class Searcher:
         self._spent += done
         return done
 
-    def _first_temperature(self, heat: float, iterations: float) -> float:
-        """A short cooling of a large plan only takes up the end of one as long as all so far."""
+    def _first_temperature(self, heat: float, iterations: float, earlier: int) -> float:
+        """A short cooling of a large plan only takes up the end of one as long as it and the `earlier` together."""
         hot = max(_COLD, _HOT * heat * min(1.0, iterations / (_ITERATIONS_FOR_FULL_HEAT * self._customers)))
-        share = max(iterations / (iterations + self._spent), iterations / (_FRESH_COOLING * self._customers**2))
+        share = max(iterations / (iterations + earlier), iterations / (_FRESH_COOLING * self._customers**2))
         return float(_COLD * (hot / _COLD) ** min(1.0, share))
 
     def _affordable(self, effort: _Effort, since: float | None = None) -> float:
