@@ -87,7 +87,6 @@ def sort_waiting(nets: Stacked, search: Search, keys: Floats) -> None:
 @step
 def _groups_to_try(nets: Stacked, near: Shorts, search: Search, is_thorough: bool, tried: Ints) -> int:
     """List the touched groups, those near the customer or all, and the trucks not in use. Returns how many."""
-    count: int
     count = touched = search.counts[CHANGED]
     copy_into(tried, search.changed, touched)
     if is_thorough or nets.customers <= _MOST_FOR_ALL_GROUPS:
@@ -107,7 +106,7 @@ def _groups_to_try(nets: Stacked, near: Shorts, search: Search, is_thorough: boo
     for kind in range(len(nets.kinds) if search.counts[SPARE_TRUCKS] > 0 else 0):
         tried[count] = kind
         count += search.spare[kind] > 0
-    return count
+    return int(count)
 
 
 @step
