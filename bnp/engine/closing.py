@@ -31,6 +31,8 @@ from bnp.kernels.jit import Floats
 
 # After a failure, enumeration waits until the gap is this share of what it was.
 _RETRY_SHARE = 0.7
+# In the tree of a pool, so does the depth-first search until a pool is this share of the size that defeated it.
+_RETRY_SIZE = 0.5
 _SEARCH_WORK = 20_000_000
 _FIRST_COLUMNS = 500
 # A try may take these seconds, or most of what is left if that is less, and so many times as long as all other work.
@@ -104,6 +106,7 @@ class Closer:
         can_list = all(each.enumerator or not each.most for each in problem.subproblems)
         self._is_able = bool(can_list and problem.subproblems and problem.is_partition and run.uses("enumeration"))
         self.paused: Callable[[Budget], bool] | None = None
+        self._most_searched = math.inf if pool_size is None else _RETRY_SIZE * pool_size
         self._widest, self._wasted, self._least_seconds = math.inf, 0.0, 0.0
 
     def close(
@@ -169,9 +172,12 @@ class Closer:
     ) -> None:
         problem, run, prices = self._problem, self._run, _on_sets(prices)
         reduced = _reduced_costs(pool, prices)
-        if (not len(pool) and not problem.plain) or (
-            run.uses("partition-search") and _search_depth_first(pool, reduced, prices, counts, problem, run, budget)
-        ):
+        is_settled = not len(pool) and not problem.plain
+        if not is_settled and run.uses("partition-search") and len(pool) <= self._most_searched:
+            is_settled = _search_depth_first(pool, reduced, prices, counts, problem, run, budget)
+            if not is_settled and self._pool_size is not None:
+                self._most_searched = _RETRY_SIZE * len(pool)
+        if is_settled:
             report(outside)
         elif self._pool_size is None or 2 * len(pool) <= self._pool_size:
             first = pool.take(lowest_few(reduced, _FIRST_COLUMNS, math.inf)).columns()

@@ -17,8 +17,17 @@ OPTIMAL_GAP = 1e-6
 _LEAST_GAIN = 1e-7
 
 # What the engine can do without. Each only saves time.
-TREE_ACCELERATIONS = ("smoothing", "strong-branching", "diving", "restricted-master", "restarts")
-ACCELERATIONS = (*TREE_ACCELERATIONS, "enumeration", "partition-search", "capacity-cuts", "subset-row-cuts")
+ACCELERATIONS = (
+    "smoothing",
+    "strong-branching",
+    "diving",
+    "restricted-master",
+    "restarts",
+    "enumeration",
+    "partition-search",
+    "capacity-cuts",
+    "subset-row-cuts",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
