@@ -8,16 +8,18 @@ from dataclasses import replace
 import bnp
 from study import without_due_times
 
+PROBLEMS = ("pickup-delivery", "docking-hubs", "mixed-drones", "tandem")
 TRUCKS_ALONE = "trucks alone"
 
 
 def case(kind: str, customers: int) -> bnp.Instance:
-    """`kind` is an area of pickup and delivery, another problem, or trucks alone."""
+    """`kind` is an area of pickup and delivery, with a variant after a comma, another problem, or trucks alone."""
     if kind == TRUCKS_ALONE:
         return _trucks_alone(customers)
-    if kind in ("city", "district"):
-        return bnp.generate(customers=customers, area=kind)
-    return bnp.generate(problem=kind, customers=customers)
+    if kind in PROBLEMS:
+        return bnp.generate(problem=kind, customers=customers)
+    area, _, variant = kind.partition(", ")
+    return VARIANTS[variant or "recipe"](bnp.generate(customers=customers, area=area))
 
 
 def _trucks_alone(customers: int) -> bnp.Instance:

@@ -9,12 +9,15 @@ from benchmark_cases import VARIANTS, case
 from bnp.models import MODELS
 from tables import Report
 
+WITHOUT_EFFECT = {"stand-in-bound", "group-relaxation"}
+
 
 def test_every_acceleration_is_weighed():
     weighed = {problem: set() for problem in MODELS}
     for (kind, _, _), names in benchmark.ACCELERATIONS.items():
         weighed[case(kind, 1).problem].update(names.split())
-    assert weighed == {name: set(import_module(each.solvers).SOLVERS.accelerations) for name, each in MODELS.items()}
+    accepted = {name: set(import_module(each.solvers).SOLVERS.accelerations) for name, each in MODELS.items()}
+    assert weighed == {name: names - WITHOUT_EFFECT for name, names in accepted.items()}
 
 
 @pytest.mark.parametrize("name", VARIANTS)
@@ -36,3 +39,29 @@ def test_a_run_without_a_proof_never_shows_a_time():
     assert str(benchmark.Measure("feasible", 10, 0.125, 3, 0)) == "gap 12.5%"
     assert str(benchmark.Measure("feasible", 10, None, 3, 0)) == "no bound"
     assert str(benchmark.Measure("unknown", None, None, 3, 0)) == "no plan"
+
+
+def test_a_summary_counts_proofs_and_takes_gaps_of_the_variable_cost():
+    proven, hopeless = (
+        benchmark.Measure("optimal", 50, 0, 1.0, 200),
+        benchmark.Measure("infeasible", None, None, 2.0, 90),
+    )
+    still_open = benchmark.Measure("feasible", 200, 0.05, 10.0, 300, fixed_cost=150)
+    assert benchmark.summary([proven, still_open, hopeless]) == {
+        "proven": "2 of 3",
+        "median, s": 2.0,
+        "worst, s": 10.0,
+        "median gap": "0.0%",
+        "worst gap": "20.0%",
+        "peak MB": 300,
+        "open seeds": "1",
+    }
+    assert benchmark.summary([proven, benchmark.Measure("unknown", None, None, 3, 0)])["worst gap"] == "none known"
+
+
+@pytest.mark.parametrize(("section", "table"), [("wide", "wide"), ("days", "wide-day"), ("parcels", "parcels")])
+def test_a_table_of_draws_takes_its_sizes_and_seeds(section, table, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        bench = benchmark.Bench(Report(tmp_path, "title", "method"), pool, time_limit=60, customers=[4], seeds=2)
+        benchmark.SECTIONS[section](bench)
+    assert (tmp_path / f"{table}.csv").read_text().splitlines()[1].startswith("4,60,2 of 2,")
