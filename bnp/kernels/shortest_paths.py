@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.kernels.jit import Flags, Floats, Floats2, kernel
+from bnp.kernels.jit import Flags, Floats, Floats2, Ints, kernel
 from bnp.kernels.primitives import INF, fill
 
 
@@ -29,8 +29,13 @@ def shortest_from(times: Floats2, source: int, farthest: float = np.inf) -> Floa
     return least
 
 
-def shortest_times(times: Floats2) -> Floats2:
-    return np.array([shortest_from(times, source) for source in range(len(times))]).reshape(times.shape)
+def shortest_times(times: Floats2, flag: Ints | None = None) -> Floats2:
+    """Once `flag` is up, the rows that are left stay 0, which is still a lower bound."""
+    least = np.zeros(times.shape)
+    for source in range(len(times)):
+        if flag is None or not flag[0]:
+            least[source] = shortest_from(times, source)
+    return least
 
 
 def is_metric(times: Floats2, shortest: Floats2) -> bool:

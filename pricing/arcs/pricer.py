@@ -102,10 +102,10 @@ class ArcPricer:
     def can_list_sorties(self) -> bool:
         return bool(self._net.drones) and self._docks**2 * self._net.customers <= _MOST_PRIZES
 
-    def list_sorties(self) -> None:
+    def list_sorties(self, budget: Budget) -> None:
         """From now on. The duals stay valid, since the shares of a sortie add up to no more than it."""
         self.lists_sorties = True
-        self._net = self._net._replace(fly=shortest_times(self._net.fly) * (1 - 1e-12))
+        self._net = self._net._replace(fly=shortest_times(self._net.fly, budget.flag) * (1 - 1e-12))
 
     def first_columns(self) -> Columns:
         """Each site's shortest legs, and those of the depot."""

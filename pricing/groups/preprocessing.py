@@ -65,14 +65,14 @@ class Preprocessed:
 
 
 def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
-    """None if the instance has too many sorties."""
-    shortest_fly = shortest_times(net.fly)
-    sorties = list_sorties(net, shortest_fly, budget)
+    """None if the instance has too many sorties, or the budget ends."""
+    shortest_fly, shortest_drive = shortest_times(net.fly, budget.flag), shortest_times(net.drive, budget.flag)
+    sorties = None if budget.spent else list_sorties(net, shortest_fly, budget)
     if sorties is None:
         return None
     round_trips = (net.drive[net.depot] + net.drive[:, net.depot])[net.customers : net.depot]
     idle_stop = net.customers + int(round_trips.argmin()) if np.isfinite(round_trips).any() else -1
-    metric, shortest_drive, count = is_metric(net.fly, shortest_fly), shortest_times(net.drive), net.customers
+    metric, count = is_metric(net.fly, shortest_fly), net.customers
     out, back, charged = shortest_drive[net.depot], shortest_drive[:, net.depot], sorties.flights
     homes = np.maximum(out, net.ready) + net.service + back
     if net.drones:

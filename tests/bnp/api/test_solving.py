@@ -5,7 +5,10 @@ import pytest
 
 import bnp
 from bnp import InputError, Plan, Route
+from bnp.engine.budget import Budget
 from bnp.models import MODELS
+from bnp.pricing.groups.network import build_network
+from bnp.pricing.groups.preprocessing import preprocess
 
 
 def test_the_same_seed_gives_the_same_plan():
@@ -60,6 +63,18 @@ def test_no_matrix_is_built_past_the_limit(problem, monkeypatch):
     monkeypatch.setattr("bnp.instances.travel.leg_times", None)
     result = bnp.solve(instance, method="heuristic", time_limit=0)
     assert (result.status, result.stopped_by) == ("unknown", "time limit")
+
+
+def test_no_more_shortest_paths_are_sought_once_the_budget_ends(monkeypatch):
+    net, budget, sources = build_network(bnp.generate(customers=20)), Budget(), []
+
+    def stopping(times, source):
+        sources.append(source)
+        budget.stop("time limit")
+        return times[source]
+
+    monkeypatch.setattr("bnp.kernels.shortest_paths.shortest_from", stopping)
+    assert preprocess(net, budget) is None and sources == [0]
 
 
 def test_a_gap_ends_the_run_early():

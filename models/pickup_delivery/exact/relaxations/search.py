@@ -101,7 +101,7 @@ class Search:
         if pricer.can_list_sorties:
             yield from self._converge(master, _ROUGH_STALL, math.inf)
             self.root = master.flow
-            pricer.list_sorties()
+            pricer.list_sorties(run.budget)
             master.drop_columns(master.parts.customers != DRIVEN)
         yield from self._converge(master, _ROOT_STALL, math.inf)
         self.root = master.flow
