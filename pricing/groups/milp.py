@@ -10,9 +10,9 @@ from bnp.engine.branching import PairDecision
 from bnp.engine.columns import Column
 from bnp.engine.cuts import CapacityCut, SubsetRowCut
 from bnp.engine.protocol import Request, Response
-from bnp.mip.model import Mip
+from bnp.mip.model import MOST_VARIABLES, Mip
 from bnp.mip.scip import UnfinishedError
-from bnp.pricing.groups.compact import GroupModel
+from bnp.pricing.groups.compact import GroupModel, variable_count
 from bnp.pricing.groups.itinerary import group_column
 from bnp.pricing.groups.network import Network, without_costs
 
@@ -21,6 +21,8 @@ class PricingModel:
     """One group in use, whose `value` is its reduced cost. The caller may add rows before it solves."""
 
     def __init__(self, mip: Mip, net: Network, request: Request) -> None:
+        if variable_count(net) > MOST_VARIABLES:
+            raise UnfinishedError("size limit")
         self._mip, self._net, duals = mip, net, request.duals
         mip.lighten()
         self.group = GroupModel(mip, without_costs(net) if duals.farkas else net)
