@@ -12,11 +12,15 @@ from bnp.engine.master import Master
 from bnp.engine.node import Key, Limit, Node
 from bnp.engine.protocol import Problem
 from bnp.engine.run import Run
-from bnp.engine.solutions import is_fractional, offer_if_whole
+from bnp.engine.solutions import FRACTIONAL, is_fractional, offer_if_whole
 from bnp.kernels.jit import Floats
 
 _BACKTRACKS = 8
 _DISCREPANCIES = 2
+# Backtracking cannot mend an early mistake, so a search ends after this many dead ends, and the next after more.
+_DEAD_ENDS = 6
+# Later searches blur the values by this much when they choose a column.
+_BLUR = 0.3
 
 
 def deepest(problem: Problem) -> int:
@@ -24,9 +28,20 @@ def deepest(problem: Problem) -> int:
     return 20 + 2 * (problem.item_count + len(problem.subproblems) + len(problem.plain))
 
 
-def _nearest_first(master: Master, values: Floats) -> list[int]:
+def _nearest_first(master: Master, values: Floats, blur: Floats | float = 0.0) -> list[int]:
     positions = np.flatnonzero(is_fractional(values) & master.is_whole())
-    return list(map(int, positions[np.argsort(-(values[positions] % 1).round(9), kind="stable")]))
+    return list(map(int, positions[np.argsort(-(values % 1 + blur)[positions].round(9), kind="stable")]))
+
+
+def _fitting_first(master: Master, problem: Problem, blur: Floats) -> list[int]:
+    """A column that covers more of a row than the fixed ones leave is wasted in part, so it comes last."""
+    positions, (lower, upper, _) = _nearest_first(master, master.values, blur), problem.item_sides
+    limited, uses = master.lagrangian.limited, master.lagrangian.lower.clip(min=0.0)
+    left = np.where(np.isfinite(upper), upper, lower) - (limited.incidence(len(lower)) * uses[:, None]).sum(axis=0)
+    more = np.array([math.ceil(master.values[k]) - max(master.range_of(k)[0], 0.0) for k in positions])
+    covered = master.batch.take(np.array(positions, dtype=np.int64)).incidence(len(lower)) * more[:, None]
+    is_wasteful = ((covered > 0) & (covered > left + FRACTIONAL)).any(axis=1)
+    return [positions[k] for k in np.argsort(is_wasteful, kind="stable")]
 
 
 def dive(master: Master, problem: Problem, run: Run, budget: Budget) -> None:
@@ -50,7 +65,7 @@ def dive(master: Master, problem: Problem, run: Run, budget: Budget) -> None:
             values = master.try_solve(budget)
 
 
-def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -> Iterator[bool]:
+def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget, attempt: int) -> Iterator[bool]:
     """Limited discrepancy search (Sadykov, Vanderbeck, Pessoa, Tahiri and Uchoa). Each step says if it was a dead end.
 
     A column that an elder sibling has rounded up is not chosen again, but stays in the LP. So the pricers never have
@@ -58,7 +73,8 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -
     """
     waiting: list[tuple[Node, frozenset[Key], int]] = [(node, frozenset(), _DISCREPANCIES)]
     last_depth = node.depth + deepest(problem)
-    while waiting and not budget.spent:
+    chance, dead_ends = np.random.default_rng([run.seed, attempt]), _DEAD_ENDS + 2 * attempt
+    while waiting and dead_ends and not budget.spent:
         node, tried, discrepancies = waiting.pop()
         if node.bound >= run.cutoff:
             continue
@@ -67,10 +83,12 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget) -
         limits = []
         is_open = outcome is not Outcome.CLOSED and master.is_solved and master.value < run.cutoff
         if is_open and node.depth < last_depth and not budget.spent:
-            positions = (k for k in _nearest_first(master, master.values) if master.keys[k] not in tried)
+            blur = chance.uniform(0.0, _BLUR * bool(attempt), len(master.values))
+            positions = (k for k in _fitting_first(master, problem, blur) if master.keys[k] not in tried)
             limits = [Limit(master.keys[k], math.ceil(master.values[k])) for k in positions][: discrepancies + 1]
         child = replace(generation.successor(), depth=node.depth + 1) if limits else node
         for rank, limit in reversed(list(enumerate(limits))):
             elders = {each.key for each in limits[:rank]}
             waiting.append((child.with_choice(limit), tried | elders, discrepancies - rank))
+        dead_ends -= not limits
         yield not limits

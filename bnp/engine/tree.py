@@ -29,7 +29,10 @@ _DIVE_EVERY = 25
 _COUNT_DEPTH = 3
 # Dives with pricing get this share of the tree's rounds. While a solution at the bound is all that is missing they get
 # a larger one, up to so many rounds for each row. Where the tree can do no more, they get so many more.
-_DIVING_SHARE, _URGENT_SHARE, _URGENT_PER_ROW, _LAST_DIVING = 0.15, 2.0, 10, 3000
+_DIVING_SHARE, _URGENT_SHARE, _URGENT_PER_ROW, _LAST_DIVING = 0.15, 2.0, 25, 3000
+# Strong branching at a node takes about as long as this many rounds.
+_ROUNDS_PER_NODE = 30
+_SEARCHES_AT_ONCE = 10
 # Columns are fixed again when the gap is this share of what it was.
 _REFIX_SHARE = 0.85
 
@@ -55,7 +58,7 @@ class Tree:
     def __init__(self, problem: Problem, run: Run, report: Report | None = None, pool_size: int | None = None) -> None:
         self._problem, self._run, self._report, self._is_main = problem, run, report or run.raise_bound, not report
         self._root = Node.root(problem)
-        self._serials = count()
+        self._serials, self._attempts = count(), count()
         self._waiting: list[tuple[float, int, int, Node]] = []
         self._push(self._root)
         self._node_count = 0
@@ -192,7 +195,9 @@ class Tree:
         self._publish(math.inf)
         is_urgent = run.cutoff - run.bound < run.grain or run.best is None
         rounds = run.statistics.pricing_rounds - self._first_round - self._dive_rounds
-        extra = min(_URGENT_SHARE * rounds, _URGENT_PER_ROW * self._problem.item_count)
+        extra = min(
+            _URGENT_SHARE * (rounds + _ROUNDS_PER_NODE * self._node_count), _URGENT_PER_ROW * self._problem.item_count
+        )
         self._dive_on(parent, _DIVING_SHARE * rounds + is_urgent * extra)
 
     def _splits(self, solution: Solution) -> Sequence[tuple[Choice, Choice]]:
@@ -286,16 +291,14 @@ class Tree:
         run = self._run
         if not self._problem.dives_with_pricing or not run.uses("diving") or self._dive_rounds >= rounds:
             return
-        if self._dives is None:
-            self._dives = dives_with_pricing(self._problem, run, node, self._budget)
         before = run.statistics.pricing_rounds
-        for is_dead_end in self._dives:
-            self._dive_rounds += max(1, run.statistics.pricing_rounds - before)
-            before = run.statistics.pricing_rounds
-            if (
-                run.bound >= run.cutoff
-                or (node.is_costless and run.best is not None)
-                or (is_dead_end and self._dive_rounds >= rounds)
-            ):
-                return
-        self._dives = None
+        for _ in range(_SEARCHES_AT_ONCE):
+            if self._dives is None:
+                self._dives = dives_with_pricing(self._problem, run, node, self._budget, next(self._attempts))
+            for is_dead_end in self._dives:
+                self._dive_rounds += max(1, run.statistics.pricing_rounds - before)
+                before = run.statistics.pricing_rounds
+                is_done = run.bound >= run.cutoff or (node.is_costless and run.best is not None)
+                if is_done or (is_dead_end and self._dive_rounds >= rounds):
+                    return
+            self._dives = None
