@@ -72,7 +72,7 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget, a
     to leave one out.
     """
     waiting: list[tuple[Node, frozenset[Key], int]] = [(node, frozenset(), _DISCREPANCIES)]
-    last_depth = node.depth + deepest(problem)
+    first_depth, last_depth = node.depth, node.depth + deepest(problem)
     chance, dead_ends = np.random.default_rng([run.seed, attempt]), _DEAD_ENDS + 2 * attempt
     while waiting and dead_ends and not budget.spent:
         node, tried, discrepancies = waiting.pop()
@@ -87,6 +87,10 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget, a
             positions = (k for k in _fitting_first(master, problem, blur) if master.keys[k] not in tried)
             limits = [Limit(master.keys[k], math.ceil(master.values[k])) for k in positions][: discrepancies + 1]
         child = replace(generation.successor(), depth=node.depth + 1) if limits else node
+        if limits and attempt % 2 and node.depth == first_depth:
+            # Every other search fixes all but one of each column's whole uses, and so keeps the LP's own mix of columns.
+            for k in np.flatnonzero((master.values > 2 - FRACTIONAL) & master.is_whole()).tolist():
+                child = child.with_choice(Limit(master.keys[k], math.floor(master.values[k] + FRACTIONAL) - 1))
         for rank, limit in reversed(list(enumerate(limits))):
             elders = {each.key for each in limits[:rank]}
             waiting.append((child.with_choice(limit), tried | elders, discrepancies - rank))
