@@ -88,7 +88,7 @@ def dives_with_pricing(problem: Problem, run: Run, node: Node, budget: Budget, a
             limits = [Limit(master.keys[k], math.ceil(master.values[k])) for k in positions][: discrepancies + 1]
         child = replace(generation.successor(), depth=node.depth + 1) if limits else node
         if limits and attempt % 2 and node.depth == first_depth:
-            # Every other search fixes all but one of each column's whole uses, and so keeps the LP's own mix of columns.
+            # Every other search fixes all but one of each column's whole uses, and so keeps the LP's own mix.
             for k in np.flatnonzero((master.values > 2 - FRACTIONAL) & master.is_whole()).tolist():
                 child = child.with_choice(Limit(master.keys[k], math.floor(master.values[k] + FRACTIONAL) - 1))
         for rank, limit in reversed(list(enumerate(limits))):

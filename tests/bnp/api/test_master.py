@@ -213,6 +213,7 @@ def test_a_master_may_have_no_subproblem_and_no_row():
 
 def press_ctrl_c(seen):
     if seen.number == 1:
+        time.sleep(0.3)  # until the caller's thread is waiting
         os.kill(os.getpid(), signal.SIGINT)
         time.sleep(1)
 
