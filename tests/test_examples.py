@@ -28,6 +28,9 @@ def test_colouring_proves_the_chromatic_numbers(capsys):
         ("bin_packing", "2 10  4 11", "infeasible -"),
         # The cheap agent has room for one job, and saves most on the second.
         ("assignment", "2 2  1 1  3 5  2 2  2 2  3 9", "optimal 4"),
+        ("time_windows", None, r"optimal [\d.]+"),
+        # One van would drive 3 + 4 + 5, but cannot be at both customers by time 6. Two drive 6 and 10.
+        ("time_windows", "2 9\n0 0 0 0 0 99 0\n1 3 0 1 0 6 0\n2 3 4 1 0 6 0", "optimal 16.0"),
     ],
 )
 def test_the_masters_end_with_their_status_and_value(name, text, last_line, tmp_path, monkeypatch, capsys):
@@ -43,7 +46,9 @@ def test_the_custom_pricer(capsys):
     assert all(line in printed for line in ("faults: []", "round 1:", "alone: feasible", "pricers: optimal"))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/custom-pricing.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/usage.md", "docs/custom-pricing.md", "docs/tutorial.md", "docs/paths.md"]
+)
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     """Its own assertions hold the figures that the page gives."""
     monkeypatch.chdir(tmp_path)

@@ -4,6 +4,7 @@ from importlib import import_module
 import pytest
 
 import benchmark
+import benchmark_paths
 import bnp
 from benchmark_cases import VARIANTS, case
 from bnp.models import MODELS
@@ -65,3 +66,13 @@ def test_a_table_of_draws_takes_its_sizes_and_seeds(section, table, tmp_path):
         bench = benchmark.Bench(Report(tmp_path, "title", "method"), pool, time_limit=60, customers=[4], seeds=2)
         benchmark.SECTIONS[section](bench)
     assert (tmp_path / f"{table}.csv").read_text().splitlines()[1].startswith("4,60,2 of 2,")
+
+
+def test_the_paths_benchmark_prices_real_duals_down_to_the_root():
+    graph, limits = benchmark_paths.road_graph(10, seed=0), (60, 200)
+    pricer = benchmark_paths.pricer_for(graph, limits)
+    first, last = (
+        benchmark_paths.by_bnp(graph, limits, duals, pricer)[0]
+        for duals in benchmark_paths.some_duals(graph, limits, 2)
+    )
+    assert first < -1 and last == pytest.approx(0, abs=1e-5)

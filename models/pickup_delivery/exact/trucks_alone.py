@@ -24,8 +24,8 @@ _MOST_SITES = 1200
 _FIRST_COLUMNS_PER_CUSTOMER = 10
 # The LP converges slowly from this many customers on, or with this many on a route.
 _MANY_CUSTOMERS, _LONG_ROUTE = 60, 15
-# Central duals take a dense matrix.
-_MOST_FOR_CENTRAL_DUALS = 120
+# Past this many customers, central duals take longer than the rounds that they save.
+_MOST_FOR_CENTRAL_DUALS = 60
 
 
 def is_trucks_alone(net: Network) -> bool:

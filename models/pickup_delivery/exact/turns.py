@@ -27,7 +27,7 @@ from bnp.pricing.groups.preprocessing import Preprocessed
 ACCELERATIONS = ("group-master", "arc-relaxation", "stand-in-bound")
 MOST_SITES = 1500
 # Trucks alone: the most customers and stops on a route for the pulse, and the most stops for labels without a clock.
-_MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 30
+_MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 40
 # Up to this many customers the groups go first, since they often end the proof at once.
 _FEW_CUSTOMERS = 35
 _GROWTH = 1.5
