@@ -18,6 +18,7 @@ from bnp.kernels.jit import Flags, Floats, Floats2, Ints
 from bnp.pricing.paths.graph import Graph, Resource
 
 _FEWEST_LEVELS, _USUAL_LEVELS, _MOST_LEVELS = 32, 120, 250
+_MANY_STOPS = 30
 _MOST_BUCKETS = 4_000_000
 # Covers the rounding error of counting backwards.
 _MARGIN = 1e-14
@@ -79,12 +80,16 @@ class _Tidy:
         return bool((self.use >= 0).all() and np.isfinite(self.upper).all())
 
     @property
+    def has_waits(self) -> bool:
+        return bool((self.lower[:-1] > self.lower[-1] + self.own[:-1]).any())
+
+    @property
     def stops(self) -> float:
         """Roughly how many stops it allows. Windows that open late keep paths apart, and so count as tighter."""
         if not self.is_limiting or not self.own.any():
             return np.inf
-        waits = (self.lower[:-1] > self.lower[-1] + self.own[:-1]).any()
-        return float(np.maximum(self.upper - self.lower + self.own, 0).sum() / self.own.sum() / (2 if waits else 1))
+        stops = float(np.maximum(self.upper - self.lower + self.own, 0).sum() / self.own.sum())
+        return stops / 2 if self.has_waits else stops
 
 
 def _tidy(graph: Graph, resource: Resource, is_exchanged: bool = False) -> _Tidy:
@@ -157,6 +162,8 @@ class Layout:
         The highest level.
     own
         By vertex, the least use of the main resource on any arc into it.
+    is_long_in_windows
+        Whether paths can have many stops, and windows that open late keep their labels few.
     is_two_way
         Whether backward labels know all of their cost. Otherwise they only bound it.
     mirror
@@ -201,6 +208,8 @@ class Layout:
             # Backward labels then only give bounds, which the leading resources alone make cheap.
             parts = {name: getattr(back, name)[..., :leading].copy() for name in ("uses", "start", "lower", "upper")}
             back = back._replace(raised=0, floor=0, **parts)
+        is_long = all(each.room > _MANY_STOPS * each.own.mean() for each in resources if each.is_limiting)
+        self.is_long_in_windows = is_long and main.has_waits
         self.is_two_way = graph.clock is None
         self.forwards = self._direction(ahead, arcs, graph.tails, graph.heads)
         self.backwards = self._direction(back, arcs, graph.heads, graph.tails)

@@ -7,7 +7,8 @@ import numpy as np
 from bnp.kernels.jit import Ints2
 from bnp.pricing.paths.layout import Layout
 
-NEIGHBOURS = 8
+# Long paths have long cycles, and windows make a larger memory cheap.
+_NEIGHBOURS, _NEIGHBOURS_IN_WINDOWS = 8, 14
 # A label's memory is one word, and this bit of it is never set.
 NO_BIT = 63
 # Past this many vertices times items, the sets start empty.
@@ -24,11 +25,11 @@ class Memory:
         [vertex, item]: the item's bit there, or `NO_BIT`.
     """
 
-    def __init__(self, layout: Layout, size: int) -> None:
-        graph = layout.graph
+    def __init__(self, layout: Layout, starts_empty: bool) -> None:
+        graph, size = layout.graph, _NEIGHBOURS_IN_WINDOWS if layout.is_long_in_windows else _NEIGHBOURS
         self._none = graph.item_count
         self.neighbours = graph.items[:, None].copy()
-        if size and graph.has_items_throughout and len(graph.items) * graph.item_count <= _MOST_CELLS:
+        if not starts_empty and graph.has_items_throughout and len(graph.items) * graph.item_count <= _MOST_CELLS:
             self.neighbours = np.hstack((self.neighbours, _nearest(layout, size)))
         self.bit_of = np.full((len(graph.items), graph.item_count + 1), NO_BIT, dtype=np.uint8)
         np.put_along_axis(self.bit_of, self.neighbours, np.arange(self.neighbours.shape[1], dtype=np.uint8), axis=1)

@@ -11,7 +11,7 @@ from bnp.kernels.jit import Floats
 from bnp.pricing.paths.graph import Graph
 from bnp.pricing.paths.joining import cost_paths
 from bnp.pricing.paths.layout import Layout
-from bnp.pricing.paths.memory import NEIGHBOURS, Memory
+from bnp.pricing.paths.memory import Memory
 from bnp.pricing.paths.rows import FixedArcs
 from bnp.pricing.paths.search import BROAD, EXACT, QUICK, THOROUGH, Effort, Found, Priced, Reach, Search
 
@@ -37,7 +37,7 @@ class Labelling:
     def __init__(self, graph: Graph, room: int, uses: Callable[[str], bool], is_strict: bool = False) -> None:
         self.graph, self._uses, self._is_strict = graph, uses, is_strict
         self._layout = Layout(graph)
-        self._memory = Memory(self._layout, NEIGHBOURS if uses("ng-memory") else 0)
+        self._memory = Memory(self._layout, starts_empty=not uses("ng-memory"))
         relaxed = self._layout.relaxed() if uses("lazy-resources") else None
         self._whole = Search(self._layout, self._memory, room, uses)
         self._relaxed = relaxed and Search(relaxed, self._memory, room, uses)
