@@ -25,7 +25,7 @@ from bnp.kernels.jit import Floats, Ints, Shorts, kernel
 from bnp.kernels.primitives import INF, fill
 
 _STEPS_PER_ROUND, _MOMENTUM = 40, 0.7
-_FIRST_STRIDE, _LAST_STRIDE, _COOLING = 0.3, 0.01, 0.93
+_FIRST_STRIDE, _LAST_STRIDE, _COOLING = 1.0, 0.03, 0.93
 _PROVE_EVERY, _MOST_REPAIRS = 12, 12
 # A pricer that finds fewer columns than this for each item gives way to the next.
 _FEW_PER_ITEM = 0.02
@@ -126,7 +126,7 @@ class _Ascent:
             wanted = np.where(of_counts == 0, np.minimum(np.maximum(totals, self._fewest), self._most), sides)
             slope: Floats = np.concatenate((1 - shares.covered, wanted - totals))
             direction = _MOMENTUM * direction + (1 - _MOMENTUM) * slope
-            gap = max(self._run.objective - value, 0.01 * self._run.objective)
+            gap = max(self._run.objective - value, 0.0)
             move = direction * (stride * gap / max(float(direction @ direction), float(slope @ slope) / 4, 1.0))
             moved = of_counts + move[count:]
             values, of_counts = values + move[:count], np.where(moved * of_counts < 0, 0.0, moved)

@@ -26,6 +26,7 @@ _FIRST_COLUMNS_PER_CUSTOMER = 10
 _MANY_CUSTOMERS, _LONG_ROUTE = 60, 15
 # Past this many customers, central duals take longer than the rounds that they save.
 _MOST_FOR_CENTRAL_DUALS = 60
+_TIGHT = 0.005
 
 
 def is_trucks_alone(net: Network) -> bool:
@@ -78,12 +79,15 @@ def by_paths(start: Start, run: Run) -> None:
     if run.uses("subset-row-cuts"):
         problem = replace(problem, separators=[*problem.separators, MemorySeparator(kinds)])
     customers, has_long_route = start.net.customers, any(len(route.items) >= _LONG_ROUTE for route in run.best or ())
-    if len(kinds) > 1:
-        problem = replace(problem, brancher=_FleetBrancher(problem), splits_count=False)
-    elif (start.net.fixed_cost or has_long_route) and customers <= _MOST_FOR_CENTRAL_DUALS:
-        problem = replace(problem, centres_duals=run.uses("central-duals"))
     if (customers >= _MANY_CUSTOMERS or has_long_route) and run.uses("dual-ascent"):
         problem = after_ascent(problem, run, run.budget)
+    if len(kinds) > 1:
+        problem = replace(problem, brancher=_FleetBrancher(problem), splits_count=False)
+    elif start.net.fixed_cost or has_long_route:
+        # An LP whose optimum is the best plan is the most degenerate, and gains most.
+        is_tight = run.bound >= (1 - _TIGHT) * run.objective
+        is_small = customers <= _MOST_FOR_CENTRAL_DUALS * (2 if is_tight else 1)
+        problem = replace(problem, centres_duals=is_small and run.uses("central-duals"))
     theirs = [_WithoutBound(pricer) for pricer in start.pricers]
     subproblems = [replace(each, pricers=[*theirs, *each.pricers]) for each in subproblems]
     solve_problem(replace(problem, subproblems=subproblems), run)
