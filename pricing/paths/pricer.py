@@ -24,7 +24,7 @@ _AFFORDABLE_LABELS = 150_000
 # With fewer labels than this, the exact search takes about as long as a cheap one, and gives a bound too.
 _FEW_LABELS = 6000
 _FEWEST_LABELS, _REACH_FACTOR = 100_000, 5
-_FEWEST_PATHS = 200_000
+_FEWEST_PATHS = 120_000
 
 
 class Labelling:

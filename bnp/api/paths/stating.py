@@ -50,6 +50,8 @@ class Statement:
             rest = self._give_to_vertices(rest, ends, is_item)
         is_split = is_item[rest.rows]
         self._rest = _taken(rest, ~is_split)
+        self._entry_starts = np.searchsorted(self._rest.arcs, np.arange(len(given.names) + 1)).tolist()
+        self._positions: dict[object, int] = {}
         order, is_on_cycle = self._components()
         is_unmarked = is_on_cycle & (self._items == _NONE) & is_elementary
         self._items[is_unmarked] = self._row_count + np.arange(is_unmarked.sum())
@@ -117,7 +119,7 @@ class Statement:
             lower, upper = resource.lower[self._nodes], resource.upper[self._nodes]
             lower[-1] = resource.lower[given.source]
             resources.append(Resource(resource.use[self._arcs] * self._is_last, lower, upper))
-        graph = Graph(
+        return Graph(
             item_count=item_count,
             items=np.where(items == _NONE, item_count, items),
             tails=numbers[self._tails],
@@ -128,9 +130,6 @@ class Statement:
             most_items=len(set(items.tolist()) - {_NONE}),
             rewards=self._rewards,
         )
-        self._entry_starts = np.searchsorted(self._rest.arcs, np.arange(len(given.names) + 1)).tolist()
-        self._positions: dict[object, int] = {}
-        return graph
 
     def as_items_alone(self) -> Graph:
         """For a master that branches on which item follows which, and so needs no names of arcs."""

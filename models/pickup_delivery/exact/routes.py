@@ -100,7 +100,8 @@ def _is_needless(net: Network) -> Flags2:
     if np.maximum(net.delivery, net.pickup).sum() <= net.truck_capacity or not (net.pickup > net.delivery).any():
         keys[:, 2] = 0.0
     numbers = addresses(net)
-    for address in np.flatnonzero(np.bincount(numbers) > 1).tolist():
+    # Fixing the order of a mere pair gains less than a symmetric graph does.
+    for address in np.flatnonzero(np.bincount(numbers) > 2).tolist():
         orders = np.flatnonzero(numbers == address)
         may_lead = (keys[orders, None] <= keys[orders]).all(axis=2)
         leads = may_lead & (~may_lead.T | np.triu(may_lead))

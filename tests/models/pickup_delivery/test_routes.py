@@ -26,9 +26,9 @@ ROOM = 1 << 24
 
 
 def shared_addresses(seed):
-    """Six orders at three addresses, with few enough values that many are alike."""
+    """Six orders at two addresses, with few enough values that many are alike."""
     chance = random.Random(seed)
-    places = [{"x": chance.uniform(0, 6), "y": chance.uniform(0, 6)} for _ in range(3)]
+    places = [{"x": chance.uniform(0, 6), "y": chance.uniform(0, 6)} for _ in range(2)]
     choices = {"delivery": [1, 3], "pickup": [0, 0, 4], "service": [0, 1, 4], "ready": [0, 0, 9], "due": [None, 13, 20]}
     used = [name for name in choices if chance.random() < 0.7]
     orders = [
