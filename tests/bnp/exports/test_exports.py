@@ -92,7 +92,7 @@ def test_from_the_example_spreadsheet_to_every_output(tmp_path, monkeypatch, cap
     monkeypatch.chdir(tmp_path)
     orders, fleet = (
         str(EXAMPLES / "orders.csv"),
-        ["--fleet", str(EXAMPLES / "fleet.toml"), "--set", "drone.per_truck=1"],
+        ["--fleet", str(EXAMPLES / "fleet.toml"), "--set", "truck.fixed_cost=45"],
     )
     assert main(["solve", orders, *fleet, "-o", "result.json", "-o", "plan.geojson"]) == 0
     assert main(["convert", orders, *fleet, "-o", "whole.json"]) == 0
