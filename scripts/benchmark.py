@@ -53,12 +53,12 @@ PARCELS = {25: (3, 60), 50: (3, 60), 100: (1, 120), 300: (1, 300), 1000: (1, 300
 PEER_SIZES = (20, 40, 60, 200)
 _TREE = "first-plan cheap-pricing smoothing diving restarts"
 _SETS = f"{_TREE} strong-branching capacity-cuts subset-row-cuts enumeration partition-search restricted-master"
-_ARCS = "group-master arc-relaxation arc-branching subset-bounds enumeration completion-bounds smoothing first-plan"
+_ARCS = "group-master arc-relaxation arc-branching enumeration completion-bounds smoothing first-plan"
 # By kind of instance, customers and method: the accelerations that bear on it.
 ACCELERATIONS = {
     ("city", 25, "hybrid"): f"{_SETS} central-duals completion-bounds drop-rules group-master arc-relaxation",
-    ("city, 20-stations", 15, "hybrid"): _ARCS,
-    ("parcels", 25, "hybrid"): _ARCS,
+    ("city, 20-stations", 15, "hybrid"): f"{_ARCS} subset-bounds",
+    ("parcels", 25, "hybrid"): f"{_ARCS} group-relaxation",
     ("wide-day", 12, "hybrid"): "group-master arc-relaxation capacity-cuts home-bands advances probes",
     ("district", 10, "lbbd"): "benders-cuts",
     ("city", 50, "heuristic"): "recombination",

@@ -10,7 +10,7 @@ from benchmark_cases import VARIANTS, case
 from bnp.models import MODELS
 from tables import Report
 
-WITHOUT_EFFECT = {"stand-in-bound", "group-relaxation"}
+WITHOUT_EFFECT = {"stand-in-bound"}
 
 
 def test_every_acceleration_is_weighed():
