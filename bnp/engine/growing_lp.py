@@ -3,19 +3,17 @@
 It only proposes duals. Whoever uses it must work out the bound that they prove.
 """
 
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP
-from pyscipopt.scip import PY_SCIP_LPPARAM
 
 from bnp.engine.budget import Budget
+from bnp.engine.lp import BASIC, Lp, Status
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints
 
 _SCALED_COST = 1e3
-# The solver holds the interpreter's lock, so it returns this often to let the run be stopped.
-_SECONDS_AT_A_TIME = 1.0
-_STEEPEST_EDGE = 5
+_PIVOTS_TO_TRY = 60
 
 
 class Entries(NamedTuple):
@@ -34,103 +32,69 @@ class Entries(NamedTuple):
     def joined(cls, blocks: list["Entries"]) -> "Entries":
         return cls._make(np.concatenate(part) for part in zip(*blocks, strict=True))
 
+    @classmethod
+    def none(cls) -> "Entries":
+        return cls.of(np.zeros((0, 0)))
+
+    def dense(self, rows: int, columns: int) -> Floats2:
+        matrix = np.zeros((rows, columns))
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
+    def kept(self, rows: Flags, columns: Flags) -> "Entries":
+        """With these rows and columns alone, which are numbered anew."""
+        stays = rows[self.rows] & columns[self.columns]
+        return Entries(
+            (rows.cumsum() - 1)[self.rows[stays]], (columns.cumsum() - 1)[self.columns[stays]], self.values[stays]
+        )
+
     def moved(self, rows: int = 0, columns: int = 0) -> "Entries":
         return Entries(self.rows + rows, self.columns + columns, self.values)
 
 
-class GrowingLp:
-    """Minimises over columns that are not negative. `magnitude` is about the optimum."""
+class GrowingLp(ABC):
+    """Minimises over columns that are not negative. `is_rough` says whether it is solved only roughly."""
 
-    def __init__(self, magnitude: float) -> None:
+    is_rough = False
+
+    def __init__(self) -> None:
         self.lower, self.upper, self.costs = np.zeros((3, 0))
-        self._scale = _SCALED_COST / magnitude if magnitude > 0 else 1.0
-        self._blocks = [Entries.of(np.zeros((0, 0)))]
-        self._lp = _new_lp()
-        self._has_new_rows = True
+        self._blocks = [Entries.none()]
 
     @property
+    @abstractmethod
     def tolerance(self) -> float:
         """The solver may not take a column whose reduced cost is above minus this."""
-        return 2e-6 / self._scale
+
+    @abstractmethod
+    def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
+        """The values and the duals, or None if the budget ends first or the solver fails."""
+
+    @abstractmethod
+    def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
+        """The value with one more row, which is then taken out again. It is minus infinity if it is not known."""
+
+    @property
+    def entries(self) -> Entries:
+        self._blocks = [Entries.joined(self._blocks)] if len(self._blocks) > 1 else self._blocks
+        return self._blocks[0]
 
     def add_rows(self, entries: Entries, lower: Floats, upper: Floats) -> None:
         """`entries` number the new rows from 0."""
-        if not len(lower):
-            return
         self._blocks.append(entries.moved(rows=len(self.lower)))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        sides = (side.clip(-self._lp.infinity(), self._lp.infinity()).tolist() for side in (lower, upper))
-        self._lp.addRows(_lists(entries.rows, entries.columns, entries.values, len(lower)), *sides)
-        self._has_new_rows = True
 
     def add_columns(self, entries: Entries, costs: Floats) -> None:
         """`entries` number the new columns from 0, and name no place twice."""
-        if not len(costs):
-            return
         self._blocks.append(entries.moved(columns=len(self.costs)))
         self.costs = np.append(self.costs, costs)
-        lists = _lists(entries.columns, entries.rows, entries.values, len(costs))
-        self._lp.addCols(lists, (costs * self._scale).tolist())
 
     def free_row(self, row: int) -> None:
         self.lower[row], self.upper[row] = -np.inf, np.inf
-        self._lp.chgSide(row, -self._lp.infinity(), self._lp.infinity())
 
     def keep(self, rows: Flags, columns: Flags) -> None:
-        """Build the LP anew from these, which is faster than deleting the others. The basis is kept if it can be."""
-        entries, (by_column, by_row) = Entries.joined(self._blocks), map(np.array, self._lp.getBase())
-        kept = rows[entries.rows] & columns[entries.columns]
-        renumbered = (rows.cumsum() - 1)[entries.rows[kept]], (columns.cumsum() - 1)[entries.columns[kept]]
-        lower, upper, costs = self.lower[rows], self.upper[rows], self.costs[columns]
-        self.lower, self.upper, self.costs = np.zeros((3, 0))
-        self._lp, self._blocks = _new_lp(), []
-        self.add_rows(Entries.of(np.zeros((0, 0))), lower, upper)
-        self.add_columns(Entries(*renumbered, entries.values[kept]), costs)
-        if (by_column[columns] == 1).sum() + (by_row[rows] == 1).sum() == len(lower):
-            self._lp.setBase(by_column[columns].tolist(), by_row[rows].tolist())
-
-    def basic(self) -> tuple[Flags, Flags]:
-        """Which rows' slacks, and which columns, are in the basis."""
-        by_column, by_row = self._lp.getBase()
-        return np.array(by_row) == 1, np.array(by_column) == 1
-
-    def solve(self, budget: Budget) -> bool:
-        """False if the budget ends first, or the solver fails."""
-        is_dual, self._has_new_rows, failures = self._has_new_rows, False, 0
-        while not budget.spent and failures < 3:
-            self._lp.setRealParam(PY_SCIP_LPPARAM.LPTILIM, _SECONDS_AT_A_TIME)
-            started = budget.elapsed
-            try:
-                self._lp.solve(dual=is_dual)
-            except Exception:
-                started = np.inf
-            if started < np.inf and self._lp.isOptimal():
-                self._lp.setIntParam(PY_SCIP_LPPARAM.FROMSCRATCH, 0)
-                return True
-            if budget.elapsed - started < _SECONDS_AT_A_TIME / 20:
-                failures += 1
-            self._lp.setIntParam(PY_SCIP_LPPARAM.FROMSCRATCH, int(failures == 2))
-        return False
-
-    def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
-        """The value with one more row, which is then taken out again."""
-        basis, columns, infinity = self._lp.getBase(), np.flatnonzero(row), self._lp.infinity()
-        entries = list(zip(columns.tolist(), row[columns].tolist(), strict=True))
-        self._lp.addRow(entries, max(lower, -infinity), min(upper, infinity))
-        self._has_new_rows = True
-        value = self._lp.getObjVal() / self._scale if self.solve(budget) else -np.inf
-        self._lp.delRows(len(self.lower), len(self.lower))
-        self._lp.setBase(*basis)
-        return float(value)
-
-    def values(self) -> Floats:
-        return np.array(self._lp.getPrimal())
-
-    def reduced_costs(self) -> Floats:
-        return np.asarray(np.array(self._lp.getRedcost()) / self._scale)
-
-    def duals(self) -> Floats:
-        return self.signed(np.array(self._lp.getDual()) / self._scale)
+        self._blocks = [self.entries.kept(rows, columns)]
+        self.lower, self.upper, self.costs = self.lower[rows], self.upper[rows], self.costs[columns]
 
     def signed(self, duals: Floats) -> Floats:
         """A dual on a side that its row lacks would make a bound false."""
@@ -141,15 +105,48 @@ class GrowingLp:
         return float(duals @ np.where(duals > 0, self.lower, np.where(duals < 0, self.upper, 0.0)))
 
 
-def _new_lp() -> Any:
-    lp: Any = LP()
-    lp.setIntParam(PY_SCIP_LPPARAM.PRESOLVING, 0)
-    lp.setIntParam(PY_SCIP_LPPARAM.PRICING, _STEEPEST_EDGE)
-    return lp
+class SimplexLp(GrowingLp):
+    """`magnitude` is about the optimum."""
 
+    def __init__(self, magnitude: float) -> None:
+        super().__init__()
+        self._scale, self._lp = _SCALED_COST / magnitude, Lp()
 
-def _lists(owners: Ints, positions: Ints, values: Floats, count: int) -> list[list[tuple[int, float]]]:
-    order = np.argsort(owners, kind="stable")
-    pairs = list(zip(positions[order].tolist(), values[order].tolist(), strict=True))
-    starts = np.searchsorted(owners[order], np.arange(count + 1)).tolist()
-    return [pairs[starts[owner] : starts[owner + 1]] for owner in range(count)]
+    @property
+    def tolerance(self) -> float:
+        return 2e-6 / self._scale
+
+    def add_rows(self, entries: Entries, lower: Floats, upper: Floats) -> None:
+        self._lp.add_rows(entries.dense(len(lower), len(self.costs)), lower, upper)
+        super().add_rows(entries, lower, upper)
+
+    def add_columns(self, entries: Entries, costs: Floats) -> None:
+        self._lp.add_columns(entries.dense(len(self.lower), len(costs)).T, costs * self._scale)
+        super().add_columns(entries, costs)
+
+    def free_row(self, row: int) -> None:
+        super().free_row(row)
+        self._lp.set_sides(row, -np.inf, np.inf)
+
+    def keep(self, rows: Flags, columns: Flags) -> None:
+        """Building the LP anew is faster than deleting from it. The basis is kept if it can be."""
+        by_column, by_row = map(np.array, self._lp.solver.getBase())
+        super().keep(rows, columns)
+        self._lp = Lp()
+        self._lp.add_rows(np.zeros((len(self.lower), 0)), self.lower, self.upper)
+        self._lp.add_columns(self.entries.dense(len(self.lower), len(self.costs)).T, self.costs * self._scale)
+        if (by_column[columns] == BASIC).sum() + (by_row[rows] == BASIC).sum() == len(self.lower):
+            self._lp.set_basis(by_column[columns].tolist(), by_row[rows].tolist())
+
+    def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
+        if self._lp.solve(budget) is not Status.OPTIMAL:
+            return None
+        return np.array(self._lp.solver.getPrimal()), self.signed(np.array(self._lp.solver.getDual()) / self._scale)
+
+    def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
+        basis = self._lp.solver.getBase()
+        self._lp.add_rows(row[None], np.array([lower]), np.array([upper]))
+        value = -np.inf if budget.spent else self._lp.estimate(_PIVOTS_TO_TRY) / self._scale
+        self._lp.drop_rows_from(len(self.lower))
+        self._lp.set_basis(*basis)
+        return value

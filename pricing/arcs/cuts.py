@@ -36,6 +36,13 @@ class Parts(NamedTuple):
     def take(self, positions: Ints | Flags) -> "Parts":
         return Parts._make(part[positions] for part in self)
 
+    def keys(self, columns: int) -> Ints:
+        """By column, a hash of its parts."""
+        mixed = ((self.origins << 40) + (self.targets << 20) + self.customers + 1) * 0x1E3779B97F4A7C15
+        keys = np.zeros(columns, dtype=np.int64)
+        np.add.at(keys, self.owners, (mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D)
+        return keys
+
     def covers(self, customers: int, columns: int) -> Floats2:
         """`[customer, column]`."""
         is_leg = self.customers == DRIVEN
@@ -56,11 +63,19 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, costs: Floats, parts: Parts) -> "Columns":
-        return cls(costs, parts, Entries.of(np.zeros((0, 0))))
+        return cls(costs, parts, Entries.none())
 
     @classmethod
     def none(cls) -> "Columns":
         return cls.of(np.zeros(0), Parts(*np.zeros((4, 0), dtype=np.int64)))
+
+    def only(self, columns: Flags) -> "Columns":
+        parts, rows = (
+            self.parts.take(columns[self.parts.owners]),
+            np.ones(self.entries.rows.max(initial=0) + 1, dtype=np.bool_),
+        )
+        parts = parts._replace(owners=(columns.cumsum() - 1)[parts.owners])
+        return Columns(self.costs[columns], parts, self.entries.kept(rows, columns))
 
     @classmethod
     def joined(cls, batches: Sequence["Columns"]) -> "Columns":

@@ -4,7 +4,7 @@ Its own rows say that at each dock the launches, and the landings, are at most t
 On one-way times they also say that as many trucks leave a site as enter it. Otherwise a column stands for a leg in
 either direction. It forgets that a sortie lands later on the same truck, and all of the clock but its earliest.
 
-Until `lists_sorties` is set, a flown customer is a column of its own. It takes a share of a drone at its launch and
+Until `list_sorties` is called, a flown customer is a column of its own. It takes a share of a drone at its launch and
 the same share of a flight, and lands nowhere. That is weaker, but quick at any size, and its duals are a good start.
 """
 
@@ -19,13 +19,14 @@ from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
-from bnp.pricing.groups.network import Network, times_cost
-from bnp.pricing.sorties.orienteering import best_sorties
+from bnp.pricing.groups.network import Network, times_cost, usual_leg
+from bnp.pricing.sorties.orienteering import SortieSearch
 
-_MOST_PRIZES = 2_000_000
+_MOST_PRIZES = 300_000
 _NEIGHBOURS = 5
+_DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
-_SORTIE_WORK = (3_000, 100_000, 5_000_000)
+_SORTIE_WORK = (20_000, 400_000, 10_000_000)
 
 
 class Asked(NamedTuple):
@@ -87,14 +88,15 @@ def is_two_way(nets: Sequence[Network]) -> bool:
 class ArcPricer:
     """The rows of balance come first, then those of the launches, then those of the landings."""
 
-    def __init__(self, nets: Sequence[Network], least: LeastCosts) -> None:
+    def __init__(self, nets: Sequence[Network], least: LeastCosts, is_rough: bool) -> None:
+        """If the duals will be `is_rough`, legs between docks seem a little cheaper. An error on those costs dearly."""
         net = self._net = best_of_kinds(nets)
         # Half of each stop moves to the leg that leaves it, which makes the two directions alike.
         self._legs = Legs(least.legs + (least.stops[:, None] - least.stops) / 2, is_two_way(nets))
-        self._lateness = least.lateness
+        self._lateness, self._discount = least.lateness, _DISCOUNT * usual_leg(self._legs.costs) * is_rough
         self._docks, self._first_launch = len(least.lateness), len(self._legs.uppers)
         self.uppers = np.append(self._legs.uppers, np.full(2 * self._docks, np.inf))
-        self.lists_sorties = False
+        self._search: SortieSearch | None = None
         self._shares = _drone_shares(net, least)
         self._share_costs = _share_costs(net, least, self._shares)
 
@@ -102,10 +104,9 @@ class ArcPricer:
     def can_list_sorties(self) -> bool:
         return bool(self._net.drones) and self._docks**2 * self._net.customers <= _MOST_PRIZES
 
-    def list_sorties(self, budget: Budget) -> None:
+    def list_sorties(self, has_bounds: bool) -> None:
         """From now on. The duals stay valid, since the shares of a sortie add up to no more than it."""
-        self.lists_sorties = True
-        self._net = self._net._replace(fly=shortest_times(self._net.fly, budget.flag) * (1 - 1e-12))
+        self._search = SortieSearch(self._net._replace(fly=shortest_times(self._net.fly) * (1 - 1e-12)), has_bounds)
 
     def first_columns(self) -> Columns:
         """Each site's shortest legs, and those of the depot."""
@@ -122,7 +123,7 @@ class ArcPricer:
             asked.earnings.legs + seats[:, None] + seats, asked.duals[: self._first_launch]
         )
         legs = self._leg_columns(*self._legs.cheapest(reduced, 1, -asked.tolerance))
-        flown = self._sorties(asked, launches, landings) if self.lists_sorties else self._drops(asked, launches)
+        flown = self._sorties(self._search, asked, launches, landings) if self._search else self._drops(asked, launches)
         loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most) + flown.loss
         return Priced(Columns.joined([legs, flown.columns]), loss, flown.is_final)
 
@@ -131,7 +132,8 @@ class ArcPricer:
         at_docks = np.flatnonzero((ends >= 0) & bool(self._net.drones))
         seats = Entries(ends[at_docks], at_docks % max(1, len(origins)), np.full(len(at_docks), self._net.drones / 2))
         rows = [seats.moved(self._first_launch + block * self._docks) for block in range(2)]
-        return columns._replace(entries=Entries.joined([columns.entries, *rows]))
+        costs = columns.costs - self._discount * (np.minimum(origins, targets) >= self._net.customers)
+        return Columns(costs.clip(min=0.0), columns.parts, Entries.joined([columns.entries, *rows]))
 
     def _drops(self, asked: Asked, launches: Floats) -> Priced:
         reduced = self._share_costs + launches[:, None] * self._shares - asked.earnings.launches
@@ -143,9 +145,9 @@ class ArcPricer:
         columns = Columns(self._share_costs[docks, customers], Parts(owners, sites, sites, customers), entries)
         return Priced(columns, float(least.clip(max=0.0).sum()), True)
 
-    def _sorties(self, asked: Asked, launches: Floats, landings: Floats) -> Priced:
+    def _sorties(self, search: SortieSearch, asked: Asked, launches: Floats, landings: Floats) -> Priced:
         net, prizes = self._net, asked.earnings.drops - self._lateness[:, None]
-        best = best_sorties(net, prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
+        best = search.best(prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
         starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))
         members = best.customers[starts, ends]
         owners, customers = np.nonzero(members >= 0)[0], members[members >= 0]

@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.kernels.jit import Flags, Floats, Floats2, Floats3, Ints, Ints3, kernel, step
-from bnp.kernels.primitives import INF, copy_into, fill, is_raised
+from bnp.kernels.primitives import INF, copy_into, fill, is_raised, random_state
 from bnp.pricing.groups.network import Network
+from bnp.pricing.sorties.walks import Walks, least_walk, new_walks, tune
+
+# With no more than these, the search is quicker than its bounds.
+_FEW_CANDIDATES = 6
 
 
 class Best(NamedTuple):
@@ -35,19 +39,50 @@ class _Search(NamedTuple):
     earned: Floats
     delivered: Floats
     picked: Floats
+    loaded: Floats
 
 
-def best_sorties(net: Network, prizes: Floats3, tolls: Floats2, work: int, flag: Ints) -> Best:
-    """`net` has the shortest flights. A sortie pays its docks' toll, and the search of a pair may take `work` steps."""
-    sites, docks, depths = net.depot + 1, len(tolls), net.max_drops + 2
-    loads = max(net.delivery, net.pickup, key=lambda load: load @ net.flyable)
-    candidates, is_served = np.zeros(sites, dtype=np.int64), np.zeros(sites, dtype=np.bool_)
-    (gains, approaches), (path, cursors) = np.zeros((2, sites)), np.zeros((2, depths), dtype=np.int64)
-    search = _Search(loads, candidates, gains, approaches, is_served, path, cursors, *np.zeros((5, depths)))
-    bounds, values, flights = np.zeros((3, docks, docks))
-    best = Best(bounds, values, flights, np.full((docks, docks, depths), -1))
-    _search_each_pair(net, prizes, tolls, search, work, flag, best)
-    return best
+class SortieSearch:
+    """`net` has the shortest flights. `has_walks` only saves time."""
+
+    def __init__(self, net: Network, has_walks: bool) -> None:
+        sites, drops = net.depot + 1, _most_drops(net)
+        self._net = net._replace(max_drops=drops)
+        self._walks = new_walks(net, drops if has_walks else 0, random_state(0))
+        loads = max(net.delivery, net.pickup, key=lambda load: load @ net.flyable)
+        candidates, is_served = np.zeros(sites, dtype=np.int64), np.zeros(sites, dtype=np.bool_)
+        (gains, approaches), (path, cursors) = np.zeros((2, sites)), np.zeros((2, drops + 2), dtype=np.int64)
+        self._search = _Search(
+            loads, candidates, gains, approaches, is_served, path, cursors, *np.zeros((6, drops + 2))
+        )
+        self._is_two_way = bool((net.fly == net.fly.T).all())
+
+    def best(self, prizes: Floats3, tolls: Floats2, work: int, flag: Ints) -> Best:
+        """A sortie pays its docks' toll, and the search of one pair may take `work` steps."""
+        bounds, values, flights = np.zeros((3, *tolls.shape))
+        best = Best(bounds, values, flights, np.full((*tolls.shape, self._net.max_drops + 1), -1))
+        # Where both directions have the same prizes and flights, only that with the lower toll is searched.
+        is_mirror = (tolls > tolls.T) | ((tolls == tolls.T) & np.tri(len(tolls), k=-1, dtype=np.bool_))
+        is_mirror &= self._is_two_way & (prizes == prizes.transpose(1, 0, 2)).all(axis=2)
+        # Only the depot is on a route twice.
+        is_mirror[range(len(tolls) - 1), range(len(tolls) - 1)] = True
+        _search_pairs(self._net, prizes, tolls, np.flatnonzero(~is_mirror), self._search, self._walks, work, flag, best)
+        np.fill_diagonal(is_mirror, False)
+        for by_pair in (best.bounds, best.values):
+            by_pair[is_mirror] = (by_pair.T - tolls.T + tolls).clip(max=0.0)[is_mirror]
+        best.flights[is_mirror], best.customers[is_mirror] = (
+            best.flights.T[is_mirror],
+            best.customers.transpose(1, 0, 2)[is_mirror],
+        )
+        return best
+
+
+def _most_drops(net: Network) -> int:
+    """As many of the lightest and quickest customers as fit a drone."""
+    uses = [(net.delivery, net.drone_capacity), (net.pickup, net.drone_capacity), (net.drone_service, net.endurance)]
+    return min(
+        net.max_drops, *(int((np.sort(use[net.flyable]).cumsum() <= limit * (1 + 1e-12)).sum()) for use, limit in uses)
+    )
 
 
 @step
@@ -96,9 +131,7 @@ def _least_rest(net: Network, search: _Search, count: int, depth: int, land: int
     Safe because each drop costs at least its approach, and the drops fit a fractional knapsack, as well as the time
     that is left.
     """
-    room = net.drone_capacity
-    for position in range(1, depth + 1):
-        room -= search.loads[search.path[position]]
+    room = net.drone_capacity - search.loaded[depth]
     by_load, most_gain, quickest, first, last = 0.0, 0.0, INF, INF, INF
     for customer in search.candidates[:count]:
         if not _fits(net, search, depth, customer, land):
@@ -132,41 +165,65 @@ def _has_shorter_order(net: Network, path: Ints, depth: int, customer: int) -> b
     return False
 
 
+@step
+def _add_drop(net: Network, search: _Search, prizes: Floats, depth: int, customer: int) -> None:
+    leg, row = net.fly[search.path[depth], customer], depth + 1
+    search.path[row], search.flown[row] = customer, search.flown[depth] + leg
+    search.airtime[row] = search.airtime[depth] + leg + net.drone_service[customer]
+    search.earned[row], search.loaded[row] = (
+        search.earned[depth] + prizes[customer],
+        search.loaded[depth] + search.loads[customer],
+    )
+    search.delivered[row] = search.delivered[depth] + net.delivery[customer]
+    search.picked[row] = search.picked[depth] + net.pickup[customer]
+
+
 @kernel
-def _search_each_pair(
-    net: Network, prizes: Floats3, tolls: Floats2, search: _Search, most_work: int, flag: Ints, best: Best
+def _search_pairs(
+    net: Network,
+    prizes: Floats3,
+    tolls: Floats2,
+    pairs: Ints,
+    search: _Search,
+    walks: Walks,
+    most_work: int,
+    flag: Ints,
+    best: Best,
 ) -> None:
-    docks, path = len(tolls), search.path
-    for pair in range(docks * docks):
-        start, end = pair // docks, pair % docks
-        # Only the depot is on a route twice.
-        if start == end and end < docks - 1:
-            continue
+    path = search.path
+    for pair in pairs:
+        start, end = pair // len(tolls), pair % len(tolls)
         path[0], land, toll, prize = net.customers + start, net.customers + end, tolls[start, end], prizes[start, end]
         count = _rank_candidates(net, prize, search, path[0], land)
         fill(search.is_served, False)
         at_first = toll + _least_rest(net, search, count, 0, land)
+        has_walks = at_first < 0 and len(walks.best) > 2 and count > _FEW_CANDIDATES and not is_raised(flag)
+        if has_walks:
+            search.candidates[count], guess = path[0], toll - at_first / 4
+            at_first = max(
+                at_first, toll + tune(net, walks, search.candidates[: count + 1], land, prize, search.loads, guess)
+            )
         depth, least, work, search.cursors[0] = 0 if at_first < 0 else -1, 0.0, most_work, 0
         while depth >= 0 and work > 0 and not is_raised(flag):
             if search.cursors[depth] == count:
                 search.is_served[path[depth]], depth = False, depth - 1
                 continue
-            customer = search.candidates[search.cursors[depth]]
-            search.cursors[depth] += 1
-            if not _fits(net, search, depth, customer, land) or _has_shorter_order(net, path, depth, customer):
+            customer, search.cursors[depth] = search.candidates[search.cursors[depth]], search.cursors[depth] + 1
+            if not _fits(net, search, depth, customer, land):
                 continue
-            leg, depth, work = net.fly[path[depth], customer], depth + 1, work - count
-            path[depth], search.is_served[customer], search.flown[depth] = customer, True, search.flown[depth - 1] + leg
-            search.airtime[depth] = search.airtime[depth - 1] + leg + net.drone_service[customer]
-            search.earned[depth] = search.earned[depth - 1] + prize[customer]
-            search.delivered[depth] = search.delivered[depth - 1] + net.delivery[customer]
-            search.picked[depth] = search.picked[depth - 1] + net.pickup[customer]
-            value = toll + net.fly_cost * search.flown[depth] - search.earned[depth]
+            _add_drop(net, search, prize, depth, customer)
+            value, work = toll + net.fly_cost * search.flown[depth + 1] - search.earned[depth + 1], work - 1
+            load, airtime, left = search.loaded[depth + 1], search.airtime[depth + 1], net.max_drops - depth - 1
+            if has_walks and value + least_walk(net, walks, left, path[depth], customer, load, airtime) >= least:
+                continue
+            if _has_shorter_order(net, path, depth, customer):
+                continue
+            depth, work, search.is_served[customer] = depth + 1, work - count, True
             if value + net.fly_cost * net.fly[customer, land] < least:
                 least = best.values[start, end] = value + net.fly_cost * net.fly[customer, land]
                 best.flights[start, end] = search.flown[depth] + net.fly[customer, land]
                 copy_into(best.customers[start, end], path[1:], depth)
                 fill(best.customers[start, end, depth:], -1)
-            goes_on = depth < net.max_drops and value + _least_rest(net, search, count, depth, land) < least
+            goes_on = left > 0 and value + _least_rest(net, search, count, depth, land) < least
             search.cursors[depth] = 0 if goes_on else count
         best.bounds[start, end] = least if depth < 0 else at_first

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.growing_lp import Entries, GrowingLp
+from bnp.engine.first_order import FirstOrderLp
+from bnp.engine.growing_lp import Entries, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.pricing.arcs.cuts import Columns, Cuts, Earnings, Parts
@@ -39,6 +40,8 @@ class Setting:
         A cost that every plan has, which the columns leave out.
     magnitude
         About the rest of a plan's cost.
+    is_rough
+        Whether the LP is too large to solve exactly.
     """
 
     skip_costs: Floats
@@ -46,6 +49,7 @@ class Setting:
     depth: Floats
     overhead: float
     magnitude: float
+    is_rough: bool
 
 
 @dataclass(frozen=True)
@@ -71,9 +75,12 @@ class Master:
     def __init__(self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run) -> None:
         self._setting, self._pricer, self._run = setting, pricer, run
         count, sites = len(setting.skip_costs), len(setting.depth)
-        self._lp, self._first_cut = GrowingLp(setting.magnitude), count + len(pricer.uppers)
+        self._lp, self._first_cut = (
+            (FirstOrderLp if setting.is_rough else SimplexLp)(setting.magnitude),
+            count + len(pricer.uppers),
+        )
         covers, own = np.ones(count), np.zeros(len(pricer.uppers))
-        self._lp.add_rows(Entries.of(np.zeros((0, 0))), np.append(covers, own), np.append(covers, pricer.uppers))
+        self._lp.add_rows(Entries.none(), np.append(covers, own), np.append(covers, pricer.uppers))
         # The first column meets every row by itself, at more than a plan costs, so the LP is always feasible.
         self._lp.add_columns(Entries.of(covers[:, None]), np.array([2 * setting.magnitude]))
         self._parts, self._cuts = Columns.none().parts, branch.rows.take(np.zeros(0, dtype=np.int64))
@@ -130,16 +137,19 @@ class Master:
         """
         if self.bound == -math.inf and self._centre.any():
             self._price(self._lp.signed(self._centre), 0, budget)
-        if self.bound >= self._run.cutoff or not self._lp.solve(budget):
+        if self.bound >= self._run.cutoff or (solution := self._lp.solve(budget)) is None:
             return False
-        values = self._lp.values()
+        values, duals = solution
         self.value = float(values @ self._lp.costs) + self._setting.overhead
-        self.flow = Flow.of(self._parts, values, len(self._setting.depth))
-        has_columns = self._add_improving(self._drop_idle(self._lp.duals()), budget)
+        self.flow = Flow.of(self._parts, values * (values > 0.005 * self._lp.is_rough), len(self._setting.depth))
+        has_columns = self._add_improving(self._drop_idle(values, duals), budget)
         gap = min(self._run.cutoff, self._setting.overhead + self._setting.magnitude) - self.value
         is_near = self.value - self.bound <= _NEAR * gap
         if self.bound >= self._run.cutoff or budget.spent:
             return False
+        if self._lp.is_rough:
+            self._add_cuts(budget)
+            return not self._has_stalled(stall_share * gap / 2, 3 * _STALL_ROUNDS)
         if (is_near or not has_columns) and not self._has_stalled(stall_share * gap) and self._add_cuts(budget):
             return True
         return has_columns and not (gap > 0 and self.value - self.bound <= 0.1 * stall_share * gap)
@@ -148,9 +158,9 @@ class Master:
         """The LP's value with one more row, and without pricing. It is no bound."""
         return self._lp.value_with(self._block(row)[0], row.lower[0], row.upper[0], budget) + self._setting.overhead
 
-    def _has_stalled(self, least_gain: float) -> bool:
+    def _has_stalled(self, least_gain: float, rounds: int = _STALL_ROUNDS) -> bool:
         values = self._cut_values
-        if len(values) > _STALL_ROUNDS and values[-1] - values[-1 - _STALL_ROUNDS] <= least_gain:
+        if len(values) > rounds and values[-1] - values[-1 - rounds] <= least_gain:
             return True
         values.append(max([self.bound, *values[-1:]]))
         return False
@@ -165,11 +175,15 @@ class Master:
 
     def _add_improving(self, duals: Floats, budget: Budget) -> bool:
         """Smoothed duals come first, and more effort is spent only when the LP's own give no column."""
-        weights = [_SMOOTHING, _SMOOTHING / 2] if self.bound > -math.inf and self._run.uses("smoothing") else []
-        effort = 0
+        is_smoothed = self.bound > -math.inf and not self._lp.is_rough and self._run.uses("smoothing")
+        weights, effort = [_SMOOTHING, _SMOOTHING / 2] if is_smoothed else [], 0
         while not budget.spent and self.bound < self._run.cutoff:
             weight = weights.pop(0) if weights else 0.0
             columns, is_final = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)
+            if self._lp.is_rough:
+                columns = columns.only(
+                    ~np.isin(columns.parts.keys(len(columns.costs)), self._parts.keys(len(self._lp.costs)))
+                )
             entries = self._entries(columns)
             earned = np.bincount(entries.columns, entries.values * duals[entries.rows], len(columns.costs))
             if (columns.costs - earned).min(initial=0.0) < -self._lp.tolerance:
@@ -224,19 +238,22 @@ class Master:
         self._centre, self._idle_rows = np.append(self._centre, zeros), np.append(self._idle_rows, zeros)
         self._is_branch = np.append(self._is_branch, np.full(len(block), is_branch))
 
-    def _drop_idle(self, duals: Floats) -> Floats:
+    def _drop_idle(self, values: Floats, duals: Floats) -> Floats:
         """Returns the duals of the rows that stay."""
-        are_slack, are_basic = self._lp.basic()
-        self._idle_rows = np.where(are_slack & ~self._is_branch, self._idle_rows + 1, 0)
-        self._idle_columns = np.where(are_basic, 0, self._idle_columns + 1)
-        rows = (self._idle_rows < _MOST_IDLE_ROUNDS) | (self._centre != 0) | (duals != 0)
+        self._idle_rows = np.where((duals == 0) & ~self._is_branch, self._idle_rows + 1, 0)
+        self._idle_columns = np.where(values > 0, 0, self._idle_columns + 1)
+        # The centre keeps a trace of every dual that it has seen.
+        is_central = abs(self._centre) > 1e-3 * abs(self._centre).mean()
+        rows = (self._idle_rows < (3 if self._lp.is_rough else _MOST_IDLE_ROUNDS)) | is_central
         rows[: self._first_cut] = True
-        columns = np.ones(len(are_basic), dtype=np.bool_)
-        wanted = 1000 + 4 * rows.sum()
-        if len(columns) > 2 * wanted:
-            columns = (self._idle_columns < _MOST_IDLE_ROUNDS) | (self._lp.reduced_costs().argsort().argsort() < wanted)
+        columns, wanted = np.ones(len(values), dtype=np.bool_), 500 + 2 * rows.sum()
+        if len(columns) > 1.5 * wanted:
+            entries = self._lp.entries
+            reduced = self._lp.costs - np.bincount(entries.columns, entries.values * duals[entries.rows], len(values))
+            columns = (self._idle_columns < _MOST_IDLE_ROUNDS) | (reduced.argsort().argsort() < wanted)
+            columns |= reduced <= self._lp.tolerance
             columns[: self._lasting_columns] = True
-        if (~rows).sum() > 20 + 0.25 * len(rows) or (~columns).sum() > 0.25 * len(columns):
+        if (~rows).sum() > 20 + 0.2 * len(rows) or (~columns).sum() > 0.25 * len(columns):
             self._keep(rows, columns)
             return np.asarray(duals[rows])
         return duals

@@ -32,6 +32,7 @@ ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
 # Cutting stops when a few rounds close less than this share of the gap: before sorties are listed, at the root, and
 # in the tree.
 _ROUGH_STALL, _ROOT_STALL, _NODE_STALL = 0.1, 0.01, 0.15
+_MOST_SITES_FOR_THE_SIMPLEX = 170
 _NODE_WORK, _MOST_WORK = 6_000_000, 10_000_000_000
 _SHARES = (0.125, 0.25, 0.5, 1.0)
 # A deeper list is not begun if its labels, growing as the last one's did, would pass the second number.
@@ -90,18 +91,19 @@ class Search:
             depth=shortest_from(net.drive, net.depot),
             overhead=overhead,
             magnitude=(run.objective - overhead if run.best else 10 * most * max(map(rough_cost, nets))) or 1.0,
+            is_rough=net.depot > _MOST_SITES_FOR_THE_SIMPLEX,
         )
         everywhere = np.ones(net.depot + 1, dtype=np.bool_)
         beyond_depot = (np.arange(net.depot + 1) < net.depot)[None]
         fleet = [Cuts.on_entries(beyond_depot, fewest, math.inf), Cuts.on_entries(beyond_depot, -math.inf, most)]
         root = Branch(Cuts.joined(fleet), most, everywhere, everywhere)
-        pricer = ArcPricer(nets, least_of(list(least.values())))
+        pricer = ArcPricer(nets, least_of(list(least.values())), setting.is_rough)
         master = Master(setting, pricer, root, run)
         master.add(pricer.first_columns())
-        if pricer.can_list_sorties:
+        if pricer.can_list_sorties and not setting.is_rough:
             yield from self._converge(master, _ROUGH_STALL, math.inf)
             self.root = master.flow
-            pricer.list_sorties(run.budget)
+            pricer.list_sorties(run.uses("completion-bounds"))
             master.drop_columns(master.parts.customers != DRIVEN)
         yield from self._converge(master, _ROOT_STALL, math.inf)
         self.root = master.flow
@@ -110,7 +112,7 @@ class Search:
         if preps and all(map(can_label, preps)):
             lessened = (replace(prep, net=self._without_overhead(prep.net)) for prep in preps)
             self._kinds = [Labelling(prep, least[prep.net.kind], run.uses("completion-bounds")) for prep in lessened]
-        ways = [self._branch(master, root)] if run.uses("arc-branching") else []
+        ways = [self._branch(master, root)] if run.uses("arc-branching") and not setting.is_rough else []
         if self._kinds and run.uses("subset-bounds") and fits_subsets(self._kinds, run.budget.memory // 2):
             ways.append(self._enumerate_by_subsets())
         elif self._kinds and master.bound > -math.inf:
