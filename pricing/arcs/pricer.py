@@ -26,7 +26,7 @@ _MOST_PRIZES = 300_000
 _NEIGHBOURS = 5
 _DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
-_SORTIE_WORK = (20_000, 400_000, 10_000_000)
+_SORTIE_WORK = (20_000, 500_000, 20_000_000)
 
 
 class Asked(NamedTuple):
@@ -41,17 +41,22 @@ class Asked(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """No solution's columns have reduced costs that add up to less than `loss`. More effort is no use if `is_final`."""
+    """No solution's columns have reduced costs that add up to less than `loss`.
+
+    That would be `likely_loss` if the search had missed nothing. More effort is of no use if `is_final`.
+    """
 
     columns: Columns
     loss: float
+    likely_loss: float
     is_final: bool
 
 
 class RelaxedPricer(Protocol):
-    """Its own rows are at least 0 and at most `uppers`."""
+    """Its own rows are at least 0 and at most `uppers`. `smoothing` is the weight on the best duals so far."""
 
     uppers: Floats
+    smoothing: float
 
     def price(self, asked: Asked) -> Priced: ...
 
@@ -87,6 +92,8 @@ def is_two_way(nets: Sequence[Network]) -> bool:
 
 class ArcPricer:
     """The rows of balance come first, then those of the launches, then those of the landings."""
+
+    smoothing = 0.6
 
     def __init__(self, nets: Sequence[Network], least: LeastCosts, is_rough: bool) -> None:
         """If the duals will be `is_rough`, legs between docks seem a little cheaper. An error on those costs dearly."""
@@ -124,8 +131,10 @@ class ArcPricer:
         )
         legs = self._leg_columns(*self._legs.cheapest(reduced, 1, -asked.tolerance))
         flown = self._sorties(self._search, asked, launches, landings) if self._search else self._drops(asked, launches)
-        loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most) + flown.loss
-        return Priced(Columns.joined([legs, flown.columns]), loss, flown.is_final)
+        loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most)
+        return Priced(
+            Columns.joined([legs, flown.columns]), loss + flown.loss, loss + flown.likely_loss, flown.is_final
+        )
 
     def _leg_columns(self, origins: Ints, targets: Ints) -> Columns:
         columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.customers
@@ -143,7 +152,8 @@ class ArcPricer:
         sites = docks + self._net.customers
         entries = Entries(docks + self._first_launch, owners, -self._shares[customers])
         columns = Columns(self._share_costs[docks, customers], Parts(owners, sites, sites, customers), entries)
-        return Priced(columns, float(least.clip(max=0.0).sum()), True)
+        loss = float(least.clip(max=0.0).sum())
+        return Priced(columns, loss, loss, True)
 
     def _sorties(self, search: SortieSearch, asked: Asked, launches: Floats, landings: Floats) -> Priced:
         net, prizes = self._net, asked.earnings.drops - self._lateness[:, None]
@@ -155,11 +165,14 @@ class ArcPricer:
         parts = Parts(owners, starts[owners] + net.customers, ends[owners] + net.customers, customers)
         rows = np.append(starts, ends + self._docks) + self._first_launch
         entries = Entries(rows, np.tile(np.arange(len(starts)), 2), np.full(len(rows), -1.0))
-        # Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer of its own.
-        by_dock = (np.repeat(np.sort(best.bounds.min(axis=axis)), net.drones * asked.most) for axis in range(2))
-        loss = max(float(losses[: net.flyable.sum()].sum()) for losses in by_dock)
         is_final = asked.effort + 1 == len(_SORTIE_WORK) or bool((best.bounds == best.values).all())
-        return Priced(Columns(net.fly_cost * best.flights[starts, ends] + lateness, parts, entries), loss, is_final)
+        columns = Columns(net.fly_cost * best.flights[starts, ends] + lateness, parts, entries)
+        return Priced(columns, self._loss(best.bounds, asked.most), self._loss(best.values, asked.most), is_final)
+
+    def _loss(self, by_pair: Floats2, most: int) -> float:
+        """Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer to itself."""
+        by_dock = (np.repeat(np.sort(by_pair.min(axis=axis)), self._net.drones * most) for axis in range(2))
+        return max(float(losses[: self._net.flyable.sum()].sum()) for losses in by_dock)
 
 
 def _lowest_in_each_line(values: Floats2, each: int) -> Flags2:

@@ -1,7 +1,7 @@
 """Extends labels in the order of the levels that they use: by a leg, by a sortie, or home.
 
 The clock and the loads follow `itinerary.group_cost` step by step. What a label remembers decides which sites it may
-meet again, so the same search prices ng-routes and lists true groups.
+meet again, so the same search prices loosened groups and lists true groups.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,6 @@
-"""The labelling for one kind of truck, which prices ng-routes and lists true groups."""
+"""The labelling for one kind of truck, which prices routes that remember nothing, and lists true groups."""
 
 from collections.abc import Generator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ from bnp.pricing.groups.promises.moves import Moves, fill_bounds, lifted, priced
 from bnp.pricing.sorties.orders import make_room, new_orders
 
 _MOST_FLIGHTS = 6_000_000
-_PRICING_LEVELS, _LISTING_LEVELS = 100, 250
-_NEIGHBOURS = 6
+_LEVELS = 250
 _COLUMNS_PER_ROUND = 40
 # The search of a list pauses this often. A label takes at least so many steps.
 _WORK_AT_A_TIME, _STEPS_PER_LABEL = 3_000_000, 10
@@ -31,6 +29,7 @@ _WORK_AT_A_TIME, _STEPS_PER_LABEL = 3_000_000, 10
 class Found(NamedTuple):
     tokens: Halves2  # padded with -1
     costs: Floats
+    reduced: Floats  # in pricing
     labels: int
 
 
@@ -41,14 +40,12 @@ def can_label(prep: Preprocessed) -> bool:
 class Labelling:
     """`least` must be this kind's own. `has_bounds` only saves time."""
 
-    def __init__(self, prep: Preprocessed, least: LeastCosts, has_bounds: bool) -> None:
+    def __init__(self, prep: Preprocessed, least: LeastCosts, has_bounds: bool, levels: Levels | None = None) -> None:
         net = prep.net
         self.prep, self.least, self._has_bounds, self._orders = prep, least, has_bounds, new_orders(prep.sorties)
-        self._lists_in_hand = 0
+        self._levels, self._lists_in_hand = levels or load_levels(prep, _LEVELS), 0
         self._is_customer = np.arange(net.depot + 1) < net.customers
-        apart = (prep.shortest_drive + prep.shortest_drive.T)[:, : net.customers]
-        self._neighbours, self._is_shortcut = np.zeros((2, net.depot + 1, net.depot + 1), dtype=np.bool_)
-        np.put_along_axis(self._neighbours, np.argsort(apart, axis=1, kind="stable")[:, :_NEIGHBOURS], True, axis=1)
+        self._is_shortcut = np.zeros((net.depot + 1, net.depot + 1), dtype=np.bool_)
         for station in np.flatnonzero(prep.is_shortcut).tolist():
             self._is_shortcut[:, station] = (net.drive[:, station, None] + net.drive[station] < net.drive).any(axis=1)
         flying = range(fact.FLYING, fact.FLYING + 2 * net.drones)
@@ -56,31 +53,28 @@ class Labelling:
         self._facts += [fact.CLOCK, *flying[::2]] if has_clock(net) else []
         self._facts += [fact.ABOARD, *flying[1::2]] if net.pickup.any() else []
 
-    @cached_property
-    def _pricing_levels(self) -> Levels:
-        return load_levels(self.prep, _PRICING_LEVELS)
-
-    @cached_property
-    def _listing_levels(self) -> Levels:
-        return load_levels(self.prep, _LISTING_LEVELS)
-
-    def moves_to_price(self, earnings: Earnings, budget: Budget) -> Moves:
-        return self._moves(self._pricing_levels, earnings, budget)
+    def moves(self, earnings: Earnings, budget: Budget) -> Moves:
+        moves = priced_moves(self.prep, self.least, self._levels, earnings)
+        if self._has_bounds:
+            fill_bounds(self.prep.net, moves, self._levels.slots, budget.flag)
+        else:
+            moves.bounds.fill(-1e300)
+        return moves
 
     def moves_to_list(self, earnings: Earnings, budget: Budget) -> Moves:
-        return lifted(self.prep.net, self.least, self._moves(self._listing_levels, earnings, budget), earnings)
+        return lifted(self.prep.net, self.least, self.moves(earnings, budget), earnings)
 
     def least_of_all(self, moves: Moves) -> float:
         """The completion bound of a whole group."""
         return float(moves.bounds[-1, row_of(self.prep.net, self.prep.net.depot, self.prep.net.drones), -1])
 
     def price(self, moves: Moves, limit: float, width: int, work: int, budget: Budget) -> tuple[Found, float, bool]:
-        """The best ng-routes up to the reduced cost `limit`, a bound on those of all groups, and whether it is exact.
+        """The best routes up to the reduced cost `limit`, a bound on those of all groups, and whether it is exact.
 
         With a `width`, only so many labels of each level are extended.
         """
-        labels = self._new_labels(moves, work, self._facts, np.zeros_like(self._is_customer), not width, budget)
-        search = self._new_search(moves, limit, width, self._neighbours, budget)
+        labels = self._new_labels(moves, work, self._facts, np.zeros_like(self._is_customer), budget)
+        search = self._new_search(moves, limit, width, np.zeros_like(self._is_shortcut), budget)
         is_exact = self._goes_on(moves, search, labels, work, budget) and not width
         groups = _whole_groups(labels)
         reduced = labels.facts[groups, fact.REDUCED]
@@ -97,7 +91,7 @@ class Labelling:
         compares the reduced cost as well as the cost, so that what replaces a group also stays within the threshold.
         """
         net = self.prep.net
-        labels = self._new_labels(moves, work, [fact.COST, *self._facts], self._is_customer, True, budget)
+        labels = self._new_labels(moves, work, [fact.COST, *self._facts], self._is_customer, budget)
         remembered = np.tile(self._is_customer | once, (len(once), 1))
         # Only shortcuts can be on a cycle that serves nobody, and without their earnings such a cycle may gain.
         remembered[net.customers : net.depot] |= self.prep.is_shortcut & bool(len(moves.lifts))
@@ -118,24 +112,14 @@ class Labelling:
         """By how much the search can overstate a true group's reduced cost. It has a step for each site at most."""
         return (self.prep.net.depot + 2) * (moves.raised + labels.margin)
 
-    def _moves(self, levels: Levels, earnings: Earnings, budget: Budget) -> Moves:
-        moves = priced_moves(self.prep, self.least, levels, earnings)
-        if self._has_bounds:
-            fill_bounds(self.prep.net, moves, levels.slots, budget.flag)
-        else:
-            moves.bounds.fill(-1e300)
-        return moves
-
-    def _new_labels(
-        self, moves: Moves, work: int, compared: list[int], same: Flags, heeds_memory: bool, budget: Budget
-    ) -> Labels:
+    def _new_labels(self, moves: Moves, work: int, compared: list[int], same: Flags, budget: Budget) -> Labels:
         # Labels name their sorties' orders, so the cache of those is emptied only while no labels are in use.
         if not self._lists_in_hand:
             make_room(self._orders)
         words, drones, legs = bit_sets(same[None])[0], self.prep.net.drones, moves.legs[np.isfinite(moves.legs)]
         capacity = min(work // _STEPS_PER_LABEL, budget.memory // 2 // label_bytes(drones, len(words))) + drones + 2
         margin = 1e-11 * float(np.median(np.abs(legs))) if len(legs) else 0.0
-        return new_labels(capacity, drones, len(moves.levels.slots), compared, words, heeds_memory, margin)
+        return new_labels(capacity, drones, len(moves.levels.slots), compared, words, margin)
 
     def _new_search(self, moves: Moves, limit: float, width: int, remembered: Flags2, budget: Budget) -> Search:
         # Even with no threshold, what cannot be finished is not wanted.
@@ -160,7 +144,7 @@ class Labelling:
 
     def _found(self, labels: Labels, groups: Ints) -> Found:
         tokens = itineraries(labels, self._orders.customers, groups)
-        return Found(tokens, labels.facts[groups, fact.COST], int(labels.made[0]))
+        return Found(tokens, labels.facts[groups, fact.COST], labels.facts[groups, fact.REDUCED], int(labels.made[0]))
 
 
 def _whole_groups(labels: Labels) -> Ints:

@@ -36,7 +36,6 @@ class Labels(NamedTuple):
     level_ends: Shorts2  # [levels used, first or last]: the labels to extend
     compared: Ints  # the facts that count in dominance, beside the reduced cost
     same: Ints  # the sites on which the memories of rivals must agree
-    heeds_memory: bool
     margin: float  # by which a reduced cost may be higher and still dominate, so that rounding error makes no rivals
 
 
@@ -44,9 +43,7 @@ def label_bytes(drones: int, words: int) -> int:
     return 8 * (FLYING + 2 * drones + 1 + words) + 4 * (IS_DOMINATED + 3)
 
 
-def new_labels(
-    capacity: int, drones: int, levels: int, compared: list[int], same: Ints, heeds_memory: bool, margin: float
-) -> Labels:
+def new_labels(capacity: int, drones: int, levels: int, compared: list[int], same: Ints, margin: float) -> Labels:
     return Labels(
         made=np.zeros(1, dtype=np.int64),
         facts=np.empty((capacity + 1, FLYING + 2 * drones)),
@@ -57,7 +54,6 @@ def new_labels(
         level_ends=np.full((levels, 2), NO_LABEL, dtype=np.int32),
         compared=np.array(compared, dtype=np.int64),
         same=same,
-        heeds_memory=heeds_memory,
         margin=margin,
     )
 
@@ -95,7 +91,7 @@ def _dominates(labels: Labels, one: int, other: int) -> bool:
     for fact in labels.compared:
         if labels.facts[one, fact] > labels.facts[other, fact]:
             return False
-    return not labels.heeds_memory or is_subset(labels.memory[one], labels.memory[other])
+    return is_subset(labels.memory[one], labels.memory[other])
 
 
 @step

@@ -10,8 +10,7 @@ from bnp.models.pickup_delivery.exact.relaxations import master, search
 from bnp.models.pickup_delivery.methods.plans import groups_of
 from bnp.pricing.arcs.cuts import Columns, Parts
 from bnp.pricing.groups.network import build_networks
-from bnp.pricing.groups.promises.labelling import Found
-from bnp.pricing.groups.promises.pricer import columns_of
+from bnp.pricing.groups.promises.pricer import parts_of
 from tests.brute_force import optimum
 from tests.honesty import assert_proven, assert_true_when_stopped_anywhere
 from tests.random_instances import crowded, mixed, stretched, windowed, working_day
@@ -52,19 +51,19 @@ def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeyp
     solve_on_arcs(instance, "first-plan")
     assert max(bounds, default=0) <= optimum(instance) * (1 + 1e-9) + 1e-12
     if best.plan is not None:
-        parts = parts_of(instance, best.plan)
+        parts = plan_parts(instance, best.plan)
         for batch in cuts:
             assert (batch.coefficients(parts, 1)[:, 0] >= batch.lower - 1e-9).all()
 
 
-def parts_of(instance, plan):
+def plan_parts(instance, plan):
     nets, batches = build_networks(instance), [Columns.none()]
     for column in groups_of(instance, nets, plan):
         if column.detail is None:
             skip = Parts(*np.array([[0], [nets[0].depot], [nets[0].depot], column.items]))
             batches.append(Columns.of(np.zeros(1), skip))
         else:
-            batches.append(columns_of(Found(np.array([column.detail], dtype=np.int16), np.zeros(1), 0)))
+            batches.append(Columns.of(np.zeros(1), parts_of(np.array([column.detail]))))
     parts = Columns.joined(batches).parts
     return parts._replace(owners=np.zeros_like(parts.owners))
 

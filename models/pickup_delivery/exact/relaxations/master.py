@@ -1,13 +1,14 @@
 """The LP of a relaxation, in which columns and cuts are generated together.
 
 Its rows are one for each customer, then the pricer's own, then the cuts and branches. Any duals give a bound: their
-worth at the rows' sides, plus the least that a solution's reduced costs can add up to. The best duals so far are the
+worth at the rows' sides, plus the least that a solution's reduced costs can add up to. The duals that look best are the
 centre towards which the LP's are smoothed (Wentges).
 """
 
 import math
 import time
 from dataclasses import dataclass
+from itertools import count, repeat
 
 import numpy as np
 
@@ -17,13 +18,16 @@ from bnp.engine.growing_lp import Entries, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.pricing.arcs.cuts import Columns, Cuts, Earnings, Parts
-from bnp.pricing.arcs.pricer import Asked, RelaxedPricer
+from bnp.pricing.arcs.pricer import Asked, Priced, RelaxedPricer
 from bnp.pricing.arcs.separation import Flow, violated_cuts
 
-_SMOOTHING = 0.7
-# Cuts are sought while the bound is within this share of the gap from the LP's value.
+# Cuts are sought while the likely bound is within this share of the gap from the LP's value.
 _NEAR = 0.5
 _STALL_ROUNDS = 4
+# The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
+_BEHIND, _WAIT_FACTOR = 0.25, 3.0
+# A rough solution's values below this are noise.
+_TRACE = 0.005
 # Rows and columns go after this many rounds out of use, once there are enough of them.
 _MOST_IDLE_ROUNDS = 6
 
@@ -74,12 +78,12 @@ class Master:
 
     def __init__(self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run) -> None:
         self._setting, self._pricer, self._run = setting, pricer, run
-        count, sites = len(setting.skip_costs), len(setting.depth)
+        customers, sites = len(setting.skip_costs), len(setting.depth)
         self._lp, self._first_cut = (
             (FirstOrderLp if setting.is_rough else SimplexLp)(setting.magnitude),
-            count + len(pricer.uppers),
+            customers + len(pricer.uppers),
         )
-        covers, own = np.ones(count), np.zeros(len(pricer.uppers))
+        covers, own = np.ones(customers), np.zeros(len(pricer.uppers))
         self._lp.add_rows(Entries.none(), np.append(covers, own), np.append(covers, pricer.uppers))
         # The first column meets every row by itself, at more than a plan costs, so the LP is always feasible.
         self._lp.add_columns(Entries.of(covers[:, None]), np.array([2 * setting.magnitude]))
@@ -101,6 +105,7 @@ class Master:
         self._is_branch[:] = False
         self._add_rows(branch.rows, is_branch=True)
         self._branch, self._cut_values = branch, list[float]()
+        self._estimate = self._next_proof = -math.inf
         self.bound, self.earnings = -math.inf, self._earnings(np.zeros(len(self._centre)))
 
     def follow(self, other: "Master") -> None:
@@ -124,7 +129,7 @@ class Master:
         kept[self._parts.owners[are_dropped]] = False
         kept[: self._lasting_columns] = True
         self._keep(np.ones(len(self._centre), dtype=np.bool_), kept)
-        self._cut_values = []
+        self._cut_values, self._estimate = [], -math.inf
 
     @property
     def parts(self) -> Parts:
@@ -135,34 +140,38 @@ class Master:
 
         Cutting stops when a few rounds together close less than `stall_share` of the gap.
         """
-        if self.bound == -math.inf and self._centre.any():
+        if self._estimate == -math.inf and self._centre.any():
             self._price(self._lp.signed(self._centre), 0, budget)
         if self.bound >= self._run.cutoff or (solution := self._lp.solve(budget)) is None:
             return False
         values, duals = solution
         self.value = float(values @ self._lp.costs) + self._setting.overhead
-        self.flow = Flow.of(self._parts, values * (values > 0.005 * self._lp.is_rough), len(self._setting.depth))
-        has_columns = self._add_improving(self._drop_idle(values, duals), budget)
+        self.flow = Flow.of(self._parts, values * (values > _TRACE * self._lp.is_rough), len(self._setting.depth))
+        duals = self._drop_idle(values, duals)
+        has_columns = self._add_improving(duals, budget)
         gap = min(self._run.cutoff, self._setting.overhead + self._setting.magnitude) - self.value
-        is_near = self.value - self.bound <= _NEAR * gap
         if self.bound >= self._run.cutoff or budget.spent:
             return False
         if self._lp.is_rough:
             self._add_cuts(budget)
             return not self._has_stalled(stall_share * gap / 2, 3 * _STALL_ROUNDS)
-        if (is_near or not has_columns) and not self._has_stalled(stall_share * gap) and self._add_cuts(budget):
+        self._catch_up(gap, budget)
+        is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
+        if is_near and not self._has_stalled(stall_share * gap, _STALL_ROUNDS) and self._add_cuts(budget):
             return True
-        return has_columns and not (gap > 0 and self.value - self.bound <= 0.1 * stall_share * gap)
+        if gap > 0 and self.value - self.bound <= stall_share * gap / 4:
+            return False
+        return has_columns or self._add_improving(duals, budget, first_effort=1)
 
     def value_with(self, row: Cuts, budget: Budget) -> float:
         """The LP's value with one more row, and without pricing. It is no bound."""
         return self._lp.value_with(self._block(row)[0], row.lower[0], row.upper[0], budget) + self._setting.overhead
 
-    def _has_stalled(self, least_gain: float, rounds: int = _STALL_ROUNDS) -> bool:
+    def _has_stalled(self, least_gain: float, rounds: int) -> bool:
         values = self._cut_values
         if len(values) > rounds and values[-1] - values[-1 - rounds] <= least_gain:
             return True
-        values.append(max([self.bound, *values[-1:]]))
+        values.append(max([self._estimate, *values[-1:]]))
         return False
 
     def _add_cuts(self, budget: Budget) -> bool:
@@ -173,39 +182,50 @@ class Master:
         self._run.statistics.cuts += len(cuts.sets)
         return bool(len(cuts.sets))
 
-    def _add_improving(self, duals: Floats, budget: Budget) -> bool:
-        """Smoothed duals come first, and more effort is spent only when the LP's own give no column."""
-        is_smoothed = self.bound > -math.inf and not self._lp.is_rough and self._run.uses("smoothing")
-        weights, effort = [_SMOOTHING, _SMOOTHING / 2] if is_smoothed else [], 0
-        while not budget.spent and self.bound < self._run.cutoff:
-            weight = weights.pop(0) if weights else 0.0
-            columns, is_final = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)
+    def _catch_up(self, gap: float, budget: Budget) -> None:
+        """Where quick pricing leaves the bound far behind, spend a share of the rounds' time on proving the centre."""
+        started = time.monotonic()
+        if self._estimate - self.bound > _BEHIND * abs(gap) and started >= self._next_proof:
+            for effort in count(1):
+                priced = self._price(self._lp.signed(self._centre), effort, budget)
+                self.add(priced.columns)
+                if priced.is_final or self._estimate - self.bound <= _BEHIND * abs(gap) / 2 or budget.spent:
+                    break
+            self._next_proof = time.monotonic() + _WAIT_FACTOR * (time.monotonic() - started)
+
+    def _add_improving(self, duals: Floats, budget: Budget, first_effort: int = 0) -> bool:
+        """At no effort, smoothed duals come first. Otherwise the effort rises until there is a column."""
+        is_smoothed = self._estimate > -math.inf and not self._lp.is_rough and self._run.uses("smoothing")
+        weights = [self._pricer.smoothing * share for share in (1.0, 0.6) if is_smoothed]
+        tries = zip(repeat(0.0), count(first_effort)) if first_effort else zip([*weights, 0.0], repeat(0))
+        for weight, effort in tries:
+            priced = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)
+            columns, size = priced.columns, len(self._lp.costs)
             if self._lp.is_rough:
-                columns = columns.only(
-                    ~np.isin(columns.parts.keys(len(columns.costs)), self._parts.keys(len(self._lp.costs)))
-                )
+                columns = columns.only(~np.isin(columns.parts.keys(len(columns.costs)), self._parts.keys(size)))
             entries = self._entries(columns)
             earned = np.bincount(entries.columns, entries.values * duals[entries.rows], len(columns.costs))
             if (columns.costs - earned).min(initial=0.0) < -self._lp.tolerance:
                 self._add_columns(columns, entries)
                 return True
-            if not weight and is_final:
+            if (priced.is_final and not weight) or budget.spent or self.bound >= self._run.cutoff:
                 break
-            effort += not weight
         return False
 
-    def _price(self, duals: Floats, effort: int, budget: Budget) -> tuple[Columns, bool]:
-        started, count, earnings = time.monotonic(), len(self._setting.skip_costs), self._earnings(duals)
-        own = duals[count : self._first_cut]
+    def _price(self, duals: Floats, effort: int, budget: Budget) -> Priced:
+        started, customers, earnings = time.monotonic(), len(self._setting.skip_costs), self._earnings(duals)
+        own = duals[customers : self._first_cut]
         priced = self._pricer.price(Asked(earnings, own, self._branch.most, self._lp.tolerance, effort, budget))
-        skipping = (self._setting.skip_costs - earnings.prizes[:count]).clip(max=0.0).sum()
+        skipping = (self._setting.skip_costs - earnings.prizes[:customers]).clip(max=0.0).sum()
         # The margin covers rounding error in the sums.
-        bound = self._setting.overhead + self._lp.worth(duals) + priced.loss + skipping - 1e-12 * abs(duals).sum()
-        if bound > self.bound:
-            self.bound, self.earnings, self._centre = float(bound), earnings, duals
+        worth = float(self._setting.overhead + self._lp.worth(duals) + skipping - 1e-12 * abs(duals).sum())
+        if worth + priced.loss > self.bound:
+            self.bound, self.earnings = worth + priced.loss, earnings
+        if worth + priced.likely_loss > self._estimate or (duals == self._centre).all():
+            self._estimate, self._centre = worth + priced.likely_loss, duals
         self._run.statistics.pricing_rounds += 1
         self._run.statistics.pricing_seconds += time.monotonic() - started
-        return priced.columns, priced.is_final
+        return priced
 
     def _earnings(self, duals: Floats) -> Earnings:
         by_cut, branch = duals[self._first_cut :], self._branch
@@ -213,10 +233,10 @@ class Master:
         return Earnings(covers, self._cuts.take(by_cut != 0), by_cut[by_cut != 0], branch.may_stop, branch.may_fly)
 
     def _entries(self, columns: Columns) -> Entries:
-        count, size = len(self._setting.skip_costs), len(columns.costs)
-        covers, in_cuts = columns.parts.covers(count, size), self._cuts.coefficients(columns.parts, size)
+        customers, size = len(self._setting.skip_costs), len(columns.costs)
+        covers, in_cuts = columns.parts.covers(customers, size), self._cuts.coefficients(columns.parts, size)
         return Entries.joined(
-            [Entries.of(covers), columns.entries.moved(count), Entries.of(in_cuts).moved(self._first_cut)]
+            [Entries.of(covers), columns.entries.moved(customers), Entries.of(in_cuts).moved(self._first_cut)]
         )
 
     def _add_columns(self, columns: Columns, entries: Entries) -> None:

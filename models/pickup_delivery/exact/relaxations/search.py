@@ -19,13 +19,14 @@ from bnp.models.pickup_delivery.exact.relaxations.branching import Brancher
 from bnp.models.pickup_delivery.exact.relaxations.closing import Closer, Prices
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master, Setting
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.pricing.arcs.cuts import DRIVEN, Cuts
+from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
 from bnp.pricing.arcs.least_costs import best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.network import Network, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling, can_label
+from bnp.pricing.groups.promises.pricer import GroupPricer
 from bnp.pricing.groups.promises.subsets import fits_subsets, plan_bounds
 
 ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
@@ -33,6 +34,8 @@ ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
 # in the tree.
 _ROUGH_STALL, _ROOT_STALL, _NODE_STALL = 0.1, 0.01, 0.15
 _MOST_SITES_FOR_THE_SIMPLEX = 170
+# The loosened groups start from so many true ones, and are given up if they cannot close this share of the gap.
+_KNOWN_GROUPS, _LEAST_GAIN, _GROUP_STALL = 1500, 0.1, 0.04
 _NODE_WORK, _MOST_WORK = 6_000_000, 10_000_000_000
 _SHARES = (0.125, 0.25, 0.5, 1.0)
 # A deeper list is not begun if its labels, growing as the last one's did, would pass the second number.
@@ -116,7 +119,7 @@ class Search:
         if self._kinds and run.uses("subset-bounds") and fits_subsets(self._kinds, run.budget.memory // 2):
             ways.append(self._enumerate_by_subsets())
         elif self._kinds and master.bound > -math.inf:
-            ways.append(self._deepen(self._prices(master), master.bound))
+            ways.append(self._enumerate_at_root(setting, root, master))
         yield from self._share_time(ways)
 
     def _without_overhead(self, net: Network) -> Network:
@@ -138,10 +141,32 @@ class Search:
                 del seconds[way]
             yield True
 
-    def _prices(self, master: Master) -> Prices:
-        return Prices(
-            master.bound, [(kind, kind.moves_to_list(master.earnings, self._run.budget)) for kind in self._kinds]
-        )
+    def _prices(self, bound: float, earnings: Earnings) -> Prices:
+        return Prices(bound, [(kind, kind.moves_to_list(earnings, self._run.budget)) for kind in self._kinds])
+
+    def _enumerate_at_root(self, setting: Setting, root: Branch, arcs: Master) -> Iterator[bool]:
+        """Under the better duals of the arcs and of the loosened groups. It must begin before the arcs branch."""
+        best, run = arcs, self._run
+        if run.uses("group-relaxation") and not setting.is_rough and root.most > 1:
+            pricer, known = GroupPricer([kind.prep for kind in self._kinds]), self._start.groups
+            best = Master(setting, pricer, root, run)
+            best.add(pricer.station_legs(), for_good=True)
+            best.follow(arcs)
+            groups = [*(run.best or ()), *map(known.column, range(min(len(known), _KNOWN_GROUPS)))]
+            best.add(pricer.known(groups, self._overhead))
+        return self._improve_and_deepen(arcs.bound, arcs.earnings, None if best is arcs else best)
+
+    def _improve_and_deepen(self, bound: float, earnings: Earnings, groups: Master | None) -> Iterator[bool]:
+        run = self._run
+        # The LP's value falls towards all that the groups can prove.
+        while groups and groups.iterate(run.budget, _GROUP_STALL):
+            yield self._raise_bound(groups.bound)
+            if groups.value - bound < _LEAST_GAIN * (run.objective - bound) < math.inf:
+                break
+        if groups and groups.bound > bound:
+            bound, earnings = groups.bound, groups.earnings
+        yield self._raise_bound(bound)
+        yield from self._deepen(self._prices(bound, earnings), bound)
 
     def _enumerate_by_subsets(self) -> Iterator[bool]:
         run, overhead = self._run, self._start.counts[1] * self._overhead
@@ -192,7 +217,8 @@ class Search:
         if gap >= self._widest and not insists:
             self._widest *= _PATIENCE
             return bound
-        raised = yield from self._closer.search(self._prices(master), math.inf, _MOST_WORK if insists else _NODE_WORK)
+        prices = self._prices(master.bound, master.earnings)
+        raised = yield from self._closer.search(prices, math.inf, _MOST_WORK if insists else _NODE_WORK)
         if raised is None and not insists:
             self._widest = _RETRY_SHARE * gap
         return bound if raised is None else max(bound, raised)
