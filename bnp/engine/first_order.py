@@ -13,7 +13,7 @@ from bnp.engine.growing_lp import Entries, GrowingLp
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Shorts, Singles, kernel
 from bnp.kernels.primitives import copy_into, is_raised
 
-_STEPS_PER_RESTART, _RESTARTS = 200, 3
+_STEPS_PER_RESTART, _RESTARTS = 200, 4
 
 
 class _Matrix(NamedTuple):

@@ -15,14 +15,16 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.growing_lp import Entries
-from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
 from bnp.pricing.groups.network import Network, times_cost, usual_leg
 from bnp.pricing.sorties.orienteering import SortieSearch
 
-_MOST_PRIZES = 300_000
+_MOST_PRIZES = 1_500_000
+# A stage lists the customers who fill at least such a share of a drone, unless they are only a few.
+_LEAST_SHARES, _FEW_CUSTOMERS = (0.1, 0.2), 50
 _NEIGHBOURS = 5
 _DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
@@ -105,15 +107,31 @@ class ArcPricer:
         self.uppers = np.append(self._legs.uppers, np.full(2 * self._docks, np.inf))
         self._search: SortieSearch | None = None
         self._shares = _drone_shares(net, least)
-        self._share_costs = _share_costs(net, least, self._shares)
+        self._share_costs = self._in_range = _share_costs(net, least, self._shares)
+        self._listed = np.zeros(net.customers, dtype=np.bool_)
 
     @property
-    def can_list_sorties(self) -> bool:
-        return bool(self._net.drones) and self._docks**2 * self._net.customers <= _MOST_PRIZES
+    def stages(self) -> list[Flags]:
+        """Ever more customers whose sorties are worth listing. The light ones, who make sorties long, come last."""
+        net, count = self._net, self._net.customers
+        if not net.drones or self._docks**2 * count > _MOST_PRIZES:
+            return []
+        loads = np.maximum(net.delivery, net.pickup)[:count]
+        stages = [net.flyable[:count]]
+        for share in _LEAST_SHARES:
+            heavy = stages[-1] & (loads >= share * net.drone_capacity)
+            if heavy.sum() >= _FEW_CUSTOMERS and heavy.sum() < 0.9 * stages[0].sum():
+                stages.insert(0, heavy)
+        return stages
 
-    def list_sorties(self, has_bounds: bool) -> None:
-        """From now on. The duals stay valid, since the shares of a sortie add up to no more than it."""
-        self._search = SortieSearch(self._net._replace(fly=shortest_times(self._net.fly) * (1 - 1e-12)), has_bounds)
+    def list_sorties(self, listed: Flags, has_bounds: bool, budget: Budget) -> None:
+        """From now on. Other customers then fly for nothing, since the listed ones pay for the whole sortie."""
+        net = self._net
+        flyable = np.append(listed, np.zeros(self._docks, dtype=np.bool_))
+        fly = shortest_times(net.fly, budget.flag) * (1 - 1e-12)
+        self._search, self._listed = SortieSearch(net._replace(fly=fly, flyable=flyable), has_bounds), listed
+        self._shares = np.zeros(net.customers)
+        self._share_costs = np.where(np.isfinite(self._in_range) & ~listed, self._lateness, np.inf)
 
     def first_columns(self) -> Columns:
         """Each site's shortest legs, and those of the depot."""
@@ -130,11 +148,11 @@ class ArcPricer:
             asked.earnings.legs + seats[:, None] + seats, asked.duals[: self._first_launch]
         )
         legs = self._leg_columns(*self._legs.cheapest(reduced, 1, -asked.tolerance))
-        flown = self._sorties(self._search, asked, launches, landings) if self._search else self._drops(asked, launches)
         loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most)
-        return Priced(
-            Columns.joined([legs, flown.columns]), loss + flown.loss, loss + flown.likely_loss, flown.is_final
-        )
+        parts = [Priced(legs, loss, loss, True), self._drops(asked, launches)]
+        parts += [self._sorties(self._search, asked, launches, landings)] if self._search else []
+        columns, losses, likely_losses, are_final = zip(*parts, strict=True)
+        return Priced(Columns.joined(columns), sum(losses), sum(likely_losses), all(are_final))
 
     def _leg_columns(self, origins: Ints, targets: Ints) -> Columns:
         columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.customers
@@ -156,7 +174,7 @@ class ArcPricer:
         return Priced(columns, loss, loss, True)
 
     def _sorties(self, search: SortieSearch, asked: Asked, launches: Floats, landings: Floats) -> Priced:
-        net, prizes = self._net, asked.earnings.drops - self._lateness[:, None]
+        net, prizes = self._net, asked.earnings.drops - np.where(self._listed, self._lateness, np.inf)[:, None]
         best = search.best(prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
         starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))
         members = best.customers[starts, ends]
@@ -172,7 +190,7 @@ class ArcPricer:
     def _loss(self, by_pair: Floats2, most: int) -> float:
         """Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer to itself."""
         by_dock = (np.repeat(np.sort(by_pair.min(axis=axis)), self._net.drones * most) for axis in range(2))
-        return max(float(losses[: self._net.flyable.sum()].sum()) for losses in by_dock)
+        return max(float(losses[: self._listed.sum()].sum()) for losses in by_dock)
 
 
 def _lowest_in_each_line(values: Floats2, each: int) -> Flags2:

@@ -21,6 +21,8 @@ from bnp.pricing.arcs.ring_star import crossings, worst_sets
 
 _LEAST_VIOLATION = 0.02
 _MOST_SEEDS = 150
+# Only every fourth set grows past this.
+_USUAL_SIZE = 200
 _SITES_PER_SET = 3
 _RINGS = 60
 # T is tried as the customers that are served from S at least this much.
@@ -50,7 +52,7 @@ class Flow(NamedTuple):
 def violated_cuts(flow: Flow, shares: Floats2, depth: Floats, most: int, seed: int, flag: Ints) -> Cuts:
     """About `most` cuts. `shares` has each site's loads over the capacity, and `depth` its distance from the depot."""
     sets = np.concatenate((_cut_off_sets(flow, shares), _grown_sets(flow, shares, seed, flag), _rings(depth)))
-    sets = sets[np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1]]
+    sets = sets[list({members.tobytes(): row for row, members in enumerate(np.packbits(sets, axis=1))}.values())]
     entering, served = np.empty(len(sets)), np.empty(sets.shape)
     ends = np.nonzero(flow.links)
     _measure(flow, np.array(ends[0]), np.array(ends[1]), sets, entering, served)
@@ -90,7 +92,9 @@ def _grown_sets(flow: Flow, shares: Floats2, seed: int, flag: Ints) -> Flags2:
     heavier = shares[shares.sum(axis=1).argmax()]
     best = np.full((len(seeds), int(heavier.sum()) + 3, 2), _LEAST_VIOLATION)
     joined = np.full((len(seeds), sites), sites)
-    _grow(flow, heavier, seeds, _Growth(*np.zeros((3, sites))), joined, best, flag)
+    linked, served, brings = np.zeros((3, sites))
+    growth = _Growth(linked, served, brings, int(np.append(flow.launches, flow.lands).min(initial=sites)))
+    _grow(flow, heavier, seeds, growth, joined, best, flag)
     grown, trucks = np.nonzero(best[:, :, 0] > _LEAST_VIOLATION)
     return np.asarray(joined[grown] <= best[grown, trucks, 1, None])
 
@@ -101,6 +105,7 @@ class _Growth(NamedTuple):
     linked: Floats  # its links to the set
     served: Floats
     brings: Floats  # the load that would be served from the set if it joined
+    first_dock: int  # no site before it launches or lands
 
 
 @kernel
@@ -121,16 +126,17 @@ def _grow(flow: Flow, shares: Floats, seeds: Ints, growth: _Growth, joined: Ints
             growth.brings[flow.launches[drop]] += load
             growth.brings[flow.lands[drop]] += load * (flow.lands[drop] != flow.launches[drop])
         site, entering, size, order = seeds[row], 0.0, 0, joined[row]
-        while site >= 0 and not is_raised(flag):
+        while site >= 0 and (size < _USUAL_SIZE or not row % 4) and not is_raised(flag):
             entering += flow.stops[site] - 2 * growth.linked[site]
             growth.served[site] += flow.stops[site]
-            for drop in range(len(flow.amounts) if shares[site] == 0 else 0):
+            for drop in range(len(flow.amounts) if site >= growth.first_dock else 0):
                 other = flow.launches[drop] + flow.lands[drop] - site
                 if (flow.launches[drop] == site or flow.lands[drop] == site) and order[other] > depot:
                     growth.served[flow.customers[drop]] += flow.amounts[drop]
                     growth.brings[other] -= shares[flow.customers[drop]] * flow.amounts[drop]
             order[site] = size
-            needed, trucks = _best_rounding(shares, growth.served)[:2]
+            # One site more matters little to a large set.
+            needed, trucks = (0.0, 0) if size % (1 + size // 30) else _best_rounding(shares, growth.served)[:2]
             if needed - entering > best[row, trucks, 0]:
                 best[row, trucks, 0], best[row, trucks, 1] = needed - entering, size
             links, site, highest, size = flow.links[site], -1, -INF, size + 1

@@ -7,7 +7,7 @@ centre towards which the LP's are smoothed (Wentges).
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, repeat
 
 import numpy as np
@@ -152,10 +152,10 @@ class Master:
         gap = min(self._run.cutoff, self._setting.overhead + self._setting.magnitude) - self.value
         if self.bound >= self._run.cutoff or budget.spent:
             return False
+        self._catch_up(gap, budget)
         if self._lp.is_rough:
             self._add_cuts(budget)
             return not self._has_stalled(stall_share * gap / 2, 3 * _STALL_ROUNDS)
-        self._catch_up(gap, budget)
         is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
         if is_near and not self._has_stalled(stall_share * gap, _STALL_ROUNDS) and self._add_cuts(budget):
             return True
@@ -221,11 +221,19 @@ class Master:
         worth = float(self._setting.overhead + self._lp.worth(duals) + skipping - 1e-12 * abs(duals).sum())
         if worth + priced.loss > self.bound:
             self.bound, self.earnings = worth + priced.loss, earnings
+            self._limit_trucks()
         if worth + priced.likely_loss > self._estimate or (duals == self._centre).all():
             self._estimate, self._centre = worth + priced.likely_loss, duals
         self._run.statistics.pricing_rounds += 1
         self._run.statistics.pricing_seconds += time.monotonic() - started
         return priced
+
+    def _limit_trucks(self) -> None:
+        """Safe because each truck past a row's least number adds that row's dual to the bound."""
+        cuts, duals = self.earnings.cuts, self.earnings.duals
+        counts_trucks = cuts.sets[:, :-1].all(axis=1) & ~cuts.weights.any(axis=1) & (duals > 0)
+        most = cuts.lower[counts_trucks] + max(0.0, self._run.cutoff - self.bound) / duals[counts_trucks] + 1e-6
+        self._branch = replace(self._branch, most=int(most.min(initial=self._branch.most)))
 
     def _earnings(self, duals: Floats) -> Earnings:
         by_cut, branch = duals[self._first_cut :], self._branch

@@ -103,10 +103,10 @@ class Search:
         pricer = ArcPricer(nets, least_of(list(least.values())), setting.is_rough)
         master = Master(setting, pricer, root, run)
         master.add(pricer.first_columns())
-        if pricer.can_list_sorties and not setting.is_rough:
+        for listed in pricer.stages:
             yield from self._converge(master, _ROUGH_STALL, math.inf)
             self.root = master.flow
-            pricer.list_sorties(run.uses("completion-bounds"))
+            pricer.list_sorties(listed, run.uses("completion-bounds"), run.budget)
             master.drop_columns(master.parts.customers != DRIVEN)
         yield from self._converge(master, _ROOT_STALL, math.inf)
         self.root = master.flow
