@@ -20,7 +20,9 @@ from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
 from bnp.pricing.groups.network import Network, times_cost, usual_leg
+from bnp.pricing.sorties.inspection import MOST_FLIGHTS, SortieTable
 from bnp.pricing.sorties.orienteering import SortieSearch
+from bnp.pricing.sorties.table import Sorties
 
 _MOST_PRIZES = 1_500_000
 # A stage lists the customers who fill at least such a share of a drone, unless they are only a few.
@@ -105,7 +107,7 @@ class ArcPricer:
         self._lateness, self._discount = least.lateness, _DISCOUNT * usual_leg(self._legs.costs) * is_rough
         self._docks, self._first_launch = len(least.lateness), len(self._legs.uppers)
         self.uppers = np.append(self._legs.uppers, np.full(2 * self._docks, np.inf))
-        self._search: SortieSearch | None = None
+        self._search: SortieSearch | SortieTable | None = None
         self._shares = _drone_shares(net, least)
         self._share_costs = self._in_range = _share_costs(net, least, self._shares)
         self._listed = np.zeros(net.customers, dtype=np.bool_)
@@ -124,12 +126,18 @@ class ArcPricer:
                 stages.insert(0, heavy)
         return stages
 
-    def list_sorties(self, listed: Flags, has_bounds: bool, budget: Budget) -> None:
+    def list_sorties(self, listed: Flags, table: Sorties | None, has_bounds: bool, budget: Budget) -> None:
         """From now on. Other customers then fly for nothing, since the listed ones pay for the whole sortie."""
-        net = self._net
-        flyable = np.append(listed, np.zeros(self._docks, dtype=np.bool_))
-        fly = shortest_times(net.fly, budget.flag) * (1 - 1e-12)
-        self._search, self._listed = SortieSearch(net._replace(fly=fly, flyable=flyable), has_bounds), listed
+        net, self._listed = self._net, listed
+        if (
+            table is not None
+            and 0 < table.flights.size <= MOST_FLIGHTS
+            and (listed == net.flyable[: net.customers]).all()
+        ):
+            self._search = SortieTable(table, net.customers, net.fly_cost)
+        else:
+            fly, flyable = shortest_times(net.fly, budget.flag) * (1 - 1e-12), np.pad(listed, (0, self._docks))
+            self._search = SortieSearch(net._replace(fly=fly, flyable=flyable), has_bounds)
         self._shares = np.zeros(net.customers)
         self._share_costs = np.where(np.isfinite(self._in_range) & ~listed, self._lateness, np.inf)
 
@@ -173,7 +181,7 @@ class ArcPricer:
         loss = float(least.clip(max=0.0).sum())
         return Priced(columns, loss, loss, True)
 
-    def _sorties(self, search: SortieSearch, asked: Asked, launches: Floats, landings: Floats) -> Priced:
+    def _sorties(self, search: SortieSearch | SortieTable, asked: Asked, launches: Floats, landings: Floats) -> Priced:
         net, prizes = self._net, asked.earnings.drops - np.where(self._listed, self._lateness, np.inf)[:, None]
         best = search.best(prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
         starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))

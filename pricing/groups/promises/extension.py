@@ -320,6 +320,8 @@ def _extend(
         room = _ceiling(search, used + bundles.uses[bundle]) - so_far - max(bounds[dock], _rest(bounds, promises))
         if not moves.least_bundles[bundle] <= room:
             continue
+        # A beam has no room for a bundle's lesser flights.
+        room = moves.least_bundles[bundle] if search.beam.shape[1] else room
         search.work[0] -= (bundles.firsts[bundle + 1] - bundles.firsts[bundle]) // 4
         for flight in range(bundles.firsts[bundle], bundles.firsts[bundle + 1]):
             sortie = bundles.sorties[flight]

@@ -75,6 +75,8 @@ class Labelling:
         """
         labels = self._new_labels(moves, work, self._facts, np.zeros_like(self._is_customer), budget)
         search = self._new_search(moves, limit, width, np.zeros_like(self._is_shortcut), budget)
+        # The completion bounds allow idle stops, and are tight only under duals that have been paid for those.
+        search = search._replace(is_shortcut=np.ones_like(self._is_shortcut))
         is_exact = self._goes_on(moves, search, labels, work, budget) and not width
         groups = _whole_groups(labels)
         reduced = labels.facts[groups, fact.REDUCED]

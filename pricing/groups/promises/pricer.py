@@ -23,7 +23,7 @@ from bnp.pricing.groups.promises.levels import load_levels
 
 _LEVELS = 100
 # By effort: the width of the beam, or 0 for an exact search, and the steps allowed.
-_EFFORTS = ((12, 3_000_000), (100, 10_000_000), (0, 100_000_000))
+_EFFORTS = ((12, 3_000_000), (100, 10_000_000), (0, 30_000_000))
 
 
 def parts_of(itineraries: Halves2) -> Parts:

@@ -34,9 +34,12 @@ ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
 # in the tree.
 _ROUGH_STALL, _ROOT_STALL, _NODE_STALL = 0.1, 0.01, 0.15
 _MOST_SITES_FOR_THE_SIMPLEX = 170
+# With more customers, listing all sorties may take long, and waits until the root has its bound.
+_MOST_FOR_A_TABLE = 35
 # The loosened groups start from so many true ones, and are given up if they cannot close this share of the gap.
 _KNOWN_GROUPS, _LEAST_GAIN, _GROUP_STALL = 1500, 0.1, 0.04
 _NODE_WORK, _MOST_WORK = 6_000_000, 10_000_000_000
+_LEADERS_FACTOR = 3.0
 _SHARES = (0.125, 0.25, 0.5, 1.0)
 # A deeper list is not begun if its labels, growing as the last one's did, would pass the second number.
 _FEW_LABELS, _MOST_LABELS = 20_000, 30_000_000
@@ -106,7 +109,8 @@ class Search:
         for listed in pricer.stages:
             yield from self._converge(master, _ROUGH_STALL, math.inf)
             self.root = master.flow
-            pricer.list_sorties(listed, run.uses("completion-bounds"), run.budget)
+            preps = self._preprocessed() if len(nets) == 1 and net.customers <= _MOST_FOR_A_TABLE else None
+            pricer.list_sorties(listed, preps[0].sorties if preps else None, run.uses("completion-bounds"), run.budget)
             master.drop_columns(master.parts.customers != DRIVEN)
         yield from self._converge(master, _ROOT_STALL, math.inf)
         self.root = master.flow
@@ -132,11 +136,13 @@ class Search:
         yield self._raise_bound(min(master.bound, elsewhere))
 
     def _share_time(self, ways: Sequence[Iterator[bool]]) -> Iterator[bool]:
-        seconds = dict.fromkeys(ways, 0.0)
+        """The way that last raised the bound has the larger share."""
+        seconds, leader = dict.fromkeys(ways, 0.0), None
         while seconds:
-            way, started = min(seconds, key=seconds.__getitem__), time.monotonic()
+            way, started, before = min(seconds, key=seconds.__getitem__), time.monotonic(), self.bound
             if next(way, False):
-                seconds[way] += time.monotonic() - started
+                seconds[way] += (time.monotonic() - started) / (_LEADERS_FACTOR if way is leader else 1.0)
+                leader = way if self.bound - before > 0.002 * (self._run.objective - before) else leader
             else:
                 del seconds[way]
             yield True
