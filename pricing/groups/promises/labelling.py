@@ -1,7 +1,7 @@
 """The labelling for one kind of truck, which prices routes that remember nothing, and lists true groups."""
 
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,9 @@ _LEVELS = 250
 _COLUMNS_PER_ROUND = 40
 # The search of a list pauses this often. A label takes at least so many steps.
 _WORK_AT_A_TIME, _STEPS_PER_LABEL = 3_000_000, 10
+
+# What a long search yields whenever it can be left for a while.
+Pause = TypeVar("Pause")
 
 
 class Found(NamedTuple):
@@ -85,8 +88,8 @@ class Labelling:
         return self._found(labels, best), -np.inf if budget.spent else float(lowest), is_exact
 
     def list_groups(
-        self, moves: Moves, threshold: float, once: Flags, work: int, budget: Budget
-    ) -> Generator[bool, None, Found | None]:
+        self, moves: Moves, threshold: float, once: Flags, work: int, budget: Budget, pause: Pause
+    ) -> Generator[Pause, None, Found | None]:
         """For each group with a reduced cost up to `threshold`, one on the same customers that costs no more.
 
         That one may visit a station twice, unless `once` marks it. None if the work or the memory runs out. Dominance
@@ -105,7 +108,7 @@ class Labelling:
                     return self._found(labels, _whole_groups(labels))
                 if search.has_failed[0] or budget.spent:
                     break
-                yield True
+                yield pause
         finally:
             self._lists_in_hand -= 1
         return None

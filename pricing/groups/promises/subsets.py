@@ -13,7 +13,7 @@ from bnp.kernels.jit import Flags, Floats, Ints, kernel
 from bnp.kernels.primitives import is_raised, lowest_bit
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.groups.network import Network
-from bnp.pricing.groups.promises.labelling import Labelling
+from bnp.pricing.groups.promises.labelling import Labelling, Pause
 from bnp.pricing.groups.promises.levels import Levels, set_levels
 from bnp.pricing.groups.promises.moves import Moves, bounds_shape, fill_bounds, priced_moves, row_of
 
@@ -31,8 +31,8 @@ def fits_subsets(kinds: Sequence[Labelling], memory: int) -> bool:
 
 
 def plan_bounds(
-    kinds: Sequence[Labelling], most: int, cutoff: float, budget: Budget
-) -> Generator[bool, None, list[tuple[Labelling, Moves]]]:
+    kinds: Sequence[Labelling], most: int, cutoff: float, budget: Budget, pause: Pause
+) -> Generator[Pause, None, list[tuple[Labelling, Moves]]]:
     """For each kind that a plan up to `cutoff` can use, moves under which a group's reduced cost bounds its plan.
 
     They are useless if the budget ends.
@@ -40,7 +40,7 @@ def plan_bounds(
     levels, costs = [set_levels(kind.prep) for kind in kinds], []
     for kind, by_set in zip(kinds, levels, strict=True):
         net, fitting = kind.prep.net, _fitting(kind.prep.net)
-        moves = yield from _filled(kind, by_set.only(fitting, np.where(by_set.slots, np.inf, 0.0)), budget)
+        moves = yield from _filled(kind, by_set.only(fitting, np.where(by_set.slots, np.inf, 0.0)), budget, pause)
         costs.append(np.full(len(fitting), np.inf))
         costs[-1][fitting] = moves.bounds[:, row_of(net, net.depot, net.drones), -1]
         del moves
@@ -52,16 +52,16 @@ def plan_bounds(
         is_wanted[0] = False
         if is_wanted.any():
             left = by_set.only(_with_subsets(is_wanted)[::-1], np.where(is_wanted[::-1], others, np.inf))
-            useful.append((kind, (yield from _filled(kind, left, budget))))
+            useful.append((kind, (yield from _filled(kind, left, budget, pause))))
     return useful
 
 
-def _filled(kind: Labelling, levels: Levels, budget: Budget) -> Generator[bool, None, Moves]:
+def _filled(kind: Labelling, levels: Levels, budget: Budget, pause: Pause) -> Generator[Pause, None, Moves]:
     net, wanted = kind.prep.net, np.flatnonzero(levels.slots >= 0)
     moves = priced_moves(kind.prep, kind.least, levels, Earnings.none(net.customers, net.depot + 1))
     for first in range(0, len(wanted), _SETS_AT_A_TIME):
         fill_bounds(net, moves, wanted[first : first + _SETS_AT_A_TIME], budget.flag)
-        yield True
+        yield pause
     return moves
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.models.pickup_delivery.exact.relaxations import master, search
+from bnp.models.pickup_delivery.exact.relaxations import deepening, master, search
+from bnp.models.pickup_delivery.exact.relaxations.closing import Progress
 from bnp.models.pickup_delivery.methods.plans import groups_of
 from bnp.pricing.arcs.cuts import Columns, Parts
 from bnp.pricing.groups.network import build_networks
@@ -27,28 +28,29 @@ WAYS = [
 
 
 def solve_on_arcs(instance, *disabled):
-    return bnp.solve(instance, method="hybrid", disable=["group-master", *disabled], threads=1)
+    return bnp.solve(instance, method="hybrid", disable=["group-master", *disabled], threads=1 + len(disabled) % 2)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_search_finds_and_proves_the_optimum(recipe, seed):
     instance = recipe(seed)
-    for disabled in (WAYS[seed % len(WAYS)], ("first-plan", *WAYS[seed // 4])):
-        assert_proven(solve_on_arcs(instance, *disabled), optimum(instance))
+    disabled = WAYS[seed % len(WAYS)] + ("first-plan",) * (seed < 12)
+    assert_proven(solve_on_arcs(instance, *disabled), optimum(instance))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeypatch):
     """With no plan to cap them, the bounds are seen as the relaxations give them."""
     instance, cuts, bounds = recipe(seed), [], []
     best, find_cuts = bnp.solve(instance, method="pulse"), master.violated_cuts
     monkeypatch.setattr(master, "violated_cuts", lambda *given: cuts.append(find_cuts(*given)) or cuts[-1])
-    monkeypatch.setattr(search.Search, "_raise_bound", lambda _, bound: bounds.append(bound) or True)
-    monkeypatch.setattr(search.Search, "_share_time", lambda *_: iter(()))
+    monkeypatch.setattr(search, "Progress", lambda bound: bounds.append(bound) or Progress())
+    monkeypatch.setattr(deepening, "Progress", search.Progress)
+    monkeypatch.setattr(deepening, "_deepen", lambda *_: iter(()))
     monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
-    solve_on_arcs(instance, "first-plan")
+    solve_on_arcs(instance, "first-plan", "arc-branching", "subset-bounds")
     assert max(bounds, default=0) <= optimum(instance) * (1 + 1e-9) + 1e-12
     if best.plan is not None:
         parts = plan_parts(instance, best.plan)

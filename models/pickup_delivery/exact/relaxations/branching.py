@@ -18,8 +18,7 @@ _TRIED = 6
 class Brancher:
     """Tries a few sets in the LP as it stands. Those that did well before, and those never tried, come first."""
 
-    def __init__(self, customers: int) -> None:
-        self._customers = customers
+    def __init__(self) -> None:
         self._merits: dict[bytes, float] = {}
 
     def children(self, branch: Branch, master: Master, gap: float, budget: Budget) -> list[Branch]:

@@ -17,10 +17,20 @@ from bnp.engine.protocol import Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.start import Start
+from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.groups.itinerary import STOP, groups_batch, role_of, site_of, skip_column
 from bnp.pricing.groups.network import required_shares
 from bnp.pricing.groups.promises.labelling import Labelling
 from bnp.pricing.groups.promises.moves import Moves
+
+MOST_WORK = 10_000_000_000
+
+
+class Progress(NamedTuple):
+    """What a search says whenever it can pause: a bound on all better plans, and the share of time that it merits."""
+
+    bound: float = -math.inf
+    claim: float = 1.0
 
 
 class Prices(NamedTuple):
@@ -33,15 +43,21 @@ class Prices(NamedTuple):
 class Closer:
     """The labellings' costs are less by `overhead` for each truck. `labels` counts those of the last list."""
 
-    def __init__(self, start: Start, overhead: float, run: Run) -> None:
-        self._start, self._overhead, self._run = start, overhead, run
+    def __init__(self, start: Start, kinds: Sequence[Labelling], overhead: float, run: Run) -> None:
+        self._start, self._run, self.kinds, self.overhead, self.labels = start, run, kinds, overhead, 0
         self._once = np.zeros(start.net.depot + 1, dtype=np.bool_)
-        self.labels = 0
 
-    def search(self, prices: Prices, ceiling: float, work: int) -> Generator[bool, None, float | None]:
+    def prices(self, bound: float, earnings: Earnings) -> Prices:
+        return Prices(bound, [(kind, kind.moves_to_list(earnings, self._run.budget)) for kind in self.kinds])
+
+    def search(
+        self, prices: Prices, ceiling: float, work: int, pause: Progress
+    ) -> Generator[Progress, None, float | None]:
         """Find or rule out all plans up to `ceiling`, and return the bound. None if `work` is not enough."""
         run = self._run
-        while (pool := (yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work))) is not None:
+        while (
+            pool := (yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work, pause))
+        ) is not None:
             side_run = self._best_partition(pool)
             best = side_run.best or ()
             if twice := [station for group in best for station in self._visited_twice(group)]:
@@ -54,13 +70,15 @@ class Closer:
             return min(inside, ceiling if ceiling < run.cutoff else math.inf)
         return None
 
-    def _listed(self, prices: Prices, threshold: float, work: int) -> Generator[bool, None, Batch | None]:
+    def _listed(
+        self, prices: Prices, threshold: float, work: int, pause: Progress
+    ) -> Generator[Progress, None, Batch | None]:
         batches, labels = [Batch.of([])], 0
         for kind, moves in prices.moves:
-            found = yield from kind.list_groups(moves, threshold, self._once, work, self._run.budget)
+            found = yield from kind.list_groups(moves, threshold, self._once, work, self._run.budget, pause)
             if found is None:
                 return None
-            batches.append(groups_batch(kind.prep.net, found.tokens, found.costs + self._overhead))
+            batches.append(groups_batch(kind.prep.net, found.tokens, found.costs + self.overhead))
             labels += found.labels
         self.labels = labels
         return None if self._run.budget.spent else Batch.joined(batches)

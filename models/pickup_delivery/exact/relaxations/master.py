@@ -9,6 +9,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 from itertools import count, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,19 @@ from bnp.pricing.arcs.separation import Flow, violated_cuts
 
 # Cuts are sought while the likely bound is within this share of the gap from the LP's value.
 _NEAR = 0.5
-_STALL_ROUNDS = 4
 # The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
 _BEHIND, _WAIT_FACTOR = 0.25, 3.0
 # A rough solution's values below this are noise.
 _TRACE = 0.005
 # Rows and columns go after this many rounds out of use, once there are enough of them.
 _MOST_IDLE_ROUNDS = 6
+
+
+class Patience(NamedTuple):
+    """Cutting stops when so many rounds together close less than this share of the gap."""
+
+    rounds: int
+    share: float
 
 
 @dataclass(frozen=True)
@@ -135,11 +142,8 @@ class Master:
     def parts(self) -> Parts:
         return self._parts
 
-    def iterate(self, budget: Budget, stall_share: float) -> bool:
-        """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended.
-
-        Cutting stops when a few rounds together close less than `stall_share` of the gap.
-        """
+    def iterate(self, budget: Budget, patience: Patience) -> bool:
+        """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended."""
         if self._estimate == -math.inf and self._centre.any():
             self._price(self._lp.signed(self._centre), 0, budget)
         if self.bound >= self._run.cutoff or (solution := self._lp.solve(budget)) is None:
@@ -155,11 +159,11 @@ class Master:
         self._catch_up(gap, budget)
         if self._lp.is_rough:
             self._add_cuts(budget)
-            return not self._has_stalled(stall_share * gap / 2, 3 * _STALL_ROUNDS)
+            return not self._has_stalled(patience, gap)
         is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
-        if is_near and not self._has_stalled(stall_share * gap, _STALL_ROUNDS) and self._add_cuts(budget):
+        if is_near and not self._has_stalled(patience, gap) and self._add_cuts(budget):
             return True
-        if gap > 0 and self.value - self.bound <= stall_share * gap / 4:
+        if gap > 0 and self.value - self.bound <= patience.share * gap / 4:
             return False
         return has_columns or self._add_improving(duals, budget, first_effort=1)
 
@@ -167,9 +171,9 @@ class Master:
         """The LP's value with one more row, and without pricing. It is no bound."""
         return self._lp.value_with(self._block(row)[0], row.lower[0], row.upper[0], budget) + self._setting.overhead
 
-    def _has_stalled(self, least_gain: float, rounds: int) -> bool:
+    def _has_stalled(self, patience: Patience, gap: float) -> bool:
         values = self._cut_values
-        if len(values) > rounds and values[-1] - values[-1 - rounds] <= least_gain:
+        if len(values) > patience.rounds and values[-1] - values[-1 - patience.rounds] <= patience.share * gap:
             return True
         values.append(max([self._estimate, *values[-1:]]))
         return False
