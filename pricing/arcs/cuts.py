@@ -3,10 +3,11 @@
 A set S never holds the depot. A customer is served from S if a truck stops for it there, or if its sortie launches or
 lands there. For a station, "served" counts the trucks' visits. Every cut and every branch is a row
 
-    lower <= trucks entering S + sum over sites i of weight[i] * (shift * served[i] - served from S[i]) <= upper
+    lower <= entry * trucks entering S + sum over sites i of weight[i] * (shift * served[i] - served from S[i]) <= upper
 
-A shift of 1 only adds multiples of the customers' own rows, and makes a cut on a large set sparse. Such a row changes
-the prices of legs and the prizes of customers, and nothing else about pricing.
+The entry is 1, but in a branch on who is served from S. A shift of 1 only adds multiples of the customers' own rows,
+and makes a cut on a large set sparse. Such a row changes the prices of legs and the prizes of customers, and nothing
+else about pricing.
 """
 
 from collections.abc import Sequence
@@ -95,13 +96,12 @@ class Cuts(NamedTuple):
     shifts: Floats
     lower: Floats
     upper: Floats
+    entry: Floats
 
     @classmethod
     def on_entries(cls, sets: Flags2, lower: float, upper: float) -> "Cuts":
-        count = len(sets)
-        return cls(
-            sets, np.zeros(sets.shape), np.zeros(count), np.full(count, float(lower)), np.full(count, float(upper))
-        )
+        ones = np.ones(len(sets))
+        return cls(sets, np.zeros(sets.shape), 0 * ones, lower * ones, upper * ones, ones)
 
     @classmethod
     def joined(cls, batches: Sequence["Cuts"]) -> "Cuts":
@@ -125,7 +125,7 @@ def _add_coefficients(cuts: Cuts, parts: Parts, block: Floats2) -> None:
             origin, target, customer = parts.origins[part], parts.targets[part], parts.customers[part]
             if customer == DRIVEN:
                 stops = weights[origin] * (shift - inside[origin]) + weights[target] * (shift - inside[target])
-                row[parts.owners[part]] += ((inside[origin] != inside[target]) + stops) / 2
+                row[parts.owners[part]] += (cuts.entry[cut] * (inside[origin] != inside[target]) + stops) / 2
             else:
                 row[parts.owners[part]] += weights[customer] * (shift - (inside[origin] | inside[target]))
 
@@ -155,7 +155,7 @@ class Earnings:
 
     def split(self) -> tuple["Earnings", Cuts, Floats]:
         """Without the ring-star cuts, which each true group meets by itself, and then those with their duals."""
-        is_ring_star = (self.cuts.shifts == 0) & self.cuts.weights.any(axis=1)
+        is_ring_star = (self.cuts.shifts == 0) & (self.cuts.entry == 1) & self.cuts.weights.any(axis=1)
         others = replace(self, cuts=self.cuts.take(~is_ring_star), duals=self.duals[~is_ring_star])
         return others, self.cuts.take(is_ring_star), self.duals[is_ring_star]
 
@@ -172,10 +172,10 @@ class Earnings:
 
     @cached_property
     def legs(self) -> Floats2:
-        sets = self.cuts.sets.astype(np.float64)
-        ends = (self.duals @ sets + self.prizes - (self._charges * sets).sum(axis=0)) / 2
+        sets, by_entry = self.cuts.sets.astype(np.float64), self.duals * self.cuts.entry
+        ends = (by_entry @ sets + self.prizes - (self._charges * sets).sum(axis=0)) / 2
         ends[~self.may_stop] = -np.inf
-        return np.asarray(ends[:, None] + ends - (sets.T * self.duals) @ sets)
+        return np.asarray(ends[:, None] + ends - (sets.T * by_entry) @ sets)
 
     @cached_property
     def launches(self) -> Floats2:

@@ -218,10 +218,8 @@ def _capacity_cuts(sets: Flags2, entering: Floats, served: Floats2, shares: Floa
     loads, violations = needed.argmax(axis=0), needed.max(axis=0) - entering
     rows = np.argsort(-violations + 1e-5 * sets.sum(axis=1), kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
     rows = _unlike(sets, rows[: 20 * most], most // 2)
-    count = len(rows)
-    return Cuts(
-        sets[rows], weights[loads[rows], rows], np.ones(count), trucks[loads[rows], rows], np.full(count, np.inf)
-    )
+    ones = np.ones(len(rows))
+    return Cuts(sets[rows], weights[loads[rows], rows], ones, trucks[loads[rows], rows], np.inf * ones, ones)
 
 
 def _unlike(sets: Flags2, rows: Ints, most: int) -> Ints:

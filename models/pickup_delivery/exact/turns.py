@@ -77,8 +77,10 @@ def by_turns(start: Start, run: Run) -> None:
             if run.proven or run.budget.spent:
                 return
             lengths[search] = _BEHIND if search.bound > before else _STILL
-        leader = max(lengths, key=lambda search: search.bound)
-        lengths[leader] = _LEADING if lengths[leader] == _BEHIND else _BEHIND
+        # The groups have no bound until their pricing is complete, so they lead unless the arcs move the run's.
+        leader = arcs if arcs.bound >= run.bound and lengths.get(arcs) == _BEHIND else groups
+        if leader in lengths and (leader is arcs or lengths[groups] == _BEHIND or arcs.bound < run.bound):
+            lengths[leader] = _LEADING
         lengths = {search: length for search, length in lengths.items() if not search.is_finished}
         if start.heuristic and lengths and (is_small or arcs.root):
             if arcs.root is not None and arcs.root is not guide:

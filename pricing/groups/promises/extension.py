@@ -7,7 +7,7 @@ meet again, so the same search prices loosened groups and lists true groups.
 from typing import NamedTuple
 
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
-from bnp.kernels.primitives import INF, contains, fill, include, is_raised, lowest_bit, overlap, unite
+from bnp.kernels.primitives import INF, contains, fill, include, is_raised, is_subset, lowest_bit, overlap, unite
 from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.promises.labels import (
     ABOARD,
@@ -128,6 +128,8 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
         return
     for word in range(labels.memory.shape[1]):
         labels.memory[draft, word] &= search.remembered[site, word]
+    if len(moves.needed) and not is_subset(moves.needed[site], labels.memory[draft]):
+        return
     bounds = moves.bounds[moves.levels.slots[_levels_left(moves, search, facts)], row_of(net, site, -int(facts[BUSY]))]
     estimate = facts[ESTIMATE] = _so_far(net, moves, labels, draft) + _rest(bounds, promises)
     if estimate > _ceiling(search, int(facts[USED])):

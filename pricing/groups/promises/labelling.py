@@ -16,7 +16,7 @@ from bnp.pricing.groups.promises import labels as fact
 from bnp.pricing.groups.promises.extension import Search, label_groups
 from bnp.pricing.groups.promises.labels import MOST_PROMISES, NO_LABEL, Labels, itineraries, label_bytes, new_labels
 from bnp.pricing.groups.promises.levels import Levels, load_levels
-from bnp.pricing.groups.promises.moves import Moves, fill_bounds, lifted, priced_moves, row_of
+from bnp.pricing.groups.promises.moves import Moves, Pay, fill_bounds, lifted, priced_moves, row_of
 from bnp.pricing.sorties.orders import make_room, new_orders
 
 _MOST_FLIGHTS = 6_000_000
@@ -52,20 +52,22 @@ class Labelling:
         for station in np.flatnonzero(prep.is_shortcut).tolist():
             self._is_shortcut[:, station] = (net.drive[:, station, None] + net.drive[station] < net.drive).any(axis=1)
         flying = range(fact.FLYING, fact.FLYING + 2 * net.drones)
-        self._facts = [fact.USED, fact.BUSY, fact.IDLE, fact.PEAK]
+        # Loads need not be compared where all of them together fit.
+        has_loads = net.delivery.sum() + net.pickup.sum() > net.truck_capacity
+        self._facts = [fact.USED, fact.BUSY, fact.IDLE] + [fact.PEAK] * bool(has_loads)
         self._facts += [fact.CLOCK, *flying[::2]] if has_clock(net) else []
-        self._facts += [fact.ABOARD, *flying[1::2]] if net.pickup.any() else []
+        self._facts += [fact.ABOARD, *flying[1::2]] if has_loads and net.pickup.any() else []
 
-    def moves(self, earnings: Earnings, budget: Budget) -> Moves:
+    def moves(self, earnings: Pay, flag: Ints) -> Moves:
         moves = priced_moves(self.prep, self.least, self._levels, earnings)
         if self._has_bounds:
-            fill_bounds(self.prep.net, moves, self._levels.slots, budget.flag)
+            fill_bounds(self.prep.net, moves, self._levels.slots, flag)
         else:
             moves.bounds.fill(-1e300)
         return moves
 
     def moves_to_list(self, earnings: Earnings, budget: Budget) -> Moves:
-        return lifted(self.prep.net, self.least, self.moves(earnings, budget), earnings)
+        return lifted(self.prep.net, self.least, self.moves(earnings, budget.flag), earnings)
 
     def least_of_all(self, moves: Moves) -> float:
         """The completion bound of a whole group."""

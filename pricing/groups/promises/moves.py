@@ -4,17 +4,27 @@ The bounds are a backward recursion over the level left. It forgets the clock an
 promise at a time: with several, the rest of the route costs at least what the dearest of them makes it cost.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bnp.kernels.jit import Floats, Floats2, Floats3, Ints, Shorts2, Singles2, kernel, step
+from bnp.kernels.jit import Floats, Floats2, Floats3, Ints, Ints2, Shorts2, Singles2, kernel, step
 from bnp.kernels.primitives import INF, copy_into, fill, is_raised
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.levels import Levels, slot_after
+
+
+class Pay(Protocol):
+    """What each leg earns, and each drop by its launch and landing."""
+
+    @property
+    def legs(self) -> Floats2: ...
+
+    @property
+    def drops(self) -> Floats3: ...
 
 
 class Moves(NamedTuple):
@@ -32,9 +42,10 @@ class Moves(NamedTuple):
     bounds: Floats3
     lifts: Floats3  # [site, promise, remembered site, or the depot for a constant]: added to the bounds
     raised: float  # what was added to each leg between stations
+    needed: Ints2  # by site, if it has rows: the customers that a label there must have served
 
 
-def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings: Earnings) -> Moves:
+def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings: Pay) -> Moves:
     """Their bounds are still to be filled."""
     net, stations = prep.net, slice(prep.net.customers, prep.net.depot)
     legs, least_legs = _leg_costs(net, least, earnings), least.legs - earnings.legs
@@ -51,6 +62,7 @@ def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings
         bounds=np.empty((levels.slots.max(initial=0) + 1, *bounds_shape(net))),
         lifts=np.zeros((0, 0, 0)),
         raised=raised,
+        needed=np.zeros((0, 0), dtype=np.int64),
     )
     _price_flights(net, prep.sorties.members, prep.sorties.flights, least.lateness, moves)
     return moves
@@ -89,7 +101,7 @@ def lifted(net: Network, least: LeastCosts, moves: Moves, earnings: Earnings) ->
     return moves._replace(legs=legs, drops=drops, lifts=lifts)
 
 
-def _leg_costs(net: Network, least: LeastCosts, earnings: Earnings) -> Floats2:
+def _leg_costs(net: Network, least: LeastCosts, earnings: Pay) -> Floats2:
     legs = np.where(least.legs < np.inf, times_cost(net.drive_cost, net.drive) - earnings.legs, np.inf)
     legs[:, net.depot] += net.fixed_cost
     return legs

@@ -93,7 +93,7 @@ class GroupPricer:
     def price(self, asked: Asked) -> Priced:
         batches, least, likely, is_final = [], 0.0, 0.0, True
         for number, kind in enumerate(self._kinds):
-            dual, moves = asked.duals[len(self._legs.uppers) + number], kind.moves(asked.earnings, asked.budget)
+            dual, moves = asked.duals[len(self._legs.uppers) + number], kind.moves(asked.earnings, asked.budget.flag)
             found, lowest, is_exact = kind.price(moves, dual - asked.tolerance, *_EFFORTS[asked.effort], asked.budget)
             batches.append(self._columns(number, found.tokens, found.costs))
             least, likely = min(least, lowest - dual), min(likely, found.reduced.min(initial=np.inf) - dual)

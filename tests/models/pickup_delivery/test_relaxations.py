@@ -36,6 +36,10 @@ def solve_on_arcs(instance, *disabled):
 def test_the_search_finds_and_proves_the_optimum(recipe, seed):
     instance = recipe(seed)
     disabled = WAYS[seed % len(WAYS)] + ("first-plan",) * (seed < 12)
+    # Where waiting is paid, only the bounds by subsets can list groups.
+    if any(net.wage and net.ready.any() for net in build_networks(instance)):
+        assert (solve_on_arcs(instance, *disabled).bound or 0) <= optimum(instance) * (1 + 1e-9)
+        disabled = tuple(set(disabled) - {"subset-bounds"})
     assert_proven(solve_on_arcs(instance, *disabled), optimum(instance))
 
 
@@ -46,7 +50,7 @@ def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeyp
     instance, cuts, bounds = recipe(seed), [], []
     best, find_cuts = bnp.solve(instance, method="pulse"), master.violated_cuts
     monkeypatch.setattr(master, "violated_cuts", lambda *given: cuts.append(find_cuts(*given)) or cuts[-1])
-    monkeypatch.setattr(search, "Progress", lambda bound: bounds.append(bound) or Progress())
+    monkeypatch.setattr(search, "Progress", lambda bound, *_: bounds.append(bound) or Progress())
     monkeypatch.setattr(deepening, "Progress", search.Progress)
     monkeypatch.setattr(deepening, "_deepen", lambda *_: iter(()))
     monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)

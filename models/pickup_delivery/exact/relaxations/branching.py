@@ -1,4 +1,7 @@
-"""Branching on how many trucks enter a set of sites: all of them, one, or the two ends of a leg."""
+"""Branching on how many trucks enter a set of sites: all of them, one, the two ends of a leg, or the set of a cut.
+
+Where the trucks are whole, it is on whether a customer's sortie launches or lands at a station.
+"""
 
 import math
 from dataclasses import replace
@@ -6,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags, Flags2
+from bnp.kernels.jit import Flags2, Floats
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
@@ -16,50 +19,73 @@ _TRIED = 6
 
 
 class Brancher:
-    """Tries a few sets in the LP as it stands. Those that did well before, and those never tried, come first."""
+    """Tries a few rows in the LP as it stands. Those that did well before, and those never tried, come first."""
 
     def __init__(self) -> None:
         self._merits: dict[bytes, float] = {}
 
     def children(self, branch: Branch, master: Master, gap: float, budget: Budget) -> list[Branch]:
-        """None are left where the LP's trucks are whole."""
-        sets = _candidates(master.flow, master.earnings.cuts.sets[master.earnings.cuts.shifts > 0])
-        entering = ((sets @ master.flow.links) * ~sets).sum(axis=1)
-        balance = 0.5 - abs(entering % 1 - 0.5)
-        fractional = np.flatnonzero(balance > _FRACTIONAL).tolist()
-        if not fractional:
-            return []
+        """There are none if nothing of these kinds is fractional."""
+        binding = master.earnings.cuts.sets[master.earnings.cuts.shifts > 0]
+        for rows, values in (_on_trucks(master.flow, binding), _on_drops(master.flow)):
+            if (_balance(values) > _FRACTIONAL).any():
+                best = self._strongest(rows, values, master, gap, budget)
+                return [_with_row(branch, side) for side in _sides(rows, values, best)]
+        return []
+
+    def _strongest(self, rows: Cuts, values: Floats, master: Master, gap: float, budget: Budget) -> int:
+        balance = _balance(values)
+        names = {
+            row: rows.sets[row].tobytes() + rows.weights[row].tobytes()
+            for row in np.flatnonzero(balance > _FRACTIONAL).tolist()
+        }
+        # The number of trucks comes before all else.
+        if rows.sets[min(names), :-1].all():
+            return int(min(names))
         # A set of one site says more than a leg does, so it has the benefit of the doubt.
-        guesses = np.where(sets.sum(axis=1) == 2, 0.1, 1.0)
-        fractional.sort(key=lambda row: -balance[row] * self._merits.get(sets[row].tobytes(), guesses[row]))
-        best, highest = fractional[0], -math.inf
-        for row in [0] if 0 in fractional else fractional[:_TRIED]:
-            sides = (master.value_with(side, budget) for side in _sides(sets[row], entering[row]))
-            down, up = (min(1.0, max(1e-4, (value - master.value) / gap)) for value in sides)
-            merit = math.sqrt(down * up)
-            self._merits[sets[row].tobytes()] = merit / balance[row]
-            if merit > highest:
-                best, highest = row, merit
-        return [self._with_row(branch, side) for side in _sides(sets[best], entering[best])]
-
-    def _with_row(self, branch: Branch, row: Cuts) -> Branch:
-        members, may_stop, may_fly, most = row.sets[0], branch.may_stop, branch.may_fly, branch.most
-        if row.upper[0] == 0:
-            may_stop = may_stop & ~members
-        elif row.lower[0] > 0 and members.sum() == 1:
-            may_fly = may_fly & ~members
-        if members[:-1].all():
-            most = int(min(most, row.upper[0]))
-        return replace(branch, rows=Cuts.joined([branch.rows, row]), most=most, may_stop=may_stop, may_fly=may_fly)
+        guesses, merits = np.where(rows.sets.sum(axis=1) == 2, 0.1, 1.0), {}
+        for row in sorted(names, key=lambda row: -balance[row] * self._merits.get(names[row], guesses[row]))[:_TRIED]:
+            tried = (master.value_with(side, budget) for side in _sides(rows, values, row))
+            down, up = (min(1.0, max(1e-4, (value - master.value) / gap)) for value in tried)
+            merits[row] = math.sqrt(down * up)
+            self._merits[names[row]] = merits[row] / balance[row]
+        return int(max(merits, key=merits.__getitem__))
 
 
-def _candidates(flow: Flow, binding: Flags2) -> Flags2:
-    """The first is the set of all sites, which counts the trucks."""
+def _balance(values: Floats) -> Floats:
+    return np.asarray(0.5 - abs(values % 1 - 0.5))
+
+
+def _on_trucks(flow: Flow, binding: Flags2) -> tuple[Cuts, Floats]:
+    """Rows, and their values."""
     alone = np.eye(len(flow.stops), dtype=np.bool_)[:-1]
     origins, targets = np.nonzero(np.triu(flow.links[:-1, :-1] > _FRACTIONAL))
-    return np.concatenate((alone.any(axis=0, keepdims=True), alone, alone[origins] | alone[targets], binding))
+    sets = np.concatenate((alone.any(axis=0, keepdims=True), alone, alone[origins] | alone[targets], binding))
+    return Cuts.on_entries(sets, 0, 0), ((sets @ flow.links) * ~sets).sum(axis=1)
 
 
-def _sides(members: Flags, entering: float) -> tuple[Cuts, Cuts]:
-    fewer = math.floor(entering)
-    return Cuts.on_entries(members[None], -math.inf, fewer), Cuts.on_entries(members[None], fewer + 1, math.inf)
+def _on_drops(flow: Flow) -> tuple[Cuts, Floats]:
+    sites, is_between = len(flow.stops), flow.launches != flow.lands
+    served = np.zeros((sites, sites))
+    np.add.at(served, (flow.launches, flow.customers), flow.amounts)
+    np.add.at(served, (flow.lands, flow.customers), flow.amounts * is_between)
+    stations, customers = np.nonzero(served[:-1])
+    rows = Cuts.on_entries(np.arange(sites) == stations[:, None], 0, 0)
+    rows.weights[np.arange(len(stations)), customers], rows.entry[:] = -1.0, 0.0
+    return rows, served[stations, customers]
+
+
+def _sides(rows: Cuts, values: Floats, row: int) -> tuple[Cuts, Cuts]:
+    one, fewer, no_limit = rows.take(np.array([row])), np.floor(values[[row]]), np.array([np.inf])
+    return one._replace(lower=-no_limit, upper=fewer), one._replace(lower=fewer + 1, upper=no_limit)
+
+
+def _with_row(branch: Branch, row: Cuts) -> Branch:
+    branch, members = replace(branch, rows=Cuts.joined([branch.rows, row])), row.sets[0]
+    if not row.entry[0]:
+        return branch
+    if members[:-1].all():
+        branch = replace(branch, most=int(min(branch.most, row.upper[0])))
+    if row.upper[0] == 0:
+        return replace(branch, may_stop=branch.may_stop & ~members)
+    return replace(branch, may_fly=branch.may_fly & ~members) if row.lower[0] > 0 and members.sum() == 1 else branch

@@ -2,11 +2,13 @@
 
 So the groups of a better plan are all within the gap, and the engine finds the best partition among those. A listed
 group may visit a station twice. If the best partition has one, such stations are remembered and the list is made again.
+Likewise, where the best plan is far from late, the due times are left out until the best partition breaks one.
 """
 
 import math
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +20,18 @@ from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.pricing.arcs.cuts import Earnings
-from bnp.pricing.groups.itinerary import STOP, groups_batch, role_of, site_of, skip_column
-from bnp.pricing.groups.network import required_shares
+from bnp.pricing.arcs.least_costs import least_costs
+from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, role_of, site_of, skip_column
+from bnp.pricing.groups.network import Network, required_shares
+from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling
 from bnp.pricing.groups.promises.moves import Moves
+from bnp.pricing.groups.promises.one_route import moves_along, only_route
 
 MOST_WORK = 10_000_000_000
+# A plan is far from late if it would be on time with the due times at this share.
+_HURRY = 0.6
 
 
 class Progress(NamedTuple):
@@ -41,11 +49,20 @@ class Prices(NamedTuple):
 
 
 class Closer:
-    """The labellings' costs are less by `overhead` for each truck. `labels` counts those of the last list."""
+    """The costs of `preps` are less by `overhead` for each truck. `labels` counts those of the last list."""
 
-    def __init__(self, start: Start, kinds: Sequence[Labelling], overhead: float, run: Run) -> None:
-        self._start, self._run, self.kinds, self.overhead, self.labels = start, run, kinds, overhead, 0
+    def __init__(self, start: Start, preps: Sequence[Preprocessed], overhead: float, run: Run) -> None:
+        self._start, self._run, self.preps, self.overhead, self.labels = start, run, preps, overhead, 0
         self._once = np.zeros(start.net.depot + 1, dtype=np.bool_)
+        hurried = [net._replace(due=net.due * _HURRY) for net in start.nets]
+        has_day = any(net.wage or net.ready.any() or net.shift < math.inf for net in start.nets)
+        self._has_dues = has_day or not run.best or any(_is_dearer(hurried, group) for group in run.best)
+        self.kinds = self._new_kinds()
+
+    def _new_kinds(self) -> list[Labelling]:
+        nets = [prep.net if self._has_dues else prep.net._replace(due=prep.net.due + math.inf) for prep in self.preps]
+        preps = [replace(prep, net=net) for prep, net in zip(self.preps, nets, strict=True)]
+        return [Labelling(prep, least_costs(prep.net), self._run.uses("completion-bounds")) for prep in preps]
 
     def prices(self, bound: float, earnings: Earnings) -> Prices:
         return Prices(bound, [(kind, kind.moves_to_list(earnings, self._run.budget)) for kind in self.kinds])
@@ -53,7 +70,10 @@ class Closer:
     def search(
         self, prices: Prices, ceiling: float, work: int, pause: Progress
     ) -> Generator[Progress, None, float | None]:
-        """Find or rule out all plans up to `ceiling`, and return the bound. None if `work` is not enough."""
+        """Find or rule out all plans up to `ceiling`, and return the bound. None if `work` is not enough.
+
+        It is None too if `kinds` have changed, and the prices must be made again.
+        """
         run = self._run
         while (
             pool := (yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work, pause))
@@ -63,12 +83,23 @@ class Closer:
             if twice := [station for group in best for station in self._visited_twice(group)]:
                 self._once[twice] = True
                 continue
+            if not self._has_dues and any(_is_dearer(self._start.nets, group) for group in best):
+                self._has_dues = True
+                self.kinds = self._new_kinds()
+                return None
             if side_run.best is not None:
                 run.offer(best)
             # The pool's search ends within the tolerance of its best plan, which is now the run's.
             inside = math.inf if side_run.bound >= side_run.cutoff else side_run.bound
             return min(inside, ceiling if ceiling < run.cutoff else math.inf)
         return None
+
+    def try_route(self, flow: Flow, work: int, pause: Progress) -> Iterator[Progress]:
+        """Look for a better plan where a relaxation has one truck on one route. It proves nothing."""
+        stops = only_route(flow) if self._start.counts[1] == 1 and self._start.net.drones else None
+        for way in (stops, stops[::-1]) if stops else ():
+            moves = [(kind, moves_along(kind, way, flow, self._run.budget.flag)) for kind in self.kinds]
+            yield from self.search(Prices(self.overhead, moves), math.inf, work, pause)
 
     def _listed(
         self, prices: Prices, threshold: float, work: int, pause: Progress
@@ -98,3 +129,10 @@ class Closer:
     def _visited_twice(self, group: Column) -> list[int]:
         stops = Counter(site_of(entry) for entry in (group.detail or ())[1:] if role_of(entry) == STOP)
         return [site for site, visits in stops.items() if visits > 1]
+
+
+def _is_dearer(nets: Sequence[Network], group: Column) -> bool:
+    """Than it says it is."""
+    return group.detail is not None and group_column(nets[group.subproblem], group.detail).cost > group.cost * (
+        1 + 1e-12
+    )

@@ -14,18 +14,19 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.run import Run
 from bnp.kernels.shortest_paths import shortest_from
+from bnp.models.pickup_delivery.exact import bounds
 from bnp.models.pickup_delivery.exact.relaxations.closing import Closer, Progress
 from bnp.models.pickup_delivery.exact.relaxations.deepening import by_duals, by_subsets, tighten
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master, Patience, Setting
 from bnp.models.pickup_delivery.exact.relaxations.tree import ArcTree
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
-from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
+from bnp.pricing.arcs.least_costs import best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.network import Network, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.promises.labelling import Labelling, can_label
+from bnp.pricing.groups.promises.labelling import can_label
 from bnp.pricing.groups.promises.pricer import GroupPricer
 from bnp.pricing.groups.promises.subsets import fits_subsets
 
@@ -61,6 +62,8 @@ class Search:
         fewest, most = start.counts
         # Where the number of trucks is settled, their fixed cost would only blur the rest.
         self._overhead = min(net.fixed_cost for net in start.nets) if fewest == most else 0.0
+        # Arcs know nothing of waiting. Where that is paid, wages and fixed costs have a bound of their own.
+        self._has_waits = any(net.wage and net.ready.any() for net in start.nets)
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
         self.bound = -math.inf
         self.root: Flow | None = None
@@ -95,8 +98,14 @@ class Search:
         nets = [self._without_overhead(net) for net in self._start.nets if net.most_trucks and net.most_served]
         if not nets:
             return
-        setting, root, least = self._setting(nets), self._root_branch(), [least_costs(net) for net in nets]
-        pricer = ArcPricer(nets, least_of(least), setting.is_rough)
+        overhead = self._start.counts[1] * self._overhead
+        if self._has_waits:
+            if (alones := bounds.reaches(self._start.nets, run.budget)) is None:
+                return
+            overhead = bounds.least_fixed_costs_and_wages(self._start.nets, alones)
+            nets = [net._replace(fixed_cost=0.0, wage=0.0) for net in nets]
+        setting, root = self._setting(nets, overhead), self._root_branch()
+        pricer = ArcPricer(nets, least_of([least_costs(net) for net in nets]), setting.is_rough)
         master, stages = Master(setting, pricer, root, run), pricer.stages
         master.add(pricer.first_columns())
         early, last = (_EARLY_AND_ROUGH, _LAST_AND_ROUGH) if setting.is_rough else (_EARLY, _LAST)
@@ -113,12 +122,13 @@ class Search:
                 master.drop_columns(master.parts.customers != DRIVEN)
         run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
         if not setting.is_rough:
-            self._start_ways(setting, root, master, least)
+            self._start_ways(setting, root, master)
 
-    def _start_ways(self, setting: Setting, root: Branch, arcs: Master, least: Sequence[LeastCosts]) -> None:
+    def _start_ways(self, setting: Setting, root: Branch, arcs: Master) -> None:
         """Each has a closer of its own, so that they can run at once."""
-        run, closer = self._run, self._closer(least)
-        tree = ArcTree(arcs, root, self._closer(least), run)
+        run, closer = self._run, self._closer()
+        # Prices that leave out the wages cannot list groups, which pay them.
+        tree = ArcTree(arcs, root, None if self._has_waits else self._closer(), run)
 
         def enumerate_at_root(closer: Closer, bound: float, earnings: Earnings, groups: Master | None) -> Way:
             if groups:
@@ -132,23 +142,21 @@ class Search:
 
         if closer and run.uses("subset-bounds") and fits_subsets(closer.kinds, run.budget.memory // 2):
             self._seconds[by_subsets(closer, root.most, run)] = 0.0
-        elif closer and arcs.bound > -math.inf:
+        elif closer and arcs.bound > -math.inf and not self._has_waits:
             groups = self._groups(setting, root, arcs, closer) if run.uses("group-relaxation") else None
             self._seconds[enumerate_at_root(closer, arcs.bound, arcs.earnings, groups)] = 0.0
         if run.uses("arc-branching"):
             self._seconds[tree.steps()] = 0.0
 
-    def _closer(self, least: Sequence[LeastCosts]) -> Closer | None:
+    def _closer(self) -> Closer | None:
         preps = self._preprocessed() if self._run.uses("enumeration") else None
         if not preps or not all(map(can_label, preps)):
             return None
-        lessened = (replace(prep, net=self._without_overhead(prep.net)) for prep in preps)
-        has_bounds = self._run.uses("completion-bounds")
-        kinds = [Labelling(prep, costs, has_bounds) for prep, costs in zip(lessened, least, strict=True)]
-        return Closer(self._start, kinds, self._overhead, self._run)
+        lessened = [replace(prep, net=self._without_overhead(prep.net)) for prep in preps]
+        return Closer(self._start, lessened, self._overhead, self._run)
 
     def _groups(self, setting: Setting, root: Branch, arcs: Master, closer: Closer) -> Master:
-        pricer, known = GroupPricer([kind.prep for kind in closer.kinds]), self._start.groups
+        pricer, known = GroupPricer(closer.preps), self._start.groups
         master = Master(setting, pricer, root, self._run)
         master.add(pricer.station_legs(), for_good=True)
         master.follow(arcs)
@@ -159,15 +167,15 @@ class Search:
     def _without_overhead(self, net: Network) -> Network:
         return net._replace(fixed_cost=net.fixed_cost - self._overhead)
 
-    def _setting(self, nets: Sequence[Network]) -> Setting:
+    def _setting(self, nets: Sequence[Network], overhead: float) -> Setting:
         run, net, most = self._run, best_of_kinds(nets), self._start.counts[1]
-        magnitude = run.objective - most * self._overhead if run.best else 10 * most * max(map(rough_cost, nets))
+        magnitude = run.objective - overhead if run.best else 10 * most * max(map(rough_cost, nets))
         return Setting(
             skip_costs=net.skip_cost[: net.customers],
             # The rounding of capacity cuts needs each load to fit, and an optional order's need not.
             shares=np.minimum(np.array([net.delivery, net.pickup]) / net.truck_capacity, 1.0),
             depth=shortest_from(net.drive, net.depot),
-            overhead=most * self._overhead,
+            overhead=overhead,
             magnitude=magnitude if magnitude > 0 else 1.0,
             is_rough=net.depot > _MOST_SITES_FOR_THE_SIMPLEX,
         )

@@ -49,6 +49,8 @@ class ArcTree:
                 master.focus(branch)
                 while master.iterate(run.budget, _PATIENCE):
                     yield Progress(min(max(bound, master.bound), self._least_open()))
+            if self._closer and max(bound, master.bound) < run.cutoff:
+                yield from self._closer.try_route(master.flow, _NODE_WORK, Progress())
             bound = yield from self._closed(max(bound, master.bound), insists=False)
             children = brancher.children(branch, master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
             for child in children:
@@ -69,10 +71,12 @@ class ArcTree:
         if gap >= self._widest and not insists:
             self._widest *= _REGROWTH
             return bound
-        prices = closer.prices(master.bound, master.earnings)
+        kinds, prices = closer.kinds, closer.prices(master.bound, master.earnings)
         raised = yield from closer.search(
             prices, math.inf, MOST_WORK if insists else _NODE_WORK, Progress(claim=0.5 if insists else 1.0)
         )
+        if kinds is not closer.kinds:
+            return (yield from self._closed(bound, insists))
         if raised is None and not insists:
             self._widest = _RETRY_SHARE * gap
         return bound if raised is None else max(bound, raised)
