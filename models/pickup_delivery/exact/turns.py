@@ -8,10 +8,10 @@ import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, partial
+from threading import Timer
 
 import numpy as np
 
-from bnp.engine.budget import Budget
 from bnp.engine.run import Run
 from bnp.engine.tree import Tree
 from bnp.models.pickup_delivery.exact.branch_and_price import group_problem, preprocess_kinds
@@ -28,11 +28,14 @@ ACCELERATIONS = ("group-master", "arc-relaxation", "stand-in-bound")
 MOST_SITES = 1500
 # Trucks alone: the most customers and stops on a route for the pulse, and the most stops for labels without a clock.
 _MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 40
-# Up to this many customers the groups go first, since they often end the proof at once.
-_FEW_CUSTOMERS = 35
-_GROWTH = 1.5
-# The length of a turn: for the search with the highest bound, one that is behind, and one that also stood still.
-_LEADING, _BEHIND, _STILL = 3.0, 1.0, 0.6
+# Up to this many customers the groups go first, since they often end the proof at once. With few stations their
+# first turn is long.
+_FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
+_GROWTH, _OVERRUN = 1.5, 2.0
+# The length of a turn: for a search that leads, for one that is behind, and for one that also stands still.
+_LEADING, _BEHIND, _STILL = 3.0, 1.0, 0.5
+# A search is on its way if a turn closes this share of its gap.
+_GOOD_GAIN = 0.2
 # The same for the heuristic, if its last turn found a better plan and if not.
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
 
@@ -45,13 +48,21 @@ class _Groups:
         self._tree: Tree | None = None
         self.bound, self.is_finished = -math.inf, False
 
-    def solve(self, budget: Budget) -> None:
+    def solve(self, seconds: float) -> None:
+        """A pricing round that is cut short is lost, so a tree that has the best bound may run over."""
+        run = self._run
         if self._tree is None and (preps := self._preprocessed()) is not None:
-            self._tree = Tree(group_problem(self._start, preps, self._run), self._run)
-        if self._tree is not None:
-            self._tree.solve(budget)
-            self.bound = max(self.bound, self._tree.bound)
-        self.is_finished = self._tree is None or self._tree.is_finished
+            self._tree = Tree(group_problem(self._start, preps, run), run)
+        if (tree := self._tree) is not None:
+            with run.budget.slice(_OVERRUN * seconds) as budget:
+                alarm = Timer(seconds, lambda: budget.stop("time limit") if tree.bound < run.bound else None)
+                alarm.start()
+                try:
+                    tree.solve(budget)
+                finally:
+                    alarm.cancel()
+            self.bound = max(self.bound, tree.bound)
+        self.is_finished = tree is None or tree.is_finished
 
 
 def by_turns(start: Start, run: Run) -> None:
@@ -62,7 +73,10 @@ def by_turns(start: Start, run: Run) -> None:
         return
     preprocessed = cache(partial(preprocess_kinds, start, run))
     groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
-    lengths: dict[_Groups | Search, float] = {groups: _BEHIND} if run.uses("group-master") else {}
+    has_few_stations = start.net.depot - start.net.customers <= _FEW_STATIONS
+    lengths: dict[_Groups | Search, float] = (
+        {groups: _LEADING if has_few_stations else _BEHIND} if run.uses("group-master") else {}
+    )
     lengths |= {arcs: _BEHIND} if run.uses("arc-relaxation") else {}
     is_small = start.net.customers <= _FEW_CUSTOMERS
     seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
@@ -71,16 +85,13 @@ def by_turns(start: Start, run: Run) -> None:
             # Listing the sorties of a large instance takes long, and must not hold up its first bound.
             if search is groups and arcs in lengths and arcs.root is None and not is_small:
                 continue
-            before = search.bound
-            with run.budget.slice(seconds * lengths[search]) as budget:
-                search.solve(budget)
+            gap = run.objective - search.bound
+            search.solve(seconds * lengths[search])
             if run.proven or run.budget.spent:
                 return
-            lengths[search] = _BEHIND if search.bound > before else _STILL
-        # The groups have no bound until their pricing is complete, so they lead unless the arcs move the run's.
-        leader = arcs if arcs.bound >= run.bound and lengths.get(arcs) == _BEHIND else groups
-        if leader in lengths and (leader is arcs or lengths[groups] == _BEHIND or arcs.bound < run.bound):
-            lengths[leader] = _LEADING
+            lengths[search] = _next_length(search, gap, is_small, run)
+        if is_small and groups in lengths and lengths.get(arcs) != _LEADING:
+            lengths[groups] = _LEADING
         lengths = {search: length for search, length in lengths.items() if not search.is_finished}
         if start.heuristic and lengths and (is_small or arcs.root):
             if arcs.root is not None and arcs.root is not guide:
@@ -89,6 +100,19 @@ def by_turns(start: Start, run: Run) -> None:
             start.heuristic.improve(1000 * start.net.customers**2, seconds * plans)
             plans = _FRUITFUL if run.objective < before else _FRUITLESS
         seconds *= _GROWTH
+
+
+def _next_length(search: _Groups | Search, gap: float, is_small: bool, run: Run) -> float:
+    """`gap` was the search's own before its last turn."""
+    is_closing = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
+    if isinstance(search, _Groups):
+        # They have no bound until their pricing is complete, and a turn that ends before that is lost.
+        return _LEADING if search.bound >= run.bound else _BEHIND if is_small or is_closing else _STILL
+    if search.has_subsets:
+        return _LEADING
+    if search.bound < run.bound:
+        return _BEHIND if is_closing else _STILL
+    return _LEADING if is_closing or not is_small else _BEHIND
 
 
 def _suits_paths(start: Start, run: Run) -> bool:

@@ -1,12 +1,13 @@
 """The search on arcs and sorties by itself, against brute force, with each of its parts on and off."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bnp
-from bnp.models.pickup_delivery.exact.relaxations import deepening, master, search
+from bnp.models.pickup_delivery.exact.relaxations import deepening, master, search, tree
 from bnp.models.pickup_delivery.exact.relaxations.closing import Progress
 from bnp.models.pickup_delivery.methods.plans import groups_of
 from bnp.pricing.arcs.cuts import Columns, Parts
@@ -72,6 +73,23 @@ def plan_parts(instance, plan):
             batches.append(Columns.of(np.zeros(1), parts_of(np.array([column.detail]))))
     parts = Columns.joined(batches).parts
     return parts._replace(owners=np.zeros_like(parts.owners))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_branching_down_to_single_routes_proves_the_optimum(seed, monkeypatch):
+    """Lists fail at every node, so only a route with all its features pinned can close one."""
+    monkeypatch.setattr(tree.ArcTree, "_closed", lambda _, bound, insists: returning(bound))
+    monkeypatch.setattr(search, "by_duals", lambda *_: iter(()))
+    instance = stretched(seed) if seed % 2 else mixed(seed)
+    instance = replace(instance, truck=replace(instance.truck, count=1, capacity=None))
+    result = solve_on_arcs(instance, "subset-bounds", "group-relaxation", "first-plan")
+    assert optimum(instance) == math.inf or result.objective == pytest.approx(optimum(instance))
+    assert result.status == "optimal" or optimum(instance) == math.inf
+
+
+def returning(value):
+    yield from ()
+    return value
 
 
 def test_branching_alone_raises_the_bound():

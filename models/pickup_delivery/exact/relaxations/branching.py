@@ -1,18 +1,22 @@
 """Branching on how many trucks enter a set of sites: all of them, one, the two ends of a leg, or the set of a cut.
 
-Where the trucks are whole, it is on whether a customer's sortie launches or lands at a station.
+Where the trucks are whole, it is on whether a customer's sortie launches or lands at a station. Where that is
+whole too, the relaxation may still have sorties that no truck can carry. The branch is then between this very solution
+and all others, one feature at a time, until enumeration has little left to choose.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags2, Floats
+from bnp.kernels.jit import Flags2, Floats, Floats2
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.promises.one_route import only_route
 
 _FRACTIONAL = 1e-4
 _TRIED = 6
@@ -52,6 +56,48 @@ class Brancher:
         return int(max(merits, key=merits.__getitem__))
 
 
+def pinned_children(branch: Branch, flow: Flow, customers: int) -> list[Branch]:
+    """For a whole solution: with the first of its features that is still free, and without. None if all are pinned."""
+    unused = flow.stops < 0.5
+    unused[-1] = False
+    if (unused & branch.may_stop).any() and flow.stops.any():
+        row = Cuts.on_entries(unused[None], 0, 0)
+        return [_with_row(branch, side) for side in _sides(row, np.array([0.5]), 0)]
+    for same, other in _features(flow, customers) if branch.most == 1 and only_route(flow) else ():
+        if not _is_among(same, branch.rows):
+            return [_with_row(branch, side) for side in (other, same)]
+    return []
+
+
+def _is_among(row: Cuts, rows: Cuts) -> bool:
+    equal = ((ours == theirs).reshape(len(theirs), -1).all(axis=1) for ours, theirs in zip(row, rows, strict=True))
+    return bool(np.all(list(equal), axis=0).any())
+
+
+def _features(flow: Flow, customers: int) -> Iterator[tuple[Cuts, Cuts]]:
+    """Of one truck's solution: its customers, its stations, who is served from each of those, and its legs.
+
+    Each is a row that only solutions with this feature meet, and the row that all others meet.
+    """
+    sites, served = np.arange(len(flow.stops)), _served_from_docks(flow) > 0.5
+    stops, is_customer = (flow.stops > 0.5) & (sites < sites[-1]), sites < customers
+    counts = [(members, members * 1.0) for members in (stops & is_customer, stops & ~is_customer)]
+    counts += [(sites == dock, np.where(served[dock], 1.0, -1.0 * is_customer)) for dock in sites[stops & ~is_customer]]
+    for members, weights in counts:
+        row = Cuts.on_entries(members[None], 0, 0)._replace(weights=-weights[None], entry=np.zeros(1))
+        other, same = _sides(row, np.array([(weights > 0).sum() - 0.5]), 0)
+        yield same, other
+    for ends in np.argwhere(np.triu(flow.links[:-1, :-1] > 0.25)):
+        yield _sides(Cuts.on_entries(np.isin(sites, ends)[None], 0, 0), np.array([1.5]), 0)
+
+
+def _served_from_docks(flow: Flow) -> Floats2:
+    served = np.zeros(flow.links.shape)
+    np.add.at(served, (flow.launches, flow.customers), flow.amounts)
+    np.add.at(served, (flow.lands, flow.customers), flow.amounts * (flow.launches != flow.lands))
+    return served
+
+
 def _balance(values: Floats) -> Floats:
     return np.asarray(0.5 - abs(values % 1 - 0.5))
 
@@ -65,10 +111,7 @@ def _on_trucks(flow: Flow, binding: Flags2) -> tuple[Cuts, Floats]:
 
 
 def _on_drops(flow: Flow) -> tuple[Cuts, Floats]:
-    sites, is_between = len(flow.stops), flow.launches != flow.lands
-    served = np.zeros((sites, sites))
-    np.add.at(served, (flow.launches, flow.customers), flow.amounts)
-    np.add.at(served, (flow.lands, flow.customers), flow.amounts * is_between)
+    sites, served = len(flow.stops), _served_from_docks(flow)
     stations, customers = np.nonzero(served[:-1])
     rows = Cuts.on_entries(np.arange(sites) == stations[:, None], 0, 0)
     rows.weights[np.arange(len(stations)), customers], rows.entry[:] = -1.0, 0.0

@@ -7,7 +7,7 @@ Likewise, where the best plan is far from late, the due times are left out until
 
 import math
 from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ from bnp.pricing.groups.network import Network, required_shares
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling
 from bnp.pricing.groups.promises.moves import Moves
-from bnp.pricing.groups.promises.one_route import moves_along, only_route
+from bnp.pricing.groups.promises.one_route import moves_along
 
 MOST_WORK = 10_000_000_000
 # A plan is far from late if it would be on time with the due times at this share.
@@ -57,7 +57,7 @@ class Closer:
         hurried = [net._replace(due=net.due * _HURRY) for net in start.nets]
         has_day = any(net.wage or net.ready.any() or net.shift < math.inf for net in start.nets)
         self._has_dues = has_day or not run.best or any(_is_dearer(hurried, group) for group in run.best)
-        self.kinds = self._new_kinds()
+        self.kinds: Sequence[Labelling] = self._new_kinds()
 
     def _new_kinds(self) -> list[Labelling]:
         nets = [prep.net if self._has_dues else prep.net._replace(due=prep.net.due + math.inf) for prep in self.preps]
@@ -94,12 +94,20 @@ class Closer:
             return min(inside, ceiling if ceiling < run.cutoff else math.inf)
         return None
 
-    def try_route(self, flow: Flow, work: int, pause: Progress) -> Iterator[Progress]:
-        """Look for a better plan where a relaxation has one truck on one route. It proves nothing."""
-        stops = only_route(flow) if self._start.counts[1] == 1 and self._start.net.drones else None
-        for way in (stops, stops[::-1]) if stops else ():
-            moves = [(kind, moves_along(kind, way, flow, self._run.budget.flag)) for kind in self.kinds]
-            yield from self.search(Prices(self.overhead, moves), math.inf, work, pause)
+    def search_route(self, stops: Sequence[int], flow: Flow, work: int) -> Generator[Progress, None, float]:
+        """Search the plans of one truck that has these stops, either way round, and the docks of `flow` for each drop.
+
+        Returns a bound on those plans alone.
+        """
+        least = math.inf
+        for way in (stops, stops[::-1]):
+            kinds, bound = None, None
+            while kinds is not self.kinds:
+                kinds = self.kinds
+                moves = [(kind, moves_along(kind, way, flow, self._run.budget.flag)) for kind in kinds]
+                bound = yield from self.search(Prices(self.overhead, moves), math.inf, work, Progress())
+            least = min(least, -math.inf if bound is None else bound)
+        return least
 
     def _listed(
         self, prices: Prices, threshold: float, work: int, pause: Progress

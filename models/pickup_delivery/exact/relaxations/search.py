@@ -55,6 +55,8 @@ class Search:
         Its own, which the run's may exceed.
     root
         The root's solution, once one of its stages has ended.
+    has_subsets
+        Whether customers are so few that it bounds by subsets, which seldom fails.
     """
 
     def __init__(self, start: Start, preprocessed: Callable[[], Sequence[Preprocessed] | None], run: Run) -> None:
@@ -65,20 +67,21 @@ class Search:
         # Arcs know nothing of waiting. Where that is paid, wages and fixed costs have a bound of their own.
         self._has_waits = any(net.wage and net.ready.any() for net in start.nets)
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
-        self.bound = -math.inf
+        self.bound, self.has_subsets = -math.inf, False
         self.root: Flow | None = None
 
     @property
     def is_finished(self) -> bool:
         return not self._seconds
 
-    def solve(self, budget: Budget) -> None:
-        """The step in hand is finished even if `budget` ends, though not if the run's does."""
-        while self._seconds and not (budget.spent or self._run.proven):
-            if 1 < len(self._seconds) <= budget.threads:
-                budget.map(partial(self._follow, budget), self._seconds)
-            else:
-                self._step(min(self._seconds, key=self._seconds.__getitem__))
+    def solve(self, seconds: float) -> None:
+        """The step in hand is finished even if the seconds are up, though not if the run's budget ends."""
+        with self._run.budget.slice(seconds) as budget:
+            while self._seconds and not (budget.spent or self._run.proven):
+                if 1 < len(self._seconds) <= budget.threads:
+                    budget.map(partial(self._follow, budget), self._seconds)
+                else:
+                    self._step(min(self._seconds, key=self._seconds.__getitem__))
 
     def _follow(self, budget: Budget, way: Way) -> None:
         while way in self._seconds and not (budget.spent or self._run.proven):
@@ -141,7 +144,7 @@ class Search:
             yield from by_duals(closer, bound, earnings, run)
 
         if closer and run.uses("subset-bounds") and fits_subsets(closer.kinds, run.budget.memory // 2):
-            self._seconds[by_subsets(closer, root.most, run)] = 0.0
+            self._seconds[by_subsets(closer, root.most, run)], self.has_subsets = 0.0, not self._has_waits
         elif closer and arcs.bound > -math.inf and not self._has_waits:
             groups = self._groups(setting, root, arcs, closer) if run.uses("group-relaxation") else None
             self._seconds[enumerate_at_root(closer, arcs.bound, arcs.earnings, groups)] = 0.0
