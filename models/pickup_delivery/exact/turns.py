@@ -35,7 +35,7 @@ _GROWTH, _OVERRUN = 1.5, 2.0
 # The length of a turn: for a search that leads, for one that is behind, and for one that also stands still.
 _LEADING, _BEHIND, _STILL = 3.0, 1.0, 0.5
 # A search is on its way if a turn closes this share of its gap.
-_GOOD_GAIN = 0.2
+_GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 # The same for the heuristic, if its last turn found a better plan and if not.
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
 
@@ -85,13 +85,14 @@ def by_turns(start: Start, run: Run) -> None:
             # Listing the sorties of a large instance takes long, and must not hold up its first bound.
             if search is groups and arcs in lengths and arcs.root is None and not is_small:
                 continue
-            gap = run.objective - search.bound
+            # The arcs' first turn must close most of what the simple bounds leave.
+            gap = run.objective - search.bound if search.bound > -math.inf else _FIRST_GAP * (run.objective - run.bound)
             search.solve(seconds * lengths[search])
             if run.proven or run.budget.spent:
                 return
             lengths[search] = _next_length(search, gap, is_small, run)
-        if is_small and groups in lengths and lengths.get(arcs) != _LEADING:
-            lengths[groups] = _LEADING
+        if is_small and groups in lengths and groups.bound < run.bound:
+            lengths[groups] = _STILL if lengths.get(arcs) == _LEADING else _LEADING
         lengths = {search: length for search, length in lengths.items() if not search.is_finished}
         if start.heuristic and lengths and (is_small or arcs.root):
             if arcs.root is not None and arcs.root is not guide:
@@ -107,7 +108,7 @@ def _next_length(search: _Groups | Search, gap: float, is_small: bool, run: Run)
     is_closing = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
     if isinstance(search, _Groups):
         # They have no bound until their pricing is complete, and a turn that ends before that is lost.
-        return _LEADING if search.bound >= run.bound else _BEHIND if is_small or is_closing else _STILL
+        return _LEADING if search.bound >= run.bound else _BEHIND if is_closing else _STILL
     if search.has_subsets:
         return _LEADING
     if search.bound < run.bound:

@@ -16,7 +16,7 @@ from bnp.pricing.groups.promises import labels as fact
 from bnp.pricing.groups.promises.extension import Search, label_groups
 from bnp.pricing.groups.promises.labels import MOST_PROMISES, NO_LABEL, Labels, itineraries, label_bytes, new_labels
 from bnp.pricing.groups.promises.levels import Levels, load_levels
-from bnp.pricing.groups.promises.moves import Moves, Pay, fill_bounds, lifted, priced_moves, row_of
+from bnp.pricing.groups.promises.moves import Moves, fill_bounds, lifted, priced_moves, row_of
 from bnp.pricing.sorties.orders import make_room, new_orders
 
 _MOST_FLIGHTS = 6_000_000
@@ -58,7 +58,7 @@ class Labelling:
         self._facts += [fact.CLOCK, *flying[::2]] if has_clock(net) else []
         self._facts += [fact.ABOARD, *flying[1::2]] if has_loads and net.pickup.any() else []
 
-    def moves(self, earnings: Pay, flag: Ints) -> Moves:
+    def moves(self, earnings: Earnings, flag: Ints) -> Moves:
         moves = priced_moves(self.prep, self.least, self._levels, earnings)
         if self._has_bounds:
             fill_bounds(self.prep.net, moves, self._levels.slots, flag)

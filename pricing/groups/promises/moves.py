@@ -4,7 +4,7 @@ The bounds are a backward recursion over the level left. It forgets the clock an
 promise at a time: with several, the rest of the route costs at least what the dearest of them makes it cost.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +15,6 @@ from bnp.pricing.arcs.least_costs import LeastCosts
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.levels import Levels, slot_after
-
-
-class Pay(Protocol):
-    """What each leg earns, and each drop by its launch and landing."""
-
-    @property
-    def legs(self) -> Floats2: ...
-
-    @property
-    def drops(self) -> Floats3: ...
 
 
 class Moves(NamedTuple):
@@ -45,7 +35,7 @@ class Moves(NamedTuple):
     needed: Ints2  # by site, if it has rows: the customers that a label there must have served
 
 
-def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings: Pay) -> Moves:
+def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings: Earnings) -> Moves:
     """Their bounds are still to be filled."""
     net, stations = prep.net, slice(prep.net.customers, prep.net.depot)
     legs, least_legs = _leg_costs(net, least, earnings), least.legs - earnings.legs
@@ -101,7 +91,7 @@ def lifted(net: Network, least: LeastCosts, moves: Moves, earnings: Earnings) ->
     return moves._replace(legs=legs, drops=drops, lifts=lifts)
 
 
-def _leg_costs(net: Network, least: LeastCosts, earnings: Pay) -> Floats2:
+def _leg_costs(net: Network, least: LeastCosts, earnings: Earnings) -> Floats2:
     legs = np.where(least.legs < np.inf, times_cost(net.drive_cost, net.drive) - earnings.legs, np.inf)
     legs[:, net.depot] += net.fixed_cost
     return legs

@@ -75,16 +75,17 @@ def plan_parts(instance, plan):
     return parts._replace(owners=np.zeros_like(parts.owners))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_branching_down_to_single_routes_proves_the_optimum(seed, monkeypatch):
-    """Lists fail at every node, so only a route with all its features pinned can close one."""
+    """Lists fail at every node, so only routes with all their features pinned can close one."""
     monkeypatch.setattr(tree.ArcTree, "_closed", lambda _, bound, insists: returning(bound))
+    monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
     monkeypatch.setattr(search, "by_duals", lambda *_: iter(()))
     instance = stretched(seed) if seed % 2 else mixed(seed)
-    instance = replace(instance, truck=replace(instance.truck, count=1, capacity=None))
-    result = solve_on_arcs(instance, "subset-bounds", "group-relaxation", "first-plan")
-    assert optimum(instance) == math.inf or result.objective == pytest.approx(optimum(instance))
-    assert result.status == "optimal" or optimum(instance) == math.inf
+    instance = replace(instance, truck=replace(instance.truck, count=1 + seed % 3 // 2, capacity=None))
+    instance = crowded(seed) if seed >= 10 else instance
+    result = solve_on_arcs(instance, "subset-bounds", "group-relaxation")
+    assert_proven(result, optimum(instance))
 
 
 def returning(value):

@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags2, Floats, Floats2
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
-from bnp.pricing.groups.promises.one_route import only_route
+from bnp.pricing.groups.promises.given_routes import is_whole
 
 _FRACTIONAL = 1e-4
 _TRIED = 6
@@ -63,8 +63,10 @@ def pinned_children(branch: Branch, flow: Flow, customers: int) -> list[Branch]:
     if (unused & branch.may_stop).any() and flow.stops.any():
         row = Cuts.on_entries(unused[None], 0, 0)
         return [_with_row(branch, side) for side in _sides(row, np.array([0.5]), 0)]
-    for same, other in _features(flow, customers) if branch.most == 1 and only_route(flow) else ():
-        if not _is_among(same, branch.rows):
+    for same, other in _features(flow, customers) if is_whole(flow) else ():
+        # One truck cannot visit a station twice.
+        is_given = branch.most == 1 and same.entry[0] and same.sets.sum() == 1 and same.upper[0] == 1
+        if not (is_given or _is_among(same, branch.rows)):
             return [_with_row(branch, side) for side in (other, same)]
     return []
 
@@ -75,20 +77,33 @@ def _is_among(row: Cuts, rows: Cuts) -> bool:
 
 
 def _features(flow: Flow, customers: int) -> Iterator[tuple[Cuts, Cuts]]:
-    """Of one truck's solution: its customers, its stations, who is served from each of those, and its legs.
+    """Of a whole solution: its trucks, customers and stations, who is served from each, and its legs.
 
     Each is a row that only solutions with this feature meet, and the row that all others meet.
     """
     sites, served = np.arange(len(flow.stops)), _served_from_docks(flow) > 0.5
     stops, is_customer = (flow.stops > 0.5) & (sites < sites[-1]), sites < customers
-    counts = [(members, members * 1.0) for members in (stops & is_customer, stops & ~is_customer)]
-    counts += [(sites == dock, np.where(served[dock], 1.0, -1.0 * is_customer)) for dock in sites[stops & ~is_customer]]
-    for members, weights in counts:
+    fewer, as_many = _sides(Cuts.on_entries((sites < sites[-1])[None], 0, 0), flow.stops[-1:].round() - 0.5, 0)
+    yield as_many, fewer
+    for station in sites[stops & ~is_customer]:
+        yield _no_more(flow, sites == station)
+    counts = [
+        (members, members * 1.0, round(flow.stops @ members)) for members in (stops & is_customer, stops & ~is_customer)
+    ]
+    for station in sites[stops & ~is_customer]:
+        counts.append((sites == station, np.where(served[station], 1.0, -1.0 * is_customer), served[station].sum()))
+    for members, weights, total in counts:
         row = Cuts.on_entries(members[None], 0, 0)._replace(weights=-weights[None], entry=np.zeros(1))
-        other, same = _sides(row, np.array([(weights > 0).sum() - 0.5]), 0)
+        other, same = _sides(row, np.array([total - 0.5]), 0)
         yield same, other
+    # With the stops pinned, fewer entries mean more trucks between the two. The depot's legs then follow.
     for ends in np.argwhere(np.triu(flow.links[:-1, :-1] > 0.25)):
-        yield _sides(Cuts.on_entries(np.isin(sites, ends)[None], 0, 0), np.array([1.5]), 0)
+        yield _no_more(flow, np.isin(sites, ends))
+
+
+def _no_more(flow: Flow, members: Flags) -> tuple[Cuts, Cuts]:
+    entering = round(members @ flow.links @ ~members)
+    return _sides(Cuts.on_entries(members[None], 0, 0), np.array([entering + 0.5]), 0)
 
 
 def _served_from_docks(flow: Flow) -> Floats2:

@@ -25,9 +25,9 @@ from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, role_of, site_of, skip_column
 from bnp.pricing.groups.network import Network, required_shares
 from bnp.pricing.groups.preprocessing import Preprocessed
+from bnp.pricing.groups.promises.given_routes import is_whole, within
 from bnp.pricing.groups.promises.labelling import Labelling
 from bnp.pricing.groups.promises.moves import Moves
-from bnp.pricing.groups.promises.one_route import moves_along
 
 MOST_WORK = 10_000_000_000
 # A plan is far from late if it would be on time with the due times at this share.
@@ -94,20 +94,21 @@ class Closer:
             return min(inside, ceiling if ceiling < run.cutoff else math.inf)
         return None
 
-    def search_route(self, stops: Sequence[int], flow: Flow, work: int) -> Generator[Progress, None, float]:
-        """Search the plans of one truck that has these stops, either way round, and the docks of `flow` for each drop.
+    def search_routes(
+        self, least: float, earnings: Earnings, flow: Flow, work: int
+    ) -> Generator[Progress, None, float]:
+        """If `flow` is whole, search the plans that have its legs, and its docks for each drop.
 
-        Returns a bound on those plans alone.
+        `earnings` prove the bound `least` for them. Returns a bound on those plans alone.
         """
-        least = math.inf
-        for way in (stops, stops[::-1]):
-            kinds, bound = None, None
-            while kinds is not self.kinds:
-                kinds = self.kinds
-                moves = [(kind, moves_along(kind, way, flow, self._run.budget.flag)) for kind in kinds]
-                bound = yield from self.search(Prices(self.overhead, moves), math.inf, work, Progress())
-            least = min(least, -math.inf if bound is None else bound)
-        return least
+        kinds, bound = None, None
+        while is_whole(flow) and least > -math.inf and kinds is not self.kinds:
+            kinds = self.kinds
+            moves = [
+                (kind, each) for kind, priced in self.prices(least, earnings).moves for each in within(priced, flow)
+            ]
+            bound = yield from self.search(Prices(least, moves), math.inf, work, Progress())
+        return -math.inf if bound is None else bound
 
     def _listed(
         self, prices: Prices, threshold: float, work: int, pause: Progress

@@ -9,7 +9,6 @@ from bnp.engine.run import Run
 from bnp.models.pickup_delivery.exact.relaxations.branching import Brancher, pinned_children
 from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Progress
 from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master, Patience
-from bnp.pricing.groups.promises.one_route import only_route
 
 _PATIENCE = Patience(rounds=2, share=0.08)
 _NODE_WORK = 3_000_000
@@ -54,12 +53,10 @@ class ArcTree:
             children = brancher.children(branch, master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
             if not children and bound < run.cutoff and self._closer:
                 children = pinned_children(branch, master.flow, len(master.earnings.covers))
-                if branch.most == 1 and (stops := only_route(master.flow)):
-                    on_route = yield from self._closer.search_route(
-                        stops, master.flow, _NODE_WORK if children else MOST_WORK
-                    )
-                    # With every feature pinned, the node has no other plans. Until then this only finds a good one.
-                    bound = bound if children else max(bound, on_route)
+                work = _NODE_WORK if children else MOST_WORK
+                on_routes = yield from self._closer.search_routes(master.bound, master.earnings, master.flow, work)
+                # With every feature pinned, the node has no other plans. Until then that only finds good ones.
+                bound = bound if children else max(bound, on_routes)
             for child in children:
                 heapq.heappush(self._waiting, (bound, -next(self._serials), child))
             if not children:
