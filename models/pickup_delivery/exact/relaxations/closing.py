@@ -101,7 +101,9 @@ class Closer:
 
         `earnings` prove the bound `least` for them. Returns a bound on those plans alone.
         """
-        kinds, bound = None, None
+        kinds, bound, count = None, None, len(earnings.covers)
+        # A truck that is held to a few legs would go to and fro on them.
+        self._once[count:-1] |= is_whole(flow) & (flow.stops[count:-1] > 0.5)
         while is_whole(flow) and least > -math.inf and kinds is not self.kinds:
             kinds = self.kinds
             moves = [

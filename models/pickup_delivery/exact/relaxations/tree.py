@@ -23,6 +23,7 @@ class ArcTree:
     def __init__(self, master: Master, root: Branch, closer: Closer | None, run: Run) -> None:
         self._root, self._closer, self._run, self._serials = root, closer, run, count()
         self._next_master: Master | None = master
+        self._tried: set[bytes] = set()
         self.bound = master.bound
 
     def start_again(self, master: Master) -> None:
@@ -53,15 +54,24 @@ class ArcTree:
             children = brancher.children(branch, master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
             if not children and bound < run.cutoff and self._closer:
                 children = pinned_children(branch, master.flow, len(master.earnings.covers))
-                work = _NODE_WORK if children else MOST_WORK
-                on_routes = yield from self._closer.search_routes(master.bound, master.earnings, master.flow, work)
-                # With every feature pinned, the node has no other plans. Until then that only finds good ones.
-                bound = bound if children else max(bound, on_routes)
+                bound = yield from self._on_routes(self._closer, bound, are_pinned=not children)
             for child in children:
                 heapq.heappush(self._waiting, (bound, -next(self._serials), child))
             if not children:
                 self._weakest_leaf = min(self._weakest_leaf, (yield from self._closed(bound, insists=True)))
             yield Progress(self._least_open())
+
+    def _on_routes(self, closer: Closer, bound: float, are_pinned: bool) -> Generator[Progress, None, float]:
+        """With every feature pinned, the node has no other plans. Until then, the search only finds good ones."""
+        master, flow = self._master, self._master.flow
+        name = b"".join(part.tobytes() for part in (flow.links > 0.25, flow.launches + flow.lands, flow.customers))
+        if name in self._tried and not are_pinned:
+            return bound
+        self._tried.add(name)
+        found = yield from closer.search_routes(
+            master.bound, master.earnings, flow, MOST_WORK if are_pinned else _NODE_WORK
+        )
+        return max(bound, found) if are_pinned else bound
 
     def _least_open(self) -> float:
         return min(self._weakest_leaf, self._waiting[0][0] if self._waiting else math.inf)
