@@ -102,7 +102,7 @@ def _features(flow: Flow, customers: int) -> Iterator[tuple[Cuts, Cuts]]:
 
 
 def _no_more(flow: Flow, members: Flags) -> tuple[Cuts, Cuts]:
-    entering = round(members @ flow.links @ ~members)
+    entering = round(float(members @ flow.links @ ~members))
     return _sides(Cuts.on_entries(members[None], 0, 0), np.array([entering + 0.5]), 0)
 
 
