@@ -92,6 +92,9 @@ def by_turns(start: Start, run: Run) -> None:
                 return
             lengths[search] = _next_length(search, gap, is_small, run)
         if is_small and groups in lengths and groups.bound < run.bound:
+            # Among many stations, pricing that has not finished yet seldom will, and the arcs are the only hope.
+            if not has_few_stations and groups.bound == -math.inf and arcs in lengths and arcs.bound >= run.bound:
+                lengths[arcs] = _LEADING
             lengths[groups] = _STILL if lengths.get(arcs) == _LEADING else _LEADING
         lengths = {search: length for search, length in lengths.items() if not search.is_finished}
         if start.heuristic and lengths and (is_small or arcs.root):
