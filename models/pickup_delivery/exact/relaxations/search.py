@@ -31,9 +31,10 @@ from bnp.pricing.groups.promises.pricer import GroupPricer
 from bnp.pricing.groups.promises.subsets import fits_subsets
 
 ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
-# For a stage that a tighter one follows, for the last, and for either where the LP is solved roughly.
-_EARLY, _LAST = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.01)
-_EARLY_AND_ROUGH, _LAST_AND_ROUGH = Patience(rounds=6, share=0.08), Patience(rounds=12, share=0.005)
+# For the first stage, for a later one that a tighter follows, and for the last. A stage may be the last to end in time,
+# above all where the LP is solved roughly.
+_FIRST, _LATER, _LAST = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.04), Patience(rounds=4, share=0.01)
+_ROUGH = Patience(rounds=12, share=0.01)
 _MOST_SITES_FOR_THE_SIMPLEX = 170
 # With more customers, listing all sorties may take long, and waits until the root has its bound.
 _MOST_FOR_A_TABLE = 35
@@ -111,9 +112,9 @@ class Search:
         pricer = ArcPricer(nets, least_of([least_costs(net) for net in nets]), setting.is_rough)
         master, stages = Master(setting, pricer, root, run), pricer.stages
         master.add(pricer.first_columns())
-        early, last = (_EARLY_AND_ROUGH, _LAST_AND_ROUGH) if setting.is_rough else (_EARLY, _LAST)
-        for listed in [*stages, None]:
-            while master.iterate(run.budget, last if listed is None else early):
+        patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
+        for listed, patience in zip([*stages, None], patiences, strict=True):
+            while master.iterate(run.budget, _ROUGH if setting.is_rough else patience):
                 yield Progress(master.bound)
             self.root = master.flow
             yield Progress(master.bound)
