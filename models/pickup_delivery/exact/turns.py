@@ -32,8 +32,8 @@ _MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 40
 # first turn is long.
 _FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
 _GROWTH, _OVERRUN = 1.5, 2.0
-# The length of a turn: for a search that leads, for one that is behind, and for one that also stands still.
-_LEADING, _BEHIND, _STILL = 3.0, 1.0, 0.5
+# The length of a turn: for a search that leads, one that is slow with the best bound, and one that is behind.
+_LEADING, _SLOW, _BEHIND = 3.0, 1.0, 0.5
 # A search is on its way if a turn closes this share of its gap.
 _GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 # The same for the heuristic, if its last turn found a better plan and if not.
@@ -75,11 +75,12 @@ def by_turns(start: Start, run: Run) -> None:
     groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
     has_few_stations = start.net.depot - start.net.customers <= _FEW_STATIONS
     lengths: dict[_Groups | Search, float] = (
-        {groups: _LEADING if has_few_stations else _BEHIND} if run.uses("group-master") else {}
+        {groups: _LEADING if has_few_stations else _SLOW} if run.uses("group-master") else {}
     )
-    lengths |= {arcs: _BEHIND} if run.uses("arc-relaxation") else {}
+    lengths |= {arcs: _SLOW} if run.uses("arc-relaxation") else {}
     is_small = start.net.customers <= _FEW_CUSTOMERS
     seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
+    is_closing: dict[_Groups | Search, bool] = {}
     while lengths:
         for search in list(lengths) if is_small else list(reversed(lengths)):
             # Listing the sorties of a large instance takes long, and must not hold up its first bound.
@@ -90,12 +91,15 @@ def by_turns(start: Start, run: Run) -> None:
             search.solve(seconds * lengths[search])
             if run.proven or run.budget.spent:
                 return
-            lengths[search] = _next_length(search, gap, is_small, run)
-        if is_small and groups in lengths and groups.bound < run.bound:
-            # Among many stations, pricing that has not finished yet seldom will, and the arcs are the only hope.
-            if not has_few_stations and groups.bound == -math.inf and arcs in lengths and arcs.bound >= run.bound:
-                lengths[arcs] = _LEADING
-            lengths[groups] = _STILL if lengths.get(arcs) == _LEADING else _LEADING
+            is_closing[search] = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
+        arcs_lead = arcs in lengths and _arcs_lead(arcs, is_closing.get(arcs, False), has_few_stations, is_small, run)
+        if arcs in lengths:
+            lengths[arcs] = _LEADING if arcs_lead else _SLOW if arcs.bound >= run.bound else _BEHIND
+        if groups in lengths and arcs_lead:
+            lengths[groups] = _LEADING if groups.bound >= run.bound else _BEHIND
+        elif groups in lengths:
+            # What a turn leaves unfinished is lost, so these grow faster.
+            lengths[groups] = max(_LEADING, 2 * lengths[groups])
         lengths = {search: length for search, length in lengths.items() if not search.is_finished}
         if start.heuristic and lengths and (is_small or arcs.root):
             if arcs.root is not None and arcs.root is not guide:
@@ -106,17 +110,11 @@ def by_turns(start: Start, run: Run) -> None:
         seconds *= _GROWTH
 
 
-def _next_length(search: _Groups | Search, gap: float, is_small: bool, run: Run) -> float:
-    """`gap` was the search's own before its last turn."""
-    is_closing = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
-    if isinstance(search, _Groups):
-        # They have no bound until their pricing is complete, and a turn that ends before that is lost.
-        return _LEADING if search.bound >= run.bound else _BEHIND if is_closing else _STILL
-    if search.has_subsets:
-        return _LEADING
-    if search.bound < run.bound:
-        return _BEHIND if is_closing else _STILL
-    return _LEADING if is_closing or not is_small else _BEHIND
+def _arcs_lead(arcs: Search, is_closing: bool, has_few_stations: bool, is_small: bool, run: Run) -> bool:
+    """Among many stations the groups' pricing ends at once or seldom, so there the best bound is enough."""
+    if arcs.has_subsets or not (is_small or arcs.has_root):
+        return True
+    return arcs.bound >= run.bound and (is_closing or not has_few_stations)
 
 
 def _suits_paths(start: Start, run: Run) -> bool:

@@ -56,6 +56,8 @@ class Search:
         Its own, which the run's may exceed.
     root
         The root's solution, once one of its stages has ended.
+    has_root
+        Whether the last of those stages has ended.
     has_subsets
         Whether customers are so few that it bounds by subsets, which seldom fails.
     """
@@ -68,7 +70,7 @@ class Search:
         # Arcs know nothing of waiting. Where that is paid, wages and fixed costs have a bound of their own.
         self._has_waits = any(net.wage and net.ready.any() for net in start.nets)
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
-        self.bound, self.has_subsets = -math.inf, False
+        self.bound, self.has_root, self.has_subsets = -math.inf, False, False
         self.root: Flow | None = None
 
     @property
@@ -124,6 +126,7 @@ class Search:
                     listed, preps[0].sorties if preps else None, run.uses("completion-bounds"), run.budget
                 )
                 master.drop_columns(master.parts.customers != DRIVEN)
+        self.has_root = True
         run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
         if not setting.is_rough:
             self._start_ways(setting, root, master)
