@@ -75,7 +75,7 @@ def solve(
     if not isinstance(instance, Instance):
         raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
     solvers = solvers_for(instance)
-    name = solvers.best_for(instance) if method is None else values.choice("method", method, solvers.methods)
+    name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
     if pricers and method is None and not solvers.methods[name].takes_pricers:
         name = next((each for each in solvers.defaults if solvers.methods[each].takes_pricers), name)
     if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods[name].knows]:
@@ -127,7 +127,7 @@ def _with_savings(task: Task, method: str, run: Run) -> Result:
     from bnp.api import savings
 
     trucks = savings.without_drones(task.instance)
-    name = _method_for_trucks(method) or solvers_for(trucks).best_for(trucks)
+    name = _method_for_trucks(method) or solvers_for(trucks).choose(trucks)
     alone = savings.solve_ahead(partial(_solved, Task(trucks), name), run, ends_by_itself=method == "heuristic")
     # The answer is never worse than the trucks' plan, unless that might break the rules of a user's pricer.
     plans = [plan for plan in (task.initial, None if task.pricers else alone.plan) if plan is not None]

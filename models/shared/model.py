@@ -1,6 +1,5 @@
 """What a problem's folder supplies. Solvers are named and not imported, so that checking a plan loads none."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
     from bnp.engine.columns import Column
     from bnp.engine.protocol import Pricer
     from bnp.engine.run import Run
-
-_SECONDS_TO_CHOOSE = 0.5
 
 
 @dataclass(frozen=True)
@@ -138,13 +135,6 @@ class Solvers:
     accelerations: Sequence[str]
     compact_model: Callable[[Instance], Any]
     pricing: Pricing
-
-    def best_for(self, instance: Instance) -> str:
-        """The clock has not started, so there is only a moment for this. What takes longer is past any proof."""
-        deadline = time.monotonic() + _SECONDS_TO_CHOOSE
-        with suppress(OutOfTimeError), giving_up_when(lambda: time.monotonic() > deadline):
-            return self.choose(instance)
-        return self.defaults[0]
 
     def may_run(self, method: str | None) -> tuple[Method, ...]:
         return tuple(self.methods[name] for name in (self.defaults if method is None else [method]))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.engine.columns import Batch, Column
+from bnp.engine.protocol import Variable
 from bnp.kernels.jit import Floats, Floats2, Shorts, kernel, step
 from bnp.kernels.primitives import INF
 from bnp.pricing.groups.network import Network, late_charge
@@ -139,6 +140,11 @@ def group_column(net: Network, tokens: Sequence[int], cost: float | None = None)
 def skip_column(net: Network, customer: int) -> Column:
     """Leaving the customer unserved. It is the only column without a detail."""
     return Column(float(net.skip_cost[customer]), (customer,), None, net.kinds)
+
+
+def skip_variables(net: Network) -> list[Variable]:
+    """The master's plain variables: one for each customer that may be skipped."""
+    return [Variable(skip_column(net, customer)) for customer in np.flatnonzero(net.skip_cost < np.inf).tolist()]
 
 
 def groups_batch(net: Network, tokens: np.ndarray, costs: Floats) -> Batch:

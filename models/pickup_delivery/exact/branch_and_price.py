@@ -9,7 +9,7 @@ import numpy as np
 from bnp.engine.branching import PairBrancher
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem, Variable
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError
@@ -18,7 +18,7 @@ from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone, most_sites
 from bnp.pricing.groups.benders.master import BendersWorker
 from bnp.pricing.groups.fleet_cuts import LateFleets
-from bnp.pricing.groups.itinerary import skip_column
+from bnp.pricing.groups.itinerary import skip_variables
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.local_search import LocalSearchPricer
 from bnp.pricing.groups.network import Network, build_networks, required_shares, rough_cost, without_slack_dues
@@ -104,27 +104,19 @@ def group_problem(
     return replace(problem, enumerate_early=True, centres_duals=run.uses("central-duals"))
 
 
-def _is_plain(nets: Sequence[Network]) -> bool:
-    """Whether there is no rule of a working day."""
-    net = nets[0]
-    has_times = net.wage or net.shift < np.inf or net.ready.any() or (net.due < 0).any()
-    has_handling = net.launch_time or net.recovery_time or (net.drone_service != net.service).any()
-    return not (len(nets) > 1 or has_times or has_handling or (net.skip_cost < np.inf).any())
-
-
 def by_users_pricers(start: Start, run: Run) -> None:
     subproblems = [Subproblem(start.pricers, most=net.most_trucks) for net in start.nets]
     solve_problem(_set_problem(start, run, subproblems), run)
 
 
 def _set_problem(start: Start, run: Run, subproblems: Sequence[Subproblem]) -> Problem:
-    net, optional = start.net, np.flatnonzero(start.net.skip_cost < np.inf).tolist()
+    net = start.net
     return Problem(
         item_count=net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
         subproblems=subproblems,
-        plain=[Variable(skip_column(net, customer)) for customer in optional],
+        plain=skip_variables(net),
         brancher=PairBrancher(),
         sizes=required_shares(start.nets),
         # Capacity cuts wait for the pool: their rewards would loosen all of the pricers' bounds.

@@ -9,12 +9,12 @@ import numpy as np
 from bnp.engine.ascent import after_ascent
 from bnp.engine.branching import ShareBrancher, count_splits
 from bnp.engine.node import counts_of
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Solution, Split, Subproblem, Variable
+from bnp.engine.protocol import Pricer, Problem, Request, Response, Solution, Split, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.routes import addresses, route_graph
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.pricing.groups.itinerary import skip_column
+from bnp.pricing.groups.itinerary import skip_variables
 from bnp.pricing.groups.network import Network, load_shares, rough_cost, shortcut_stations
 from bnp.pricing.paths import pricer as labelling
 from bnp.pricing.paths.separation import ArcBrancher, EntrySeparator, MemorySeparator
@@ -96,14 +96,14 @@ def by_paths(start: Start, run: Run) -> None:
 def _route_problem(start: Start, subproblems: Sequence[Subproblem], run: Run) -> Problem:
     """Cuts and branches see a skipped customer as a route of its own, which no load can overfill."""
     net = max(start.nets, key=lambda net: net.truck_capacity)
-    sizes, skippable = load_shares(net).clip(max=1.0), np.flatnonzero(net.skip_cost[: net.customers] < np.inf)
+    sizes = load_shares(net).clip(max=1.0)
     first = start.groups.take(np.arange(min(len(start.groups), _FIRST_COLUMNS_PER_CUSTOMER * net.customers)))
     return Problem(
         item_count=net.customers,
         fewest=start.counts[0],
         most=start.counts[1],
         subproblems=subproblems,
-        plain=[Variable(skip_column(net, customer)) for customer in skippable.tolist()],
+        plain=skip_variables(net),
         brancher=ArcBrancher(addresses(net)),
         sizes=sizes,
         separators=[EntrySeparator(sizes)] if run.uses("capacity-cuts") else [],

@@ -80,7 +80,7 @@ def by_turns(start: Start, run: Run) -> None:
     lengths |= {arcs: _SLOW} if run.uses("arc-relaxation") else {}
     is_small = start.net.customers <= _FEW_CUSTOMERS
     seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
-    is_closing: dict[_Groups | Search, bool] = {}
+    is_closing = False
     while lengths:
         for search in list(lengths) if is_small else list(reversed(lengths)):
             # Listing the sorties of a large instance takes long, and must not hold up its first bound.
@@ -91,8 +91,9 @@ def by_turns(start: Start, run: Run) -> None:
             search.solve(seconds * lengths[search])
             if run.proven or run.budget.spent:
                 return
-            is_closing[search] = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
-        arcs_lead = arcs in lengths and _arcs_lead(arcs, is_closing.get(arcs, False), has_few_stations, is_small, run)
+            if search is arcs:
+                is_closing = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
+        arcs_lead = arcs in lengths and _arcs_lead(arcs, is_closing, has_few_stations, is_small, run)
         if arcs in lengths:
             lengths[arcs] = _LEADING if arcs_lead else _SLOW if arcs.bound >= run.bound else _BEHIND
         if groups in lengths and arcs_lead:

@@ -10,11 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 
-import numpy as np
-
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import pool_problem
-from bnp.engine.protocol import Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.kernels.jit import Floats2
@@ -22,7 +19,7 @@ from bnp.kernels.primitives import random_state
 from bnp.models.pickup_delivery.heuristic.guide import FlownShare, Guide
 from bnp.models.pickup_delivery.heuristic.searcher import Searcher
 from bnp.pricing.groups.annealing.stacked import nearby, stacked
-from bnp.pricing.groups.itinerary import skip_column
+from bnp.pricing.groups.itinerary import skip_variables
 from bnp.pricing.groups.network import Network, required_shares
 
 _RECOMBINE_SHARE = 0.15
@@ -123,8 +120,7 @@ class Heuristic:
         groups = [column for column in best if column.subproblem < len(nets)]
         pool = Batch.joined([Batch.of(groups), self.groups(_RECOMBINED_GROUPS)])
         ranges = [(0, net.most_trucks) for net in nets]
-        optional = np.flatnonzero(nets[0].skip_cost < math.inf).tolist()
-        skips = [Variable(skip_column(nets[0], customer)) for customer in optional]
+        skips = skip_variables(nets[0])
         with self._run.budget.slice(seconds) as budget:
             side_run = self._run.aside(budget)
             problem = pool_problem(

@@ -15,14 +15,13 @@ import numpy as np
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import pool_problem
-from bnp.engine.protocol import Variable
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.arcs.least_costs import least_costs
 from bnp.pricing.arcs.separation import Flow
-from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, role_of, site_of, skip_column
+from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, role_of, site_of, skip_variables
 from bnp.pricing.groups.network import Network, required_shares
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.given_routes import is_whole, within
@@ -132,7 +131,7 @@ class Closer:
         if not (is_optional | (np.bincount(pool.items, minlength=len(is_optional)) > 0)).all():
             side_run.raise_bound(math.inf)
             return side_run
-        skips = [Variable(skip_column(start.net, customer)) for customer in np.flatnonzero(is_optional).tolist()]
+        skips = skip_variables(start.net)
         ranges, sizes = [(0, net.most_trucks) for net in start.nets], required_shares(start.nets)
         solve_problem(pool_problem(pool, sizes, start.counts, side_run, ranges=ranges, plain=skips), side_run)
         return side_run
