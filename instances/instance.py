@@ -30,6 +30,7 @@ from bnp.instances.weather import Wind, Zone
 __all__ = [
     "CUSTOMER_FIELDS",
     "DAY_RULES",
+    "DOCK_RULES",
     "KINDS",
     "METRICS",
     "MOST_SITES",
@@ -54,12 +55,15 @@ DAY_RULES = (
     *("ready", "skip_cost", "truck.start", "truck.end", "truck.wage", "trucks"),
     *("drone.service", "drone.launch_time", "drone.recovery_time"),
 )
+# The rules that tie a drone to the truck's stops and its clock. Fewer methods know them.
+DOCK_RULES = ("drone.docks", "drone.hover")
+_ADDED_RULES = (*DAY_RULES, *DOCK_RULES)
 # Each problem, with the fields and the kinds of site that it does not use.
 PROBLEMS = {
     "pickup-delivery": ("per_hub", "drones", "end"),
-    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end", *DAY_RULES),
-    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS, *DAY_RULES),
-    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS, *DAY_RULES),
+    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end", *_ADDED_RULES),
+    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS, *_ADDED_RULES),
+    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS, *_ADDED_RULES),
 }
 
 
@@ -184,8 +188,10 @@ class Instance:
             "drone.service": drone.service is not None,
             "drone.launch_time": drone.launch_time > 0,
             "drone.recovery_time": drone.recovery_time > 0,
+            "drone.docks": drone.docks == "stops",
+            "drone.hover": drone.hover and drone.endurance is not None,
         }
-        return tuple(name for name in DAY_RULES if has[name] and self.uses(name))
+        return tuple(name for name in _ADDED_RULES if has[name] and self.uses(name))
 
     @property
     def flyers(self) -> Sequence[Vehicle]:

@@ -110,6 +110,8 @@ _VEHICLE_CHECKS: Mapping[str, Check] = {
     **dict.fromkeys(("capacity", "cost_per_time", "fixed_cost", "endurance"), values.number),
     **dict.fromkeys(("service", "battery", "flight_drain", "service_drain"), values.number),
     **dict.fromkeys(("start", "end", "wage", "launch_time", "recovery_time"), values.number),
+    "docks": partial(values.keyword, choices=("stations", "stops")),
+    "hover": values.flag,
     **dict.fromkeys(("count", "per_truck", "per_hub", "max_drops", "batteries"), values.whole),
 }
 
@@ -208,6 +210,10 @@ class Drone(Vehicle):
         A drone's time at a customer. With None, it is the customer's own.
     launch_time, recovery_time
         What each launch and each landing adds to the truck's stop.
+    docks
+        Where sorties start and land. `stations`: at stations and the depot. `stops`: also at the truck's customers.
+    hover
+        Whether the battery drains for as long as the drone is away, waits included.
     """
 
     per_truck: int = 1
@@ -217,6 +223,8 @@ class Drone(Vehicle):
     service: float | None = None
     launch_time: float = 0.0
     recovery_time: float = 0.0
+    docks: str = "stations"
+    hover: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

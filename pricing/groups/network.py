@@ -56,6 +56,8 @@ class Network(NamedTuple):
     kind: int  # its number, which is its groups' subproblem
     kinds: int  # how many there are, which is the subproblem of skipped customers
     most_trucks: int
+    first_dock: int  # sorties start and land at the sites from here to the depot: 0, or the first station
+    hover: bool  # whether a drone's waits drain its battery
 
 
 _BY_SITE = ("delivery", "pickup", "service", "due", "flyable", "ready", "drone_service", "skip_cost")
@@ -131,6 +133,8 @@ def _network(instance: Instance, kind: int, times: Callable[[Vehicle, Sequence[S
         kind=kind,
         kinds=len(instance.kinds),
         most_trucks=count if truck.count is None else min(count, truck.count),
+        first_dock=0 if drones and "drone.docks" in rules else count,
+        hover=bool(drones) and "drone.hover" in rules,
     )
 
 
@@ -185,7 +189,7 @@ def without_costs(net: Network) -> Network:
 
 
 def without_drones(net: Network) -> Network:
-    return net._replace(drones=0, fly=np.zeros((0, 0)))
+    return net._replace(drones=0, fly=np.zeros((0, 0)), first_dock=net.customers, hover=False)
 
 
 def restricted(net: Network, customers: Sequence[int]) -> Network:
@@ -194,6 +198,7 @@ def restricted(net: Network, customers: Sequence[int]) -> Network:
     return net._replace(
         customers=len(customers),
         depot=len(sites) - 1,
+        first_dock=min(net.first_dock, len(customers)),
         drive=net.drive[np.ix_(sites, sites)],
         fly=net.fly[np.ix_(sites, sites)] if net.drones else net.fly,
         **{name: getattr(net, name)[sites] for name in _BY_SITE},

@@ -13,7 +13,7 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2
-from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master
+from bnp.models.shared.relaxation import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.promises.given_routes import is_whole

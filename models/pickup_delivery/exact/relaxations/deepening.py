@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bnp.engine.run import Run
 from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Prices, Progress
-from bnp.models.pickup_delivery.exact.relaxations.master import Master, Patience
+from bnp.models.shared.relaxation import Master, Patience
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.groups.promises.subsets import plan_bounds
 

@@ -17,9 +17,9 @@ from bnp.kernels.shortest_paths import shortest_from
 from bnp.models.pickup_delivery.exact import bounds
 from bnp.models.pickup_delivery.exact.relaxations.closing import Closer, Progress
 from bnp.models.pickup_delivery.exact.relaxations.deepening import by_duals, by_subsets, tighten
-from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master, Patience, Setting
 from bnp.models.pickup_delivery.exact.relaxations.tree import ArcTree
 from bnp.models.pickup_delivery.exact.start import Start
+from bnp.models.shared.relaxation import Branch, Master, Patience, Setting
 from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
 from bnp.pricing.arcs.least_costs import best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer

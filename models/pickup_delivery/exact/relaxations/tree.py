@@ -8,7 +8,7 @@ from itertools import count
 from bnp.engine.run import Run
 from bnp.models.pickup_delivery.exact.relaxations.branching import Brancher, pinned_children
 from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Progress
-from bnp.models.pickup_delivery.exact.relaxations.master import Branch, Master, Patience
+from bnp.models.shared.relaxation import Branch, Master, Patience
 
 _PATIENCE = Patience(rounds=2, share=0.08)
 _NODE_WORK = 3_000_000
