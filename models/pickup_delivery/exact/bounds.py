@@ -12,9 +12,11 @@ from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.shortest_paths import shortest_from
 from bnp.models.pickup_delivery.exact.fleet_costs import least_fleet_cost
 from bnp.pricing.groups.network import Network, late_charges, required_shares, times_cost
+from bnp.pricing.sorties.ranges import flights_by_customer, longest_airtime
 
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12
+_FEW_DOCKS = 64
 
 
 @dataclass(frozen=True)
@@ -41,31 +43,48 @@ def reach(net: Network, budget: Budget) -> Reach | None:
     travel, finish = times_cost(net.drive_cost, out + back), np.maximum(out, net.ready) + net.service
     home = finish + back
     if net.drones:
-        docks = np.flatnonzero(np.isfinite(out[net.customers :])) + net.customers
-        longest, reverse = net.endurance * (1 + _MARGIN), np.ascontiguousarray(net.fly.T)
-        outward, homeward = np.empty((2, len(docks), len(out)))
-        for row, dock in enumerate(docks.tolist()):
+        docks = np.flatnonzero(np.isfinite(out[net.first_dock :]))
+        to_docks, from_docks = out[net.first_dock + docks], back[net.first_dock + docks]
+        flights_of = flights_by_customer(net, budget.flag)
+        for customer in np.flatnonzero(net.flyable).tolist():
             if budget.spent:
                 return None
-            outward[row], homeward[row] = shortest_from(net.fly, dock, longest), shortest_from(reverse, dock, longest)
-        for customer in np.flatnonzero(net.flyable).tolist():
-            flights = outward[:, customer, None] + homeward[:, customer]
-            flights[flights + net.drone_service[customer] > longest] = np.inf
-            # Only the depot, which is the last dock, is on a route twice.
-            np.fill_diagonal(flights[:-1], np.inf)
-            # The truck drives out to the launch and home from the landing, and all the way round through each.
-            round_trips = out[docks] + back[docks]
-            driving = np.maximum(out[docks, None] + back[docks], np.maximum.outer(round_trips, round_trips))
-            flown = times_cost(net.drive_cost, driving) + times_cost(net.fly_cost, flights)
-            travel[customer] = min(travel[customer], flown.min())
-            arrivals = (out[docks] + outward[:, customer])[np.isfinite(flights).any(axis=1)]
-            returns = (homeward[:, customer] + back[docks])[np.isfinite(flights).any(axis=0)]
-            served = max(arrivals.min(initial=np.inf) + net.launch_time, net.ready[customer])
-            served += net.drone_service[customer]
+            outward, homeward = (flights[docks] for flights in flights_of(customer))
+            longest = longest_airtime(net) - net.drone_service[customer]
+            by_docks = _by_pairs if len(docks) <= _FEW_DOCKS else _by_each_end
+            flown, may_launch, may_land = by_docks(net, outward, homeward, longest, to_docks, from_docks)
+            travel[customer] = min(travel[customer], flown)
+            arrival = (to_docks + outward)[may_launch].min(initial=np.inf) + net.launch_time
+            served = max(arrival, net.ready[customer]) + net.drone_service[customer]
             finish[customer] = min(finish[customer], served)
-            home[customer] = min(home[customer], served + returns.min(initial=np.inf) + net.recovery_time)
+            returned = served + (homeward + from_docks)[may_land].min(initial=np.inf) + net.recovery_time
+            home[customer] = min(home[customer], returned)
     travel += times_cost(net.wage, home)
     return Reach(*(part[: net.customers] * (1 - _MARGIN) for part in (travel, finish, home)))
+
+
+def _by_pairs(
+    net: Network, outward: Floats, homeward: Floats, longest: float, out: Floats, back: Floats
+) -> tuple[float, Flags, Flags]:
+    """The least cost of travel with a sortie to one customer, and the docks where that may launch and land."""
+    flights = outward[:, None] + homeward
+    flights[flights > longest] = np.inf
+    # Only the depot, which is the last dock, is on a route twice.
+    np.fill_diagonal(flights[:-1], np.inf)
+    # The truck drives out to the launch and home from the landing, and all the way round through each.
+    driving = np.maximum(out[:, None] + back, np.maximum.outer(out + back, out + back))
+    costs, is_flown = times_cost(net.drive_cost, driving) + times_cost(net.fly_cost, flights), np.isfinite(flights)
+    return float(costs.min()), np.asarray(is_flown.any(axis=1)), np.asarray(is_flown.any(axis=0))
+
+
+def _by_each_end(
+    net: Network, outward: Floats, homeward: Floats, longest: float, out: Floats, back: Floats
+) -> tuple[float, Flags, Flags]:
+    """Like `_by_pairs`, in linear time. Each end of the sortie is paired with the nearest other."""
+    flights = np.array([outward + homeward.min(), homeward + outward.min()])
+    flights[flights > longest] = np.inf
+    costs = times_cost(net.drive_cost, out + back) + times_cost(net.fly_cost, flights)
+    return float(costs.min(axis=1).max()), np.isfinite(flights[0]), np.isfinite(flights[1])
 
 
 def reaches(nets: Sequence[Network], budget: Budget) -> list[Reach] | None:
