@@ -46,6 +46,8 @@ def generate(
 
     Parameters
     ----------
+    problem
+        "pickup-delivery", "docking-hubs", "mixed-drones" or "tandem".
     group, customers
         One of the groups of Gao, Zhen and Wang, 1 to 6, or any number of customers. Give one of the two.
     area

@@ -95,6 +95,8 @@ class Instance:
         In `mixed-drones`, one entry for each drone, in place of `drone`.
     late_cost
         The cost of a unit of time past a due time. With None, due times are hard.
+    name, problem
+        A name for reports, and "pickup-delivery", "docking-hubs", "mixed-drones" or "tandem".
     no_fly, wind
         Drones fly round the zones, and against the wind. A customer inside a zone is truck-only.
     start_time, time_unit
@@ -151,11 +153,11 @@ class Instance:
             self._check_weather()
 
     def uses(self, name: str) -> bool:
-        """Whether the problem makes use of this field, or this kind of site."""
+        """Whether the problem makes use of the field, or the kind of site, that has this `name`."""
         return name not in PROBLEMS[self.problem]
 
     def time_text(self, time: float) -> str:
-        """A time as the user would say it: the time of day, where the instance has a `start_time`."""
+        """`time` as the user would say it: the time of day, where the instance has a `start_time`."""
         return clock.time_text(time, self.start_time, self.time_unit)
 
     @cached_property
@@ -205,19 +207,22 @@ class Instance:
 
     @cached_property
     def depot(self) -> Site:
-        """The first, where there are several."""
+        """The depot, or the first of several."""
         return self.depots[0]
 
     @cached_property
     def depots(self) -> tuple[Site, ...]:
+        """The sites that are depots, in the order of `sites`."""
         return tuple(site for site in self.sites if site.kind == "depot")
 
     @cached_property
     def customers(self) -> tuple[Site, ...]:
+        """The sites that are customers, in the order of `sites`."""
         return tuple(site for site in self.sites if site.kind == "customer")
 
     @cached_property
     def stations(self) -> tuple[Site, ...]:
+        """The sites that are stations, in the order of `sites`."""
         return tuple(site for site in self.sites if site.kind == "station")
 
     @cached_property

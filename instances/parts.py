@@ -160,6 +160,8 @@ class TruckKind:
         The id of its depot. It may be left out where there is only one.
     drones
         The drones on each truck of this kind, in place of the drone's `per_truck`.
+    speed, metric, times, capacity, cost_per_time, count, fixed_cost, start, end, wage
+        As in `Truck`.
     """
 
     name: str
@@ -194,10 +196,12 @@ class Kind(Truck):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Drone(Vehicle):
-    """The drones, all alike. They have `speed`, `metric`, `times`, `capacity` and `cost_per_time`, like `Truck`.
+    """The drones, all alike. A limit of None is no limit.
 
     Parameters
     ----------
+    speed, metric, times, capacity, cost_per_time
+        As in `Truck`.
     per_truck
         The drones on each truck. In `docking-hubs`, its seats.
     per_hub
@@ -229,10 +233,14 @@ class Drone(Vehicle):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MixedDrone(Vehicle):
-    """One of the unlike drones of `mixed-drones`. It has `speed`, `metric`, `times` and `capacity`, like `Truck`.
+    """One of the unlike drones of `mixed-drones`. A limit of None is no limit.
 
     Parameters
     ----------
+    speed, metric, times, capacity
+        As in `Truck`.
+    cost_per_time
+        It has no effect, since this problem minimises time.
     service
         Its time at a customer.
     battery, batteries

@@ -12,9 +12,16 @@ def _ids(name: str, ids: object) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Sortie:
-    """One flight of the truck's drone number `drone`, counted from 0, which serves `customers` in order.
+    """One flight of a drone.
 
-    In `mixed-drones`, it draws on the drone's `battery` of that number. None stands for 0.
+    Parameters
+    ----------
+    drone
+        The drone's number on its truck, from 0. In `mixed-drones`, its position in the instance's `drones`.
+    launch, customers, land
+        The ids of the site where it starts, of those that it serves in order, and of the site where it lands.
+    battery
+        In `mixed-drones`, the number of the battery that it draws on. None stands for 0.
     """
 
     drone: int
@@ -34,9 +41,16 @@ class Sortie:
 
 @dataclass(frozen=True)
 class Route:
-    """One truck's stops, from the depot to the depot or the end, and the sorties of its drones.
+    """One truck's part of a plan.
 
-    `truck` is the name of its kind, where the instance has `trucks`.
+    Parameters
+    ----------
+    stops
+        The ids of the sites that it visits, from the depot to the depot or the end.
+    sorties
+        The flights of its drones, each a `Sortie`.
+    truck
+        The name of its kind, where the instance has `trucks`.
     """
 
     stops: Sequence[str]
@@ -52,7 +66,15 @@ class Route:
 
 @dataclass(frozen=True)
 class DronePath:
-    """In `docking-hubs`, all the sites that a drone passes. A leg is flown if either end is in `serves`."""
+    """One drone's part of a plan in `docking-hubs`.
+
+    Parameters
+    ----------
+    stops
+        The ids of all the sites that it passes, from the depot to the depot.
+    serves
+        The customers that it serves. A leg is flown if either end is one of them, and otherwise ridden on a truck.
+    """
 
     stops: Sequence[str]
     serves: Sequence[str]
@@ -64,9 +86,16 @@ class DronePath:
 
 @dataclass(frozen=True)
 class Plan:
-    """The routes of the trucks in use, and the customers that are `skipped`.
+    """Who goes where.
 
-    `drone_paths` is None in a problem where drones keep to their trucks.
+    Parameters
+    ----------
+    routes
+        A `Route` for each truck in use.
+    drone_paths
+        In `docking-hubs`, a `DronePath` for each drone in use. It is None where drones keep to their trucks.
+    skipped
+        The ids of the customers that are left out.
     """
 
     routes: Sequence[Route]

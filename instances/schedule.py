@@ -17,6 +17,8 @@ class Visit:
     truck, drone
         The route's position in the plan, and the drone's number, which is None for the truck itself. A drone
         that may change trucks has no `truck`.
+    site
+        The site's id.
     action
         A drone's sortie is a "launch", each "serve" and a "land". A truck has a "start", an "end" and each "dock".
         So has a drone that may change trucks, and a "ride" at each customer that it passes on one.
@@ -40,6 +42,7 @@ class Visit:
 
     @property
     def vehicle(self) -> str:
+        """Its name in a schedule, such as "truck 0" or "truck 0 drone 1"."""
         return " ".join(
             f"{name} {number}" for name, number in (("truck", self.truck), ("drone", self.drone)) if number is not None
         )

@@ -50,7 +50,11 @@ def time_matrix(instance: Instance, vehicle: Vehicle, sites: Sequence[Site]) -> 
 
 
 def travel_times(instance: Instance, vehicle: Vehicle) -> Array:
-    """The times of one of the instance's vehicles between all its sites, in their order. A closed leg's is infinite."""
+    """The times that the solver uses for a `vehicle` of `instance`, with the metric, zones and wind applied.
+
+    The vehicle is `instance.truck` or `instance.drone`, or one of `instance.kinds` or `instance.drones`. The answer is
+    a NumPy matrix in the order of `instance.sites`, in which a closed leg is infinite.
+    """
     return time_matrix(instance, vehicle, instance.sites)
 
 

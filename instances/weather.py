@@ -12,7 +12,7 @@ Ring = Sequence[Sequence[float]]
 
 @dataclass(frozen=True)
 class Wind:
-    """A steady wind. `speed` is in the drones' unit. It blows from the north at 0 degrees, and from the east at 90."""
+    """A steady wind. `speed` is in the drones' unit, and `from_degrees` is 0 from the north and 90 from the east."""
 
     speed: float
     from_degrees: float
@@ -24,7 +24,7 @@ class Wind:
 
 @dataclass(frozen=True)
 class Zone:
-    """A no-fly polygon, with any holes. A corner is x and y, or longitude and latitude as in GeoJSON."""
+    """A no-fly polygon with these `corners`, and any `holes`. A corner is x and y, or longitude and latitude."""
 
     corners: Ring
     holes: Sequence[Ring] = ()

@@ -41,8 +41,12 @@ def check_pricer(
     instance
         With an instance, our exact pricer gets the same requests. Use a small one, since ours has to finish.
         With a `Master`, a bound is held against every column that the subproblem's pricers give in any round.
+    pricer
+        The pricer to test.
     duals
-        The duals to try. By default there are `rounds` random ones, some with cuts, decisions or Farkas duals.
+        The duals to try. By default they are random, and some come with cuts, decisions or Farkas duals.
+    rounds, seed
+        The number of random requests, and their seed.
     columns
         For a `Master`, further columns that the bounds must hold for. List them all, and the check is complete.
     """

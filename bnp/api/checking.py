@@ -21,13 +21,15 @@ def check(instance: Instance, plan: PlanSource) -> Report:
 
     Parameters
     ----------
+    instance
+        Its rules and costs are the ones that count.
     plan
         A plan, a result, or the path of a result file. An objective that comes with the plan is checked too.
 
     Returns
     -------
     Report
-        With every broken rule. It is true only if there is none.
+        The plan's cost and every broken rule. The report is true only if no rule is broken.
     """
     routes, claimed = plan_and_objective(plan)
     if routes is None:

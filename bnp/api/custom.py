@@ -17,7 +17,7 @@ from bnp.models import model_for
 
 
 def column_for(instance: Instance, route: Route | DronePath) -> Column | None:
-    """The route as a column, or None if it breaks a rule.
+    """Make a `Column` of `route`, or return None if it breaks a rule of `instance`.
 
     The column has the route's cost, its customers as positions in `instance.customers`, and the route as its `detail`.
     In `tandem` the route is one operation, and in `mixed-drones` one stop with its trips.

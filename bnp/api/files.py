@@ -43,6 +43,8 @@ def read(
 
     Parameters
     ----------
+    path
+        The file, or the folder of one of Murray and Raj's instances.
     fleet
         A TOML or JSON file, or a mapping, of the fields other than the sites. They replace the file's own.
     overrides
@@ -69,12 +71,20 @@ def from_table(
     overrides: Mapping[str, Any] | None = None,
     osrm: str | None = None,
 ) -> Instance:
-    """Like `read`, from a list of records, a mapping of columns, a structured array or a data frame."""
+    """Make an instance from an order sheet that is already in memory.
+
+    Parameters
+    ----------
+    table
+        A list of records, a mapping of columns, a structured array or a data frame, with a row for each site.
+    fleet, overrides, osrm
+        As in `read`.
+    """
     return Reader(fleet, overrides, osrm=osrm).table(table)
 
 
 def with_roads(result: Result, osrm: str) -> Result:
-    """The result with the roads that its trucks drive, for the map, from the OSRM server at that address.
+    """Return `result` with the roads that its trucks drive, for the map, from the OSRM server at the address `osrm`.
 
     If the server fails, the result gains a warning in their place.
     """
@@ -92,7 +102,7 @@ def with_roads(result: Result, osrm: str) -> Result:
 
 
 def read_result(instance: Instance, path: StrPath) -> Result:
-    """Read a result file of this instance. Its plan is checked, and costed anew."""
+    """Read the result file at `path` as a `Result` of `instance`. Its plan is checked, and costed anew."""
     with located(path):
         data = values.record(native.parse_json(read_text(path)))
     result = _stored_result(instance, data, path)
@@ -167,11 +177,16 @@ def _skip(entry: object) -> tuple[str, str]:
 
 
 def write(content: Instance | Result | MasterResult, path: StrPath) -> None:
-    """Write an instance or a result, as JSON or as the name's suffix says. No file is ever left half written.
+    """Write an instance or a result to a file. No file is ever left half written.
 
-    An instance can be ".lp" or ".mps", which is its compact MILP. A result can be ".csv" (the schedule), ".xlsx" (that,
-    and a tab for each driver), ".png", ".svg" or ".pdf" (the plots), ".html" (a report), ".geojson", or ".sol".
-    That of a `Master` is always JSON.
+    Parameters
+    ----------
+    content
+        An `Instance`, a `Result` or a `MasterResult`.
+    path
+        Its suffix chooses the format, and ".json" suits all three. An instance can also be ".lp" or ".mps", which is
+        its compact MILP. A `Result` can be ".csv" (the schedule), ".xlsx" (that, and a tab for each driver), ".png",
+        ".svg" or ".pdf" (the plots), ".html" (the report), ".geojson", or ".sol" (VRPLIB routes).
     """
     suffix = Path(path).suffix.lower()
     with located(path):

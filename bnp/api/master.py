@@ -59,7 +59,10 @@ class Master:
         self._subproblems: list[Declared] = []
 
     def row(self, lower: float | None = None, upper: float | None = None) -> int:
-        """Add a row, in which columns may have any coefficients, and return its number. Give equal sides for `=`."""
+        """Add a row from `lower` to `upper`, and return its number. Give one side for `>=` or `<=`, and both for `=`.
+
+        Columns may have any coefficients in it.
+        """
         least, most = sides(lower, upper)
         if (least, most) == (-math.inf, math.inf):
             raise InputError("a row needs lower, upper or both")
@@ -67,16 +70,16 @@ class Master:
         return len(self._sides) - 1
 
     def items(self, count: int) -> range:
-        """Add rows that exactly one column must cover, each with coefficient 1, and return their numbers.
+        """Add `count` rows that exactly one column must cover, each with coefficient 1, and return their numbers.
 
-        That promise lets the engine branch on them: on the subproblem that covers an item, and on pairs.
+        The engine can branch on such rows: on the subproblem that covers an item, and on pairs of items.
         """
         first = len(self._sides)
         self._sides += [(1.0, 1.0, True)] * values.whole("count", count, most=10**7)
         return range(first, len(self._sides))
 
     def constraint(self, row: Row) -> None:
-        """Add a `bnp.Row`, which works out each column's coefficient itself. Its dual is in `request.duals.rows`."""
+        """Add `row`, a `bnp.Row` that works out each column's coefficient. Its dual is in `request.duals.rows`."""
         self._constraints.append(checked_row(row))
 
     def variable(
@@ -89,7 +92,17 @@ class Master:
         whole: bool = False,
         detail: Any = None,
     ) -> int:
-        """Add a plain variable, and return its number in `result.variables`. `rows` are as a column's `items`."""
+        """Add a plain variable, which no pricer generates, and return its position in `result.variables`.
+
+        Parameters
+        ----------
+        cost, rows, detail
+            As the `cost`, `items` and `detail` of a `Column`.
+        lower, upper
+            Its range. None is no limit.
+        whole
+            Whether it must be a whole number.
+        """
         least, most = sides(lower, upper)
         column, whole = self._check(Column(cost, rows, detail)), values.flag("whole", whole)
         is_in_item = any(self._sides[row][2] for row in column.items)
@@ -175,7 +188,13 @@ class Master:
         memory_limit: float = 2.0,
         display: bool = False,
     ) -> MasterResult:
-        """Solve the LP relaxation alone, with no cut and no branch. The result speaks of the LP, and has its duals."""
+        """Solve the LP relaxation alone, with no cut and no branch. The result speaks of the LP, and has its duals.
+
+        Parameters
+        ----------
+        time_limit, disable, on_round, threads, memory_limit, display
+            As in `bnp.solve`.
+        """
         limits: dict[str, Any] = {"time_limit": time_limit, "threads": threads, "memory_limit": memory_limit}
         run = start_run(solve_problem, self._accelerations, gap=0.0, disable=disable, on_round=on_round, **limits)
         problem = self._problem(run, (), ())

@@ -29,6 +29,8 @@ class MasterResult:
     ----------
     status
         As in `Result`, or "unbounded": there are solutions, and none is the cheapest. One of them is given.
+    objective, bound, seconds, stats
+        As in `Result`.
     columns, values
         The generated columns in the solution, and how often it uses each. `columns` is None if there is no solution.
     variables
@@ -53,6 +55,7 @@ class MasterResult:
 
     @property
     def gap(self) -> float | None:
+        """(objective - bound) / objective, or None if either is unknown."""
         return relative_gap(self.objective, self.bound)
 
     def to_dict(self) -> dict[str, Any]:

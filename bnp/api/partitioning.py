@@ -64,6 +64,8 @@ def solve_partition(
 
     Parameters
     ----------
+    item_count
+        The number of items.
     pricers
         From cheap to exact. A column's cost must not be negative, and it covers at least one item and none twice.
     columns

@@ -27,12 +27,16 @@ class Result:
 
     Attributes
     ----------
+    instance, method
+        What was solved, and the name of the algorithm.
+    plan
+        The best `Plan` that was found, or None.
     status
         "optimal" (proven), "feasible" (a plan without proof), "infeasible" (proven to have no plan) or "unknown".
     objective, costs
         The plan's cost, and its parts by name.
     bound
-        No plan costs less than this.
+        It is proven that no plan costs less than this. It is None if nothing is proven.
     seconds
         The time of the solve, without compiling.
     stopped_by
@@ -40,6 +44,8 @@ class Result:
         "size limit", "unfinished pricing", "unfinished branching", "numerical trouble" or "heuristic method".
     reasons
         Why there is no plan, if the status is "infeasible".
+    stats
+        The run's `Statistics`.
     warnings, columns
         Every warning about the input, and what each column of an order sheet was read as, by its heading.
     roads
@@ -88,7 +94,7 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the checker has to say of the plan."""
+        """What the checker remarks on in a valid plan, such as that its vehicles have no common order of events."""
         return model_for(self.instance).check(self.instance, self.plan).notes if self.plan else ()
 
     def schedule(self) -> tuple[Visit, ...]:

@@ -41,14 +41,16 @@ def solve(
 
     Parameters
     ----------
+    instance
+        The problem, from `read`, from `generate` or built as an `Instance`.
     time_limit
         In seconds, without compiling. By default there is none.
     method
-        By default, the best for the instance.
+        The name of an algorithm, such as "milp" or "heuristic". By default, the best for the instance.
     gap
         Stop once the plan is proven to be within this share of the best, such as 0.01.
     seed
-        The same seed and threads give the same plan, unless the clock cuts the run.
+        It seeds the heuristic. Proofs share out their time by the clock, so two runs may end on different best plans.
     initial
         A plan, a result or a result file to start from. It must be valid, and the answer is never worse.
     pricers
@@ -66,6 +68,11 @@ def solve(
     savings
         Whether to plan for trucks alone too, for the result's `savings`. That takes up to a third of the time limit,
         or up to a minute if there is none.
+
+    Returns
+    -------
+    Result
+        The plan, if one was found, and what is proven about it.
 
     Raises
     ------

@@ -63,6 +63,10 @@ def batch(
     ----------
     inputs
         Files, folders, instances, and functions of no arguments that give an instance.
+    output
+        The folder for the results.
+    methods, seeds
+        The names of methods, in which None is the default one, and the seeds.
     sweep
         The values to try for fields of the instance, such as `{"drone.per_truck": range(2, 7)}`.
     fleet, overrides, encoding, sheet, osrm

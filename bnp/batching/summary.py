@@ -19,14 +19,22 @@ _MOST_FAILURES_SHOWN = 10
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BatchRow:
-    """One run.
+    """One run of a batch, which is also a row of `summary.csv`.
 
     Attributes
     ----------
+    name, source
+        The instance's name, and where it came from.
     group
         The name without its last number, with the method asked for and the swept values.
+    method, seed, swept
+        The method that ran, the seed, and the value of each swept field.
     status
-        That of the result, or "failed" or "unfinished". `reason` says why it failed or was stopped.
+        That of the result, or "failed" or "unfinished".
+    objective, bound, gap, seconds
+        As in `Result`.
+    reason
+        Why the run failed, or what stopped it.
     file
         The result's name in the output folder.
     """
@@ -66,9 +74,16 @@ def row_of(job: Job, result: Mapping[str, Any] | None, error: str | None) -> Bat
 
 @dataclass(frozen=True)
 class BatchResult:
-    """`rows` are in the order of the inputs. An interrupted batch has none for the runs that it never began.
+    """What `batch` returns.
 
-    `reused` of them come from an earlier batch.
+    Attributes
+    ----------
+    rows
+        A `BatchRow` for each run, in the order of the inputs. An interrupted batch has none for runs it never began.
+    reused
+        How many of them come from an earlier batch in the same folder.
+    interrupted
+        Whether Ctrl-C or SIGTERM ended the batch.
     """
 
     rows: Sequence[BatchRow] = field(repr=False)
@@ -77,6 +92,7 @@ class BatchResult:
 
     @property
     def failures(self) -> list[BatchRow]:
+        """The rows with the status "failed"."""
         return [row for row in self.rows if row.status == "failed"]
 
     def summary(self) -> str:

@@ -26,7 +26,7 @@ Side = TypeVar("Side")
 
 @dataclass(frozen=True)
 class PairDecision(Decision):
-    """Two items are in one column, or in different ones."""
+    """The items `first` and `second` are in one column if `together`, and otherwise in different ones."""
 
     first: int
     second: int
@@ -40,7 +40,7 @@ class PairDecision(Decision):
 
 
 class PairBrancher:
-    """Ryan and Foster's rule, on the items `among` or on all rows.
+    """Ryan and Foster's rule: it puts two items together or apart. It picks from the items `among`, or from all rows.
 
     It is complete where no column covers an item twice: with every pair whole, the sets in use are a partition.
     """

@@ -18,10 +18,12 @@ class Column:
 
     Parameters
     ----------
+    cost
+        What one use of it costs.
     items
         The numbers of the rows that it covers. One that is repeated counts so often. A dict gives each its coefficient.
     detail
-        The problem's own.
+        Anything that you want back with the solution, such as the route or the pattern.
     subproblem
         The number of the subproblem that made it. The engine fills it in.
     amounts

@@ -28,7 +28,7 @@ def members_in(batch: Batch, members: Sequence[int]) -> Floats:
 
 @dataclass(frozen=True)
 class SubsetRowCut(Row):
-    """At most one column covers two or more of three items (Jepsen, Petersen, Spoorendonk and Pisinger)."""
+    """At most one column covers two or more of the three items `members` (Jepsen, Petersen, Spoorendonk, Pisinger)."""
 
     members: tuple[int, ...]
     upper = 1.0

@@ -28,6 +28,7 @@ class Row:
     upper: float = math.inf
 
     def coefficient(self, column: Column) -> float:
+        """The coefficient of `column` in this row."""
         if type(self).coefficients is Row.coefficients:
             raise NotImplementedError(f"{type(self).__name__} must define coefficient")
         return float(self.coefficients(Batch.of([column]))[0])
@@ -45,6 +46,7 @@ class Decision:
     """Forbids columns at a node of the tree and below it. A subclass defines `allows`."""
 
     def allows(self, column: Column) -> bool:
+        """Whether `column` may be used under this decision."""
         if type(self).allowed is Decision.allowed:
             raise NotImplementedError(f"{type(self).__name__} must define allows")
         return bool(self.allowed(Batch.of([column]))[0])
@@ -64,11 +66,11 @@ class Duals:
     Attributes
     ----------
     items
-        By item. In a routing problem, those are `instance.customers` in order.
+        An array with the dual of each numbered row. In a routing problem, those are `instance.customers` in order.
     count
-        Of the number of this subproblem's columns.
+        The dual of the limits on the number of this subproblem's columns, such as the size of the fleet.
     rows
-        Of each other row whose dual is not 0.
+        The dual of each cut, branching row or other `Row`, where it is not 0.
     farkas
         Whether these prove that the columns so far have no solution. Every cost then counts as 0.
     variables
@@ -97,7 +99,7 @@ class Duals:
 
     @property
     def constant(self) -> float:
-        """The duals times the right-hand sides of a partition, without the count."""
+        """For the engine: the duals times the right-hand sides of a partition, without the count."""
         return float(self.items.sum()) + sum(
             dual * (row.lower if dual > 0 else row.upper) for row, dual in self.rows.items() if dual
         )
@@ -105,10 +107,22 @@ class Duals:
 
 @dataclass(frozen=True)
 class Request:
-    """Asks for columns that the `decisions` allow, with a reduced cost below `-tolerance`.
+    """What a pricer is asked for: columns that the `decisions` allow, with a reduced cost below `-tolerance`.
 
-    `excluded` forbids single columns that the master holds. A pricer may ignore it, but the proof may then not finish.
-    `subproblem` is the number of the one that is priced. In a routing problem, that is the position in `trucks`.
+    Attributes
+    ----------
+    duals
+        The master's `Duals`.
+    budget
+        The run's limits, for our own pricers. Yours needs only `seconds_left`.
+    decisions
+        What branching has decided at this node. Each is a `Decision`.
+    tolerance
+        A reduced cost within this of 0 is rounding error.
+    excluded
+        It forbids single columns that the master holds. A pricer may ignore it, but the proof may then not finish.
+    subproblem
+        The number of the one that is priced. In a routing problem, that is the position in `trucks`.
     """
 
     duals: Duals
@@ -120,11 +134,11 @@ class Request:
 
     @property
     def seconds_left(self) -> float:
-        """It is 0 once the run is stopped. A pricer should then return what it has, with no bound."""
+        """The time to the limit. It is 0 once the run is stopped: then return what you have, with no bound."""
         return 0.0 if self.budget.spent else self.budget.remaining
 
     def reduced_cost(self, column: Column) -> float:
-        """With every row's dual. It is infinite if a decision forbids the column."""
+        """The reduced cost of `column`, with every dual counted. It is infinite if a decision forbids the column."""
         duals = self.duals
         if not all(decision.allows(column) for decision in self._all_decisions):
             return math.inf
@@ -164,9 +178,10 @@ class Response:
 
 
 class Pricer(Protocol):
-    """Any object with this method."""
+    """Any object with the method `price`. It need not inherit from this class."""
 
-    def price(self, request: Request) -> Response: ...
+    def price(self, request: Request) -> Response:
+        """Answer `request` with the columns that were found, and with a bound if the search was exhaustive."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,7 +217,15 @@ class Fixer(Protocol):
 
 @dataclass(frozen=True)
 class Solution:
-    """The columns in use in a fractional solution, and how much."""
+    """A solution of the master's LP, as a separator or a brancher sees it.
+
+    Attributes
+    ----------
+    values
+        How much it uses each of `columns`.
+    batch, item_count
+        For the engine: the same columns as arrays, and the number of rows that they may name.
+    """
 
     batch: Batch
     values: Floats
@@ -210,6 +233,7 @@ class Solution:
 
     @property
     def columns(self) -> list[Column]:
+        """The columns in use."""
         return self.batch.columns()
 
 

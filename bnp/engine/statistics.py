@@ -12,7 +12,7 @@ class Statistics:
     root_bound
         The bound from column generation at the root, before enumeration or branching.
     nodes, columns, cuts, pricing_rounds
-        Totals over the tree, and over the trees that search pools.
+        The nodes searched, the columns and cuts generated, and the rounds of pricing, over all of the run's trees.
     largest_pool
         The most columns that an enumeration listed.
     benders_iterations, benders_cuts

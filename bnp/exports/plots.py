@@ -85,7 +85,10 @@ def _legend(ax: Axes, handles: Sequence[Line2D | Patch]) -> None:
 
 
 def plot_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Trucks solid and sorties dashed, in a colour for each group, over the sites and no-fly zones."""
+    """Draw the plan of `result` on `ax`, or on a new figure, and return the axes.
+
+    Trucks are solid and sorties dashed, in a colour for each truck, over the sites and no-fly zones.
+    """
     instance, points = result.instance, result.instance.points
     if points is None:
         raise InputError(NO_MAP)
@@ -140,7 +143,10 @@ def _draw_legs(result: Result, ax: Axes, with_arrows: bool) -> list[Line2D]:
 
 
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
-    """A row for each vehicle, with its travel, service and waiting, and its shift. A late customer gets a red mark."""
+    """Draw the schedule of `result` on `ax`, or on a new figure, and return the axes.
+
+    Each vehicle has a row with its travel, service and waiting, and its shift. A late customer gets a red mark.
+    """
     ax, visits, instance = _axes(ax), timed_visits(result), result.instance
     names = {visit.vehicle: _vehicle(result, visit) for visit in visits}
     rows = {vehicle: row for row, vehicle in enumerate(names)}
@@ -205,7 +211,7 @@ def _draw_limits(result: Result, ax: Axes, rows: Mapping[str, int]) -> Iterator[
 
 
 def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
-    """The best plan's cost and the bound over the time of the solve."""
+    """Draw how the cost and the bound of `result` moved over time, on `ax` or a new figure, and return the axes."""
     ax, history = _axes(ax), [*result.stats.history, (result.seconds, result.objective, result.bound)]
     seconds, plans, bounds = np.array(history, dtype=np.float64).T
     handles = [

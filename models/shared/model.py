@@ -37,10 +37,12 @@ class Report:
 
     @property
     def valid(self) -> bool:
+        """Whether the plan breaks no rule."""
         return not self.violations
 
     @property
     def objective(self) -> float:
+        """The sum of `costs`."""
         return sum(self.costs.values())
 
     def __bool__(self) -> bool:

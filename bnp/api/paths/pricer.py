@@ -64,7 +64,7 @@ class PathPricer:
         compile_kernels(PathPricer)
 
     def price(self, request: Request) -> Response:
-        """One exact search, with no master behind it. The best path is the first column."""
+        """Answer `request` by one exact search, with no master behind it. The best path is the first column."""
         rows = len(request.duals.items)
         for row in request.duals.rows:
             raise InputError(f"PathPricer cannot price {shown(row)}; it takes only rows that its arcs cover")
