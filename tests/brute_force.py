@@ -35,6 +35,7 @@ class State(NamedTuple):
     delivered: float = 0.0
     load: float = 0.0  # less what was aboard at the start
     peak: float = 0.0
+    history: tuple = ()  # each stop that the truck has left, with its `leaving`
 
 
 class Walk:
@@ -46,6 +47,9 @@ class Walk:
         self.customers = frozenset(instance.index[site.id] for site in instance.customers)
         self.docks = frozenset(instance.index[site.id] for site in (*instance.stations, truck.depot))
         self.drones = truck.drones
+        if self.drones and instance.drone.docks == "stops":
+            self.docks |= self.customers
+        self.hovers = self.drones and instance.drone.hover and instance.drone.endurance is not None
         self.drive_times = self.times(truck)
         self.fly_times = self.times(instance.drone) if self.drones else None
         self.sorties = {dock: list(self.all_sorties(dock)) if self.drones else [] for dock in self.docks}
@@ -75,7 +79,7 @@ class Walk:
                     at, flown = customer, flown + self.fly_times[at][customer]
                 for land in self.docks if within(max(loads), drone.capacity) else ():
                     last = self.fly_times[at][land]
-                    if within(flown + served + last, drone.endurance):
+                    if within(flown + served + last, drone.endurance) and land not in order:
                         yield order, land, flown + last, loads[0], loads[-1]
 
     def launch(self, state, first):
@@ -86,10 +90,12 @@ class Walk:
         if sent.cost == math.inf or not within(sent.clock, self.truck.end):
             return
         self.drive(sent)
-        if state.at in self.customers or len(sent.aloft) == self.drones:
+        if state.at not in self.docks or len(sent.aloft) == self.drones:
             return
         for number, (order, land, flown, delivered, picked) in enumerate(self.sorties[state.at][first:], first):
             if state.visited.isdisjoint(order) and land not in state.visited:
+                if any(dock in order for dock, _, _ in sent.aloft):
+                    continue
                 after = state._replace(
                     cost=state.cost + self.instance.drone.cost_per_time * flown,
                     visited=state.visited.union(order),
@@ -100,7 +106,7 @@ class Walk:
                 self.launch(after, number + 1)
 
     def send_off(self, state):
-        """The state once the stop's drones have been launched, and have left together."""
+        """The state once the stop's drones have left together, and the truck has served its customer."""
         clock = state.clock + (len(state.leaving) and len(state.leaving) * self.instance.drone.launch_time)
         cost, aloft = state.cost, state.aloft
         for order, land, picked in state.leaving:
@@ -110,7 +116,10 @@ class Walk:
                 at, time = customer, time + self.drone_service(customer)
                 cost += self.late_charge(customer, time)
             aloft += ((land, time + self.fly_times[at][land], picked),)
-        return state._replace(clock=clock, cost=cost, aloft=aloft, leaving=(), peak=max(state.peak, state.load))
+        clock = max(clock, self.sites[state.at].ready) + self.sites[state.at].service
+        cost += self.late_charge(state.at, clock)
+        peak, history = max(state.peak, state.load), (*state.history, (state.at, state.leaving))
+        return state._replace(clock=clock, cost=cost, aloft=aloft, leaving=(), peak=peak, history=history)
 
     def drive(self, state):
         truck = self.truck
@@ -119,17 +128,18 @@ class Walk:
             if target in state.visited or target == state.at or leg == math.inf:
                 continue
             landing = [drone for drone in state.aloft if drone[0] == target]
-            clock = max([state.clock + leg, site.ready, *(arrival for _, arrival, _ in landing)]) + site.service
+            clock = max([state.clock + leg, *(arrival for _, arrival, _ in landing)])
             clock += sum(self.instance.drone.recovery_time for _ in landing)
             after = State(
                 at=target,
                 clock=clock,
-                cost=state.cost + truck.cost_per_time * leg + self.late_charge(target, clock),
+                cost=state.cost + truck.cost_per_time * leg,
                 visited=state.visited | {target},
                 aloft=tuple(drone for drone in state.aloft if drone[0] != target),
                 delivered=state.delivered + site.delivery,
                 load=state.load + site.pickup - site.delivery + sum(picked for _, _, picked in landing),
                 peak=state.peak,
+                history=state.history,
             )
             if target != self.depot:
                 self.launch(after, 0)
@@ -137,7 +147,59 @@ class Walk:
             served, fullest = after.visited & self.customers, after.delivered + max(after.peak, after.load)
             if served and not after.aloft and within(fullest, truck.capacity) and within(clock, truck.end):
                 cost = after.cost + truck.wage * (clock - truck.start)
-                self.best[served] = min(cost, self.best.get(served, math.inf))
+                if cost < self.best.get(served, math.inf):
+                    cost = self.hovering_cost(after.history) if self.hovers else cost
+                    self.best[served] = min(cost, self.best.get(served, math.inf))
+
+    def hovering_cost(self, history):
+        """The cost with launches put off, which is never less. Each event is as early as its precedences let it be."""
+        truck, drone, sites = self.truck, self.instance.drone, self.sites
+        stops = [stop for stop, _ in history]
+        landings = [land for _, leaving in history for _, land, _ in leaving]
+        back = {stop: ("recovered", stop) for stop in stops} | {self.depot: "home"}
+        recovering = {stop: landings.count(stop) * drone.recovery_time for stop in stops}
+        cost, after = truck.fixed_cost, [("zero", ("recovered", self.depot), truck.start)]
+        for (stop, leaving), following in zip(history, [*stops[1:], self.depot], strict=True):
+            leg = self.drive_times[stop][following]
+            cost += truck.cost_per_time * leg
+            after += [
+                (("recovered", stop), ("launched", stop), len(leaving) * drone.launch_time),
+                (("launched", stop), ("served", stop), sites[stop].service),
+                ("zero", ("served", stop), sites[stop].ready + sites[stop].service),
+                (("served", stop), back[following], leg + recovering[following]),
+            ]
+            for order, land, _ in leaving:
+                at, event = stop, ("launched", stop)
+                for customer in order:
+                    leg, service = self.fly_times[at][customer], self.drone_service(customer)
+                    cost += drone.cost_per_time * leg
+                    after.append((event, ("served", customer), leg + service))
+                    after.append(("zero", ("served", customer), sites[customer].ready + service))
+                    at, event = customer, ("served", customer)
+                leg, allowed = self.fly_times[at][land], drone.endurance * (1 + 1e-12) - drone.launch_time
+                cost += drone.cost_per_time * leg
+                after.append((event, back[land], leg + recovering[land]))
+                if land == self.depot:
+                    after.append((event, ("launched", stop), leg + drone.recovery_time - allowed))
+                else:
+                    after.append((back[land], ("launched", stop), -allowed))
+        times = longest_paths(after)
+        if times is None or not within(times["home"], truck.end):
+            return math.inf
+        late = sum(self.late_charge(customer, times.get(("served", customer), 0.0)) for customer in self.customers)
+        return cost + late + truck.wage * (times["home"] - truck.start)
+
+
+def longest_paths(arcs):
+    """From the node "zero", over arcs of a tail, a head and a length. None if a cycle has a positive length."""
+    lengths = {node: -math.inf for tail, head, _ in arcs for node in (tail, head)} | {"zero": 0.0}
+    for _ in lengths:
+        before = dict(lengths)
+        for tail, head, length in arcs:
+            lengths[head] = max(lengths[head], lengths[tail] + length)
+        if lengths == before:
+            return lengths
+    return None
 
 
 @cache

@@ -193,6 +193,49 @@ def working_day(seed, drones=True, kinds=True, skips=True):
     return Instance(sites, truck, drone if drones else None, trucks=list(map(kind, names)), late_cost=late_cost)
 
 
+@cache
+def docked(seed, docks=None, hover=None):
+    """Drones that dock at customers, or hover, or both, on top of a working day. None is at random."""
+    chance, plain = random.Random(f"docks {seed}"), working_day(seed)
+    drawn = chance.choice([("stops", True), ("stops", True), ("stops", False), ("stations", True)])
+    drone = replace(
+        plain.drone,
+        docks=docks or drawn[0],
+        hover=drawn[1] if hover is None else hover,
+        endurance=chance.choice([7, 10, 14, 20]),
+        cost_per_time=chance.choice([0, 0.1, 0.3]),
+    )
+    return replace(plain, drone=drone)
+
+
+@cache
+def hovering(seed, customers=5, per_truck=None, max_drops=None):
+    """One long route whose cheap drones dock at customers and hover, so that launches are often put off."""
+    chance = random.Random(f"hover {seed}")
+    sites = _sites(chance, customers, chance.choice([0, 0, 1]), seed % 2, False)
+    windows = chance.choice([0, 0.5, 0.9])
+
+    def with_window(site):
+        ready = chance.uniform(0, 25) if chance.random() < windows else 0
+        return replace(site, ready=ready, due=chance.choice([None, ready + chance.uniform(6, 25)]))
+
+    sites = [with_window(site) if site.kind == "customer" else site for site in sites]
+    times = one_way_times(chance, len(sites), 8) if seed % 5 == 4 else None
+    truck = Truck(times=times, speed=1 if times else 1.5, fixed_cost=20, wage=chance.choice([0, 0.3]))
+    drone = Drone(
+        speed=chance.choice([1.5, 3]),
+        per_truck=per_truck or chance.choice([1, 2, 2, 3]),
+        max_drops=max_drops or chance.choice([1, 1, 2]),
+        endurance=chance.choice([6, 8, 11]),
+        cost_per_time=0.1,
+        launch_time=chance.choice([0, 0.5]),
+        recovery_time=chance.choice([0, 0.5]),
+        docks="stops",
+        hover=True,
+    )
+    return Instance(sites, truck, drone, late_cost=chance.choice([None, 0.4]))
+
+
 def _near(chance, site):
     if site.lat is not None:
         return {"lat": site.lat + chance.uniform(-0.04, 0.04), "lon": site.lon}

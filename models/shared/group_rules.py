@@ -1,11 +1,11 @@
 """Follows a truck whose drones fly from one of its stops to a later one, for the checkers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from bnp.instances.errors import shown
-from bnp.instances.instance import Instance, Kind, Site
+from bnp.instances.instance import Drone, Instance, Kind, Site
 from bnp.instances.plan import Route, Sortie
 from bnp.instances.schedule import Action, Visit
 from bnp.models.shared.rules import Inspection, action_at, cargo_violations, exceeds
@@ -36,6 +36,8 @@ class _Flight:
     land: int
     customers: Sequence[Site]
     legs: Sequence[float]
+    duration: float  # of its flying and serving
+    place: str  # how messages name it
 
 
 class Group(Inspection):
@@ -47,7 +49,11 @@ class Group(Inspection):
         self.kind = self._kind_of(route)
         self._stays: list[_Stay] = []
         self._drops: dict[_Flight, list[_Stay]] = {}
+        self._recovered: list[float] = []  # by stop, when its last recovery ends
+        self._launched: list[float] = []  # by stop, when its drones leave
         self._loads: list[float] = []
+        # Its rules of a working day, which are the defaults in a problem that has none.
+        self._drone = (instance.drone if instance.uses("drone.docks") else None) or Drone()
         self._stops = self.tour(route.stops, "truck", instance.uses("end"), self.kind.depot)
         self._positions: dict[str, list[int]] = {}
         for position, stop in enumerate(self._stops):
@@ -74,7 +80,7 @@ class Group(Inspection):
         for position, (stop, stay) in enumerate(zip(self._stops, self._stays, strict=True)):
             yield stay.visit(truck, None, stop, action_at(stop, position), self._loads[position])
         for flight in sorted(self._flights, key=lambda flight: (flight.drone, flight.launch)):
-            start, load = self._stays[flight.launch].leave, sum(customer.delivery for customer in flight.customers)
+            start, load = self._launched[flight.launch], sum(customer.delivery for customer in flight.customers)
             yield _Stay(start, 0.0, start).visit(truck, flight.drone, self._stops[flight.launch], "launch", load)
             for customer, stay in zip(flight.customers, self._drops[flight], strict=True):
                 load += customer.pickup - customer.delivery
@@ -94,8 +100,7 @@ class Group(Inspection):
         return next((kind for kind in kinds if kind.depot.id in route.stops[:1]), kinds[0])
 
     def _drone_service(self, customer: Site) -> float:
-        own = self.instance.drone.service if self.instance.drone and self.instance.uses("drone.service") else None
-        return customer.service if own is None else own
+        return customer.service if self._drone.service is None else self._drone.service
 
     def _dock(self, name: str, verb: str, place: str) -> int | None:
         """The position of a launch or a landing. At the depot, one is the first stop and the other the last."""
@@ -103,7 +108,8 @@ class Group(Inspection):
         if not positions:
             self.violations.append(f"{place}it {verb} at {shown(name)}, where its truck does not stop")
             return None
-        if self._stops[positions[0]].kind == "customer" and self.instance.uses("station"):
+        is_customer = self._stops[positions[0]].kind == "customer"
+        if is_customer and self.instance.uses("station") and self._drone.docks != "stops":
             self.violations.append(f"{place}it {verb} at {shown(name)}, which is not a station or the depot")
         return positions[0 if verb == "launches" else -1]
 
@@ -129,7 +135,7 @@ class Group(Inspection):
         duration = sum(legs) + sum(map(self._drone_service, customers))
         if exceeds(duration, drone.endurance):
             self.violations.append(f"{place}it takes {duration:.10g}, but the endurance is {drone.endurance:.10g}")
-        return _Flight(sortie.drone, launch, land, customers, legs) if launch < land else None
+        return _Flight(sortie.drone, launch, land, customers, legs, duration, place) if launch < land else None
 
     def _check_drones(self) -> None:
         lands: dict[int, int] = {}
@@ -161,36 +167,88 @@ class Group(Inspection):
 
     def _drive(self) -> None:
         legs = self.legs(self.kind, self._stops)
-        self.driven, clock = sum(legs), self.kind.start
-        drone = self.instance.drone if self.instance.uses("drone.launch_time") else None
+        self.driven = sum(legs)
+        self._schedule(legs)
+        served = [
+            *zip(self._stops, self._stays, strict=True),
+            *(drop for flight in self._flights for drop in zip(flight.customers, self._drops[flight], strict=True)),
+        ]
+        self.late = sum(stay.lateness for _, stay in served)
+        for site, stay in served:
+            if self.instance.late_cost is None and stay.lateness and exceeds(stay.leave, site.due):
+                finished, due = map(self.instance.time_text, (stay.leave, site.due or 0.0))
+                self.violations.append(f"{shown(site.id)} is finished at {finished}, but is due at {due}")
+        if self._stays and exceeds(self._stays[-1].leave, self.kind.end):
+            home, end = map(self.instance.time_text, (self._stays[-1].leave, self.kind.end or 0.0))
+            self.violations.append(f"it is home at {home}, but its shift ends at {end}")
+
+    def _schedule(self, legs: Sequence[float]) -> None:
+        """The earliest schedule in which no drone hovers for too long. If there is none, launches are not put off.
+
+        A launch that is put off may delay a recovery, and so put off another launch. Such a chain has each sortie once
+        at most, unless it never ends.
+        """
+        put_off: dict[int, float] = {}
+        for _ in range(len(self._flights) + 1):
+            self._follow(legs, put_off)
+            if not (overdue := self._overdue()):
+                return
+            for flight in overdue:
+                earliest = self._launched[flight.launch] + self._away(flight) - (self._drone.endurance or 0.0)
+                put_off[flight.launch] = max(earliest, put_off.get(flight.launch, earliest))
+        self._follow(legs, {})
+        at_once = self._overdue()
+        for flight in [flight for flight in at_once if flight in overdue] or at_once:
+            dock, endurance = shown(self._stops[flight.land].id), self._drone.endurance
+            self.violations.append(
+                f"{flight.place}it is away for {self._away(flight):.10g} until it is recovered at {dock}, but it hovers"
+                f" and the endurance is {endurance:.10g}. No later launches keep every drone within that"
+            )
+
+    def _overdue(self) -> list[_Flight]:
+        """A sortie that is too long in itself is reported as that."""
+        endurance = self._drone.endurance if self._drone.hover else None
+        fitting = (flight for flight in self._flights if not exceeds(flight.duration, endurance))
+        return [flight for flight in fitting if exceeds(self._away(flight), endurance)]
+
+    def _away(self, flight: _Flight) -> float:
+        """From the start of its launch to the end of its recovery. At the depot it lands without its truck."""
+        is_home = flight.land == len(self._stops) - 1
+        back = self._landing(flight) + self._drone.recovery_time if is_home else self._recovered[flight.land]
+        return back - self._launched[flight.launch] + self._drone.launch_time
+
+    def _follow(self, legs: Sequence[float], put_off: Mapping[int, float]) -> None:
+        """`put_off` has, by stop, a time before which its drones do not leave."""
+        clock, serves_first = self.kind.start, not self.instance.uses("drone.docks")
+        self._stays, self._recovered, self._launched = [], [], []
         landings, launches = ([list[_Flight]() for _ in self._stops] for _ in range(2))
         for flight in self._flights:
             landings[flight.land].append(flight)
             launches[flight.launch].append(flight)
         for position, (stop, leg) in enumerate(zip(self._stops, [0.0, *legs], strict=False)):
-            landing, leaving = landings[position], launches[position]
-            handling = drone.recovery_time * len(landing) + drone.launch_time * len(leaving) if drone else 0.0
-            stay = self._serve(stop, clock + leg, stop.service)
-            clock = max([stay.leave, *map(self._landing, landing)]) + handling
-            self._stays.append(replace(stay, serve=stay.serve + handling, leave=clock))
-            for flight in leaving:
-                self._drops[flight], time = [], clock
+            recovering = self._drone.recovery_time * len(landings[position])
+            launching = self._drone.launch_time * len(launches[position])
+            arrive = clock + leg
+            before, after = (stop.service, 0.0) if serves_first else (0.0, stop.service)
+            recovered = max([arrive + before, *map(self._landing, landings[position])]) + recovering
+            launched = max(recovered + launching, put_off.get(position, 0.0))
+            stay = _serve(stop, launched, after)
+            self._stays.append(replace(stay, arrive=arrive, serve=stop.service + recovering + launching))
+            self._recovered.append(recovered)
+            self._launched.append(launched)
+            clock = stay.leave
+            for flight in launches[position]:
+                self._drops[flight], time = [], launched
                 for customer, flown in zip(flight.customers, flight.legs, strict=False):
-                    self._drops[flight].append(self._serve(customer, time + flown, self._drone_service(customer)))
+                    self._drops[flight].append(_serve(customer, time + flown, self._drone_service(customer)))
                     time = self._drops[flight][-1].leave
-        if exceeds(clock, self.kind.end):
-            home, end = map(self.instance.time_text, (clock, self.kind.end or 0.0))
-            self.violations.append(f"it is home at {home}, but its shift ends at {end}")
 
     def _landing(self, flight: _Flight) -> float:
         """When the drone comes to its dock."""
-        return (self._drops[flight] or [self._stays[flight.launch]])[-1].leave + flight.legs[-1]
+        drops = self._drops[flight]
+        return (drops[-1].leave if drops else self._launched[flight.launch]) + flight.legs[-1]
 
-    def _serve(self, site: Site, arrive: float, service: float) -> _Stay:
-        finish = max(arrive, site.ready) + service
-        lateness = 0.0 if site.due is None else max(0.0, finish - site.due)
-        self.late += lateness
-        if self.instance.late_cost is None and exceeds(finish, site.due):
-            finished, due = map(self.instance.time_text, (finish, site.due or 0.0))
-            self.violations.append(f"{shown(site.id)} is finished at {finished}, but is due at {due}")
-        return _Stay(arrive, service, finish, lateness)
+
+def _serve(site: Site, arrive: float, service: float) -> _Stay:
+    finish = max(arrive, site.ready) + service
+    return _Stay(arrive, service, finish, 0.0 if site.due is None else max(0.0, finish - site.due))

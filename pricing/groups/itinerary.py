@@ -4,6 +4,8 @@ A token is a site and a role. The truck's stops come in order, and each dock is 
 there, as their drops and then their landing:
 
     STOP depot, DROP c1, DROP c2, LAND s1, STOP c3, STOP s1, DROP c4, LAND depot, STOP depot
+
+Where drones dock at customers, a customer is also in the LAND token of each sortie that lands there.
 """
 
 from collections.abc import Sequence
@@ -14,11 +16,11 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.protocol import Variable
 from bnp.kernels.jit import Floats, Floats2, Shorts, kernel, step
 from bnp.kernels.primitives import INF
-from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.network import TOLERANCE, Network, late_charge
 
 STOP, DROP, LAND = 0, 1, 2
-# What `aloft` holds of each drone in the air.
-_DOCK, _ARRIVAL, _PICKUP = 0, 1, 2
+# What `aloft` holds of each drone in the air and, in its last column, until when each site's launches are put off.
+_DOCK, _ARRIVAL, _PICKUP, _ORIGIN, _LEFT, _PUT_OFF = range(6)
 
 
 @step
@@ -42,8 +44,8 @@ def longest_itinerary(net: Network) -> int:
 
 
 def new_aloft(net: Network) -> Floats2:
-    """Scratch for `group_cost`. Each thread needs its own."""
-    return np.zeros((net.drones + 1, 3))
+    """Scratch for `group_cost`. Each thread needs its own, which serves every kind of truck."""
+    return np.zeros((net.depot + 1, _PUT_OFF + 1))
 
 
 @step
@@ -57,17 +59,26 @@ def _launching(net: Network, tokens: Shorts, length: int, stop: int) -> float:
 
 
 @step
-def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> float:
-    """The cost of the itinerary, or infinity if it breaks a rule. No site may be in it twice.
+def _put_off(net: Network, aloft: Floats2, drone: int, recovered: float) -> tuple[bool, bool]:
+    """Puts off the drone's launch if it is away for too long. Whether it did, and whether that is new for its stop."""
+    earliest = recovered + net.launch_time
+    if earliest - net.endurance <= aloft[drone, _LEFT]:
+        return False, False
+    origin = int(aloft[drone, _ORIGIN])
+    before = aloft[origin, _PUT_OFF]
+    aloft[origin, _PUT_OFF] = max(before, earliest - net.endurance / (1 + TOLERANCE))
+    return True, before == 0
 
-    This is the solvers' one definition of the clock. At a dock the truck waits for the drones that land there,
-    recovers each, launches each that starts there, and leaves with them. At a customer, truck or drone waits for the
-    ready time and then serves. A drone's wait drains no battery.
-    """
+
+@step
+def _follow(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> tuple[float, bool, int]:
+    """One pass: the cost, whether launches had to be put off further, and at how many stops for the first time."""
     at = drone_at = net.depot
-    stops = flying = drops = 0
+    stops = flying = drops = newly_put_off = 0
     driven = flown = late = 0.0
-    clock = drone_clock = _launching(net, tokens, length, 0)
+    is_put_off = False
+    clock = _launching(net, tokens, length, 0)
+    clock = left = drone_clock = max(clock, aloft[at, _PUT_OFF]) if net.hover else clock
     # Loads are counted from what was aboard at the start, which is known only at the end.
     delivered = load = peak = 0.0
     airtime = sortie_delivered = sortie_picked = sortie_peak = 0.0
@@ -79,49 +90,85 @@ def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> flo
             clock += net.drive[at, site]
             at = drone_at = site
             stops += 1
+            if site >= net.first_dock:
+                were_flying = flying
+                for drone in range(flying - 1, -1, -1):
+                    if aloft[drone, _DOCK] == site:
+                        clock = max(clock, aloft[drone, _ARRIVAL])
+                        load += aloft[drone, _PICKUP]
+                        flying -= 1
+                        for fact in range(_PUT_OFF):
+                            aloft[drone, fact], aloft[flying, fact] = aloft[flying, fact], aloft[drone, fact]
+                clock += (were_flying - flying) * net.recovery_time
+                for drone in range(flying, were_flying if net.hover else 0):
+                    recovered = aloft[drone, _ARRIVAL] + net.recovery_time if site == net.depot else clock
+                    is_early, is_new = _put_off(net, aloft, drone, recovered)
+                    is_put_off |= is_early
+                    newly_put_off += is_new
+                clock += _launching(net, tokens, length, position)
+                if net.hover and site != net.depot:
+                    clock = max(clock, aloft[site, _PUT_OFF])
+                left = drone_clock = clock
             if site < net.customers:
-                clock = drone_clock = max(clock, net.ready[site]) + net.service[site]
+                clock = max(clock, net.ready[site]) + net.service[site]
                 late += late_charge(net, site, clock)
                 delivered += net.delivery[site]
                 load += net.pickup[site] - net.delivery[site]
-                continue
-            were_flying = flying
-            for drone in range(flying - 1, -1, -1):
-                if aloft[drone, _DOCK] == site:
-                    clock = max(clock, aloft[drone, _ARRIVAL])
-                    load += aloft[drone, _PICKUP]
-                    flying -= 1
-                    for fact in range(3):
-                        aloft[drone, fact] = aloft[flying, fact]
-            clock += (were_flying - flying) * net.recovery_time + _launching(net, tokens, length, position)
-            drone_clock = clock
             continue
         flown += net.fly[drone_at, site]
-        airtime += net.fly[drone_at, site] + net.drone_service[site]
-        drone_clock = max(drone_clock + net.fly[drone_at, site], net.ready[site]) + net.drone_service[site]
+        airtime += net.fly[drone_at, site]
+        drone_clock += net.fly[drone_at, site]
         drone_at = site
         if role == DROP:
+            airtime += net.drone_service[site]
+            drone_clock = max(drone_clock, net.ready[site]) + net.drone_service[site]
             late += late_charge(net, site, drone_clock)
             sortie_delivered += net.delivery[site]
             sortie_picked += net.pickup[site]
             sortie_peak = max(sortie_peak, sortie_picked - sortie_delivered)
             drops += 1
             continue
-        if flying == net.drones or drops > net.max_drops or airtime > net.endurance:
-            return INF
+        if flying == net.drones or drops > net.max_drops or airtime > net.endurance or at < net.first_dock:
+            return INF, False, 0
         if sortie_delivered + sortie_peak > net.drone_capacity:
-            return INF
+            return INF, False, 0
         aloft[flying, _DOCK], aloft[flying, _ARRIVAL], aloft[flying, _PICKUP] = site, drone_clock, sortie_picked
+        aloft[flying, _ORIGIN], aloft[flying, _LEFT] = at, left
         flying += 1
         delivered += sortie_delivered
         load -= sortie_delivered
-        drone_at, drone_clock, drops = at, clock, 0
+        drone_at, drone_clock, drops = at, left, 0
         airtime = sortie_delivered = sortie_picked = sortie_peak = 0.0
     if flying or stops < 2 or driven + flown == INF or delivered + max(peak, load) > net.truck_capacity:
-        return INF
-    if clock > net.shift:
-        return INF
-    return net.fixed_cost + net.drive_cost * driven + net.fly_cost * flown + late + net.wage * clock
+        return INF, False, 0
+    # Putting launches off makes nothing earlier, so it mends neither of these.
+    if clock > net.shift or late == INF:
+        return INF, False, 0
+    cost = net.fixed_cost + net.drive_cost * driven + net.fly_cost * flown + late + net.wage * clock
+    return cost, is_put_off, newly_put_off
+
+
+@step
+def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> float:
+    """The cost of the itinerary, or infinity if it breaks a rule. No site may be stopped at or served twice.
+
+    This is the solvers' one definition of the clock. At a dock the truck waits for the drones that land there,
+    recovers each, and launches those that start there, which leave together. At a customer, truck or drone then waits
+    for the ready time and serves.
+
+    With `hover`, a drone that is away for too long has its launch put off, and the itinerary is followed again. That
+    is Bellman and Ford's search for the earliest schedule. Each pass's delays come from those of the pass before, so
+    with more passes than delayed stops, some stop delays itself without end, and there is no schedule.
+    """
+    for position in range(length if net.hover else 0):
+        aloft[site_of(tokens[position]), _PUT_OFF] = 0.0
+    spare_passes = 0
+    while spare_passes >= 0:
+        cost, is_put_off, newly_put_off = _follow(net, tokens, length, aloft)
+        if not is_put_off:
+            return cost
+        spare_passes += newly_put_off - 1
+    return INF
 
 
 @kernel
@@ -133,7 +180,7 @@ def group_column(net: Network, tokens: Sequence[int], cost: float | None = None)
     """The itinerary as a column, whose detail is its tokens."""
     if cost is None:
         cost = itinerary_cost(net, np.array(tokens, dtype=np.int32), new_aloft(net))
-    served = tuple(site for site in map(site_of, tokens) if site < net.customers)
+    served = tuple(site_of(entry) for entry in tokens if site_of(entry) < net.customers and role_of(entry) != LAND)
     return Column(cost, served, tuple(tokens), net.kind)
 
 
@@ -149,7 +196,7 @@ def skip_variables(net: Network) -> list[Variable]:
 
 def groups_batch(net: Network, tokens: np.ndarray, costs: Floats) -> Batch:
     """Itineraries as a batch. `tokens` has a row for each, padded with -1."""
-    is_customer = (tokens >= 0) & (tokens < token(net.customers, STOP))
+    is_customer = (tokens >= 0) & (tokens < token(net.customers, STOP)) & (tokens & 3 != LAND)
     starts = np.concatenate(([0], is_customer.sum(axis=1).cumsum())).astype(np.int64)
 
     def column(row: int) -> Column:

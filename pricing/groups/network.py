@@ -17,7 +17,7 @@ from bnp.kernels.jit import Flags, Floats, Floats2, step
 from bnp.kernels.shortest_paths import is_metric
 
 # A hair under the rules' 1e-9, so that rounding error cannot carry a plan past the checker's limit.
-_TOLERANCE = 0.999e-9
+TOLERANCE = 0.999e-9
 # Loads are divided by their limit, so a limit of 0 is widened too, by less than counts in any unit.
 _LEAST_LIMIT = 1e-18
 # A leg that is this many times the usual one stands for "no road".
@@ -175,11 +175,11 @@ def without_slack_dues(net: Network, most_cost: float = math.inf) -> Network:
 
 def has_clock(net: Network) -> bool:
     """Whether the time of day can change a group's cost, or rule it out."""
-    return bool(net.wage or net.shift < math.inf or np.isfinite(net.due).any())
+    return bool(net.wage or net.hover or net.shift < math.inf or np.isfinite(net.due).any())
 
 
 def widened(limit: float | None) -> float:
-    return math.inf if limit is None else limit + _TOLERANCE * max(limit, _LEAST_LIMIT)
+    return math.inf if limit is None else limit + TOLERANCE * max(limit, _LEAST_LIMIT)
 
 
 def without_costs(net: Network) -> Network:
