@@ -15,7 +15,7 @@ from bnp.models.shared.cooling import cooling
 from bnp.pricing.groups.annealing.annealer import Annealer, Layout
 from bnp.pricing.groups.annealing.search import Cooling
 from bnp.pricing.groups.annealing.stacked import Nearby, Stacked
-from bnp.pricing.groups.itinerary import site_of, skip_column
+from bnp.pricing.groups.itinerary import LAND, role_of, site_of, skip_column
 from bnp.pricing.groups.network import Network
 
 # Temperatures and prices, as shares of the cost of travel for one customer. The first temperature also grows with the
@@ -199,7 +199,7 @@ class Searcher:
         return np.lexsort((ranks * noise, net.flyable[:count], net.skip_cost[:count] < np.inf))
 
     def _served(self, group: Layout) -> int:
-        return sum(site_of(entry) < self._customers for entry in group[1])
+        return sum(site_of(entry) < self._customers and role_of(entry) != LAND for entry in group[1])
 
     def _usable(self, scale: float) -> float:
         return scale if scale > 1e-15 * self._fixed_cost else 0.01 * self._fixed_cost or 1.0

@@ -10,13 +10,14 @@ from bnp.kernels.jit import Floats, Ints, Shorts2
 from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, HOME, new_fleet
 from bnp.pricing.groups.annealing.recreate import Scratch
 from bnp.pricing.groups.annealing.reshaping import new_draft
-from bnp.pricing.groups.annealing.search import ROW_MARGIN, Cooling, anneal, take_up
+from bnp.pricing.groups.annealing.search import Cooling, anneal, take_up
 from bnp.pricing.groups.annealing.stacked import DRIVE_COST, FIXED_COST, WAGE, Nearby, Stacked
 from bnp.pricing.groups.annealing.state import (
     BEST_COST,
     FAULT_PRICE,
     GROUPS,
     QUEUED,
+    ROW_MARGIN,
     SPARE_TRUCKS,
     Record,
     new_search,

@@ -4,9 +4,16 @@ from typing import NamedTuple
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Shorts, step
 from bnp.kernels.primitives import INF, copy_into, uniform
-from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, FAULT, HOME, PEAK, Fleet, overload, survey
-from bnp.pricing.groups.annealing.insertion import BY_TRUCK, cheapest_place, put_in
-from bnp.pricing.groups.annealing.reshaping import Draft, dock_sorties, idle_stations, put_together, take_apart
+from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, FAULT, HOME, PEAK, SORTIES, Fleet, overload, survey
+from bnp.pricing.groups.annealing.insertion import BY_TRUCK, NEW_SORTIE, Place, Taste, cheapest_place, put_in
+from bnp.pricing.groups.annealing.reshaping import (
+    Draft,
+    dock_sorties,
+    exchange_sorties,
+    idle_stations,
+    put_together,
+    take_apart,
+)
 from bnp.pricing.groups.annealing.stacked import (
     CAPACITY,
     DELIVERY,
@@ -39,6 +46,10 @@ from bnp.pricing.groups.itinerary import STOP, token
 _MOST_FOR_ALL_GROUPS, _NEAR_GROUPS = 120, 6
 _STOPS_FIRST_ODDS = 0.5
 _LATEST_FIRST_ODDS = 0.3
+# Where estimates often fail, this many places are tried before new sorties are given up.
+_MOST_TRIES = 3
+# Where every stop is a dock, about this many sorties look for nearer docks.
+_REVIEWED_SORTIES = 6.0
 
 
 class Scratch(NamedTuple):
@@ -118,8 +129,7 @@ def insert(
     scratch: Scratch,
     customer: int,
     ceiling: float,
-    span_price: float,
-    blink: float,
+    taste: Taste,
     is_thorough: bool,
     new_kind: int,
 ) -> float:
@@ -131,16 +141,15 @@ def insert(
     count = _groups_to_try(nets, nearby.customers[customer], search, is_thorough, tried)
     if new_kind >= 0 and search.spare[new_kind] > 0 and search.counts[SPARE_TRUCKS] > 0:
         tried[0], count = new_kind, 1
+    floor, tries = -INF, _MOST_TRIES if nets.hover or not nets.first_dock else 0
     while True:
-        least, group, position, way = ceiling, -1, 0, BY_TRUCK
+        best, group = Place(ceiling, 0, BY_TRUCK, 0), -1
         for k in range(count):
             row = search.row_of[tried[k]]
             if tried[k] < kinds or 2 < fleet.lengths[row] < fleet.tokens.shape[1] - 1:
-                least, place, how = cheapest_place(
-                    nets, fleet, row, customer, least, price, span_price, blink, search.random
-                )
-                if place:
-                    group, position, way = tried[k], place, how
+                place = cheapest_place(nets, fleet, row, customer, floor, best.cost, price, taste, search.random)
+                if place.position:
+                    best, group = place, tried[k]
         if group < 0:
             return INF
         kind, before = fleet.kinds[search.row_of[group]], priced(fleet.totals, search.row_of[group], price)
@@ -150,19 +159,22 @@ def insert(
                 return INF
         row = touch(fleet, search, group)
         length, tokens, fleet.kinds[row] = fleet.lengths[row], fleet.tokens[row], kind
-        fleet.lengths[row] = put_in(tokens, length, customer, position, way)
+        copy_into(scratch.backup, tokens, length)
+        fleet.lengths[row] = put_in(tokens, length, customer, best)
         survey(nets, fleet, row)
         if fleet.totals[row, COST] < INF:
             search.group_of[customer] = group
             release_trucks(search.spare, search.counts, kind, -1 if length == 2 else 0)
             return priced(fleet.totals, row, price) - before
-        for k in range(position, length):
-            tokens[k] = tokens[k + fleet.lengths[row] - length]
+        copy_into(tokens, scratch.backup, length)
         fleet.lengths[row] = length
         survey(nets, fleet, row)
-        if way < 0:
+        if tries:
+            floor, tries = best.cost, tries - 1
+        elif best.way < NEW_SORTIE:
             return INF
-        span_price = INF
+        else:
+            taste = Taste(taste.blink, INF, taste.dock_bonus)
 
 
 @step
@@ -194,18 +206,21 @@ def tidy(nets: Stacked, fleet: Fleet, search: Search, draft: Draft, backup: Shor
             if fleet.kinds[row] == kind:
                 break
             copy_into(backup, tokens, length)
-        elif not take_apart(draft, tokens, length, customers, search.is_out):
+        elif not take_apart(nets, draft, tokens, length, search.is_out):
             tokens[1], fleet.lengths[row] = token(nets.depot, STOP), 2
             release_trucks(search.spare, search.counts, kind, 1)
             survey(nets, fleet, row)
             return -first
         else:
-            has_moved = attempt == 1 and dock_sorties(nets, draft, kind, 0.8, 0.0, search.is_out, search.random)
+            share = 0.8 if nets.first_dock else min(0.8, _REVIEWED_SORTIES / (1 + fleet.lists[row, SORTIES, 0]))
+            has_moved = attempt == 1 and dock_sorties(nets, draft, kind, share, 0.0, search.is_out, search.random)
+            if attempt == 1 and not nets.first_dock:
+                has_moved |= exchange_sorties(nets, draft, kind, search.waiting[: search.counts[WAITING]])
             if not (idle_stations(draft, drive, customers, True) or has_moved):
                 attempt = 2
                 continue
             copy_into(backup, tokens, length)
-            fleet.lengths[row] = put_together(draft, customers, tokens)
+            fleet.lengths[row] = put_together(draft, tokens)
         survey(nets, fleet, row)
         if priced(fleet.totals, row, price) <= cost:
             cost, attempt = priced(fleet.totals, row, price), max(attempt, 2)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Flags, Floats2, Ints, Ints2, Shorts, Shorts2, step, subroutine
+from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, Shorts, Shorts2, step, subroutine
 from bnp.kernels.primitives import INF, below, reverse, uniform
-from bnp.pricing.groups.annealing.stacked import DELIVERY, DRONE_SERVICE, DRONES, PICKUP, SKIES, Stacked
+from bnp.pricing.groups.annealing.insertion import LONGEST_SPAN
+from bnp.pricing.groups.annealing.stacked import DELIVERY, DRONE_SERVICE, DRONES, PICKUP, ROADS, SERVICE, SKIES, Stacked
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, token
 
-# A sortie of a draft: its part of `drops`, its docks, and how many docks on from the one the other was.
-_FIRST, _END, _LAUNCH, _LAND, _SPAN = range(5)
+# A sortie of a draft: its part of `drops`, its docks, how many docks on from the one the other was, and scratch.
+_FIRST, _END, _LAUNCH, _LAND, _SPAN, _NEXT = range(6)
 _STOPS, _SORTIES = 0, 1
 _LOOSE = -1
 
@@ -23,31 +24,35 @@ class Draft(NamedTuple):
     counts: Ints  # of stops, and of sorties
     stops: Ints  # sites, from depot to depot
     drops: Ints
-    sorties: Ints2  # [k, _FIRST to _SPAN]. A launch of _LOOSE leaves the sortie out.
+    sorties: Ints2  # [k, _FIRST to _NEXT]. A launch of _LOOSE leaves the sortie out.
     docks: Ints  # those among `stops`
     flying: Ints  # by place in `docks`: the drones in the air as the truck leaves
     place_of: Ints  # by site: its place in `docks`, if `docks` has it there
+    reached: Floats  # by place in `docks`: when the truck is there, if it only drives and serves
+    by_site: Ints  # scratch, 0 between uses
 
 
 def new_draft(nets: Stacked) -> Draft:
-    stops, drops, docks, flying, place_of = np.zeros((5, nets.depot + 4), dtype=np.int64)
-    sorties = np.zeros((nets.customers, _SPAN + 1), dtype=np.int64)
-    return Draft(np.zeros(2, dtype=np.int64), stops, drops, sorties, docks, flying, place_of)
+    stops, drops, docks, flying, place_of, by_site = np.zeros((6, nets.depot + 4), dtype=np.int64)
+    sorties = np.zeros((nets.customers, _NEXT + 1), dtype=np.int64)
+    counts, reached = np.zeros(2, dtype=np.int64), np.zeros(len(docks))
+    return Draft(counts, stops, drops, sorties, docks, flying, place_of, reached, by_site)
 
 
 @subroutine
-def take_apart(draft: Draft, tokens: Shorts, length: int, customers: int, is_out: Flags) -> int:
+def take_apart(nets: Stacked, draft: Draft, tokens: Shorts, length: int, is_out: Flags) -> int:
     """Draft the itinerary without the customers that are marked out, and return how many are left."""
-    stops = docks = drops = first = sorties = served = 0
+    stops = docks = drops = first = sorties = served = launch = 0
     for position in range(length):
         site, role = site_of(tokens[position]), role_of(tokens[position])
-        if is_out[site]:
+        launch = site if role == STOP else launch
+        if role != LAND and is_out[site]:
             continue
-        served += site < customers
+        served += role != LAND and site < nets.customers
         if role == STOP:
             draft.stops[stops] = site
             stops += 1
-            if site >= customers:
+            if site >= nets.first_dock:
                 draft.place_of[site] = docks
                 docks += 1
         elif role == DROP:
@@ -55,7 +60,7 @@ def take_apart(draft: Draft, tokens: Shorts, length: int, customers: int, is_out
             drops += 1
         elif drops > first:
             sortie = draft.sorties[sorties]
-            sortie[_FIRST], sortie[_END], sortie[_LAUNCH], sortie[_LAND] = first, drops, draft.stops[stops - 1], site
+            sortie[_FIRST], sortie[_END], sortie[_LAUNCH], sortie[_LAND] = first, drops, launch, site
             sortie[_SPAN], first, sorties = 1 - docks, drops, sorties + 1
     for k in range(sorties):
         draft.sorties[k, _SPAN] += draft.place_of[draft.sorties[k, _LAND]]
@@ -64,20 +69,24 @@ def take_apart(draft: Draft, tokens: Shorts, length: int, customers: int, is_out
 
 
 @subroutine
-def put_together(draft: Draft, customers: int, tokens: Shorts) -> int:
+def put_together(draft: Draft, tokens: Shorts) -> int:
     """Write the draft's itinerary, and return its length."""
-    length = 0
+    sorties, first_from, length = draft.sorties, draft.by_site, 0
+    # Each dock's sorties are chained, by their numbers from 1.
+    for k in range(draft.counts[_SORTIES] - 1, -1, -1):
+        if sorties[k, _LAUNCH] != _LOOSE:
+            sorties[k, _NEXT], first_from[sorties[k, _LAUNCH]] = first_from[sorties[k, _LAUNCH]], k + 1
     for stop in range(draft.counts[_STOPS]):
         site = draft.stops[stop]
         tokens[length] = token(site, STOP)
         length += 1
-        for k in range(draft.counts[_SORTIES] if site >= customers and stop < draft.counts[_STOPS] - 1 else 0):
-            if draft.sorties[k, _LAUNCH] == site:
-                for drop in range(draft.sorties[k, _FIRST], draft.sorties[k, _END]):
-                    tokens[length] = token(draft.drops[drop], DROP)
-                    length += 1
-                tokens[length] = token(draft.sorties[k, _LAND], LAND)
+        while first_from[site]:
+            sortie = sorties[first_from[site] - 1]
+            for drop in range(sortie[_FIRST], sortie[_END]):
+                tokens[length] = token(draft.drops[drop], DROP)
                 length += 1
+            tokens[length] = token(sortie[_LAND], LAND)
+            length, first_from[site] = length + 1, sortie[_NEXT]
     return length
 
 
@@ -149,12 +158,19 @@ def change_station(
 
 
 @step
-def reverse_stretch(draft: Draft, drive: Floats2, random: Ints) -> None:
-    """Reverse the whole route, or the stretch from a random leg to the leg that suits it best."""
+def reverse_stretch(draft: Draft, drive: Floats2, near: int, random: Ints) -> None:
+    """Reverse the whole route, or the stretch from a leg to the leg that suits it best.
+
+    The first leg is at the stop nearest to the site `near`, or anywhere if that is -1.
+    """
     stops, count = draft.stops, draft.counts[_STOPS]
     one, other, least = 1, count - 1, INF
     if uniform(random) < 0.7:
         one = 1 + below(random, count - 1)
+        if near >= 0:
+            for stop in range(1, count - 1):
+                one = stop if drive[near, stops[stop]] < drive[near, stops[one]] else one
+            one = min(one + below(random, 2), count - 1)
         for stop in range(1, count):
             change = drive[stops[one - 1], stops[stop - 1]] + drive[stops[one], stops[stop]]
             change -= drive[stops[stop - 1], stops[stop]]
@@ -191,6 +207,28 @@ def _occupy(flying: Ints, launch: int, land: int, drones: int) -> None:
         flying[place] += drones
 
 
+@step
+def _list_docks(nets: Stacked, draft: Draft, kind: int) -> int:
+    """With no drone in the air. Returns the place of the last."""
+    drive, last, clock = nets.drive[int(nets.kinds[kind, ROADS])], -1, 0.0
+    for stop in range(draft.counts[_STOPS]):
+        site = draft.stops[stop]
+        if nets.hover and stop:
+            clock += nets.sites[kind, draft.stops[stop - 1], SERVICE] + drive[draft.stops[stop - 1], site]
+        if site >= nets.first_dock:
+            last += 1
+            draft.docks[last], draft.flying[last], draft.reached[last], draft.place_of[site] = site, 0, clock, last
+    return last
+
+
+@step
+def _keeps_up(nets: Stacked, draft: Draft, launch: int, land: int) -> bool:
+    """Whether the truck may get from the one dock to the other before a hovering drone's battery is flat."""
+    if not nets.hover or draft.docks[land] == nets.depot:
+        return True
+    return bool(draft.reached[land] - draft.reached[launch] <= nets.endurance)
+
+
 @subroutine
 def dock_sorties(
     nets: Stacked, draft: Draft, kind: int, review_share: float, span_time: float, is_out: Flags, random: Ints
@@ -202,16 +240,18 @@ def dock_sorties(
     """
     sorties, docks, flying, place_of = draft.sorties, draft.docks, draft.flying, draft.place_of
     fly, sites, drones = nets.fly[int(nets.kinds[kind, SKIES])], nets.sites[kind], nets.kinds[kind, DRONES]
-    last, count, has_moved = -1, draft.counts[_SORTIES], False
-    for stop in range(draft.counts[_STOPS]):
-        if draft.stops[stop] >= nets.customers:
-            last += 1
-            docks[last], flying[last], place_of[draft.stops[stop]] = draft.stops[stop], 0, last
+    count, has_moved, last = draft.counts[_SORTIES], False, _list_docks(nets, draft, kind)
+    span = last if nets.first_dock else LONGEST_SPAN
     for k in range(count):
         sortie = sorties[k]
         launch, land = 0 if sortie[_LAUNCH] == nets.depot else place_of[sortie[_LAUNCH]], place_of[sortie[_LAND]]
-        is_settled = land <= last and land - launch == sortie[_SPAN]
-        is_settled = is_settled and docks[launch] == sortie[_LAUNCH] and docks[land] == sortie[_LAND]
+        is_settled = max(launch, land) <= last and docks[launch] == sortie[_LAUNCH] and docks[land] == sortie[_LAND]
+        is_turned = not nets.first_dock and launch - land == sortie[_SPAN] and nets.is_symmetric
+        if is_settled and is_turned:
+            launch, land, sortie[_LAUNCH], sortie[_LAND] = land, launch, sortie[_LAND], sortie[_LAUNCH]
+            reverse(draft.drops, sortie[_FIRST], sortie[_END])
+        is_settled = is_settled and launch < land and land - launch == sortie[_SPAN]
+        is_settled = is_settled and (review_share > 0 or _keeps_up(nets, draft, launch, land))
         for place in range(launch, land if is_settled else 0):
             is_settled &= flying[place] < drones
         if is_settled:
@@ -243,14 +283,17 @@ def dock_sorties(
             best_launch, best_land = place_of[old_land] - sortie[_SPAN], place_of[old_land]
             least = (fly[old_launch, head] + forwards + fly[tail, old_land]) * (1 - 1e-9)
             least += span_time * sortie[_SPAN]
-        for launch in range(last):
-            for land in range(launch + 1, last + 1):
+        # Where every stop is a dock, a lone drop is better off waiting with the other customers.
+        is_given_up = not nets.first_dock and old_launch == _LOOSE and end == first + 1
+        for launch in range(0 if is_given_up else last):
+            for land in range(launch + 1, min(last, launch + span) + 1):
                 if flying[land - 1] >= drones:
                     break
                 straight = fly[docks[launch], head] + forwards + fly[tail, docks[land]]
                 turned = fly[docks[launch], tail] + backwards + fly[head, docks[land]]
                 flight = min(straight, turned)
-                if flight + span_time * (land - launch) < least and flight + services <= nets.endurance:
+                is_nearer = flight + span_time * (land - launch) < least
+                if is_nearer and flight + services <= nets.endurance and _keeps_up(nets, draft, launch, land):
                     least, best_launch, best_land = flight + span_time * (land - launch), launch, land
                     is_reversed = turned < straight
         if not best_land:
@@ -263,4 +306,53 @@ def dock_sorties(
         has_moved |= is_reversed or docks[best_launch] != old_launch or docks[best_land] != old_land
         sortie[_LAUNCH], sortie[_LAND], sortie[_SPAN] = docks[best_launch], docks[best_land], best_land - best_launch
         _occupy(flying, best_launch, best_land, 1)
+    return has_moved
+
+
+@step
+def _flight(fly: Floats2, drops: Ints, docked: Ints, loaded: Ints) -> float:
+    """The first and the last leg, from the docks of one sortie to the drops of another."""
+    return float(fly[docked[_LAUNCH], drops[loaded[_FIRST]]] + fly[drops[loaded[_END] - 1], docked[_LAND]])
+
+
+@step
+def _is_in_range(nets: Stacked, kind: int, drops: Ints, docked: Ints, loaded: Ints) -> bool:
+    fly = nets.fly[int(nets.kinds[kind, SKIES])]
+    airtime = _flight(fly, drops, docked, loaded)
+    for drop in range(loaded[_FIRST], loaded[_END]):
+        airtime += nets.sites[kind, drops[drop], DRONE_SERVICE]
+        airtime += fly[drops[drop - 1], drops[drop]] if drop > loaded[_FIRST] else 0.0
+    return airtime <= nets.endurance
+
+
+@step
+def exchange_sorties(nets: Stacked, draft: Draft, kind: int, newcomers: Ints) -> bool:
+    """Let the sorties of these customers exchange docks with others while that shortens the flights.
+
+    Returns whether any did. Those that they displace go on in the same way.
+    """
+    sorties, drops, count, is_due = draft.sorties, draft.drops, draft.counts[_SORTIES], draft.by_site
+    fly, has_moved, k = nets.fly[int(nets.kinds[kind, SKIES])], False, 0
+    for customer in newcomers:
+        is_due[customer] = 1
+    while k < count:
+        one, partner, most = sorties[k], -1, 0.0
+        if not is_due[drops[one[_FIRST]]]:
+            k += 1
+            continue
+        is_due[drops[one[_FIRST]]], own = 0, _flight(fly, drops, one, one)
+        for rival in range(count):
+            other = sorties[rival]
+            saving = (own + _flight(fly, drops, other, other)) * (1 - 1e-9) - _flight(fly, drops, other, one)
+            if saving > most:
+                saving -= _flight(fly, drops, one, other)
+                is_better = saving > most and _is_in_range(nets, kind, drops, one, other)
+                if is_better and _is_in_range(nets, kind, drops, other, one):
+                    partner, most = rival, saving
+        if partner >= 0:
+            other, has_moved = sorties[partner], True
+            one[_FIRST], one[_END], other[_FIRST], other[_END] = other[_FIRST], other[_END], one[_FIRST], one[_END]
+            is_due[drops[one[_FIRST]]] = 1
+    for customer in newcomers:
+        is_due[customer] = 0
     return has_moved

@@ -4,7 +4,7 @@ Customers leave in strings along a route or a sortie, after Christiaens and Vand
 """
 
 from bnp.kernels.jit import Flags, Ints, Ints2, Shorts, step
-from bnp.kernels.primitives import INF, below, uniform
+from bnp.kernels.primitives import INF, below, copy_into, uniform
 from bnp.pricing.groups.annealing.fleet import COST, STOPS, Fleet, survey
 from bnp.pricing.groups.annealing.reshaping import (
     Draft,
@@ -33,6 +33,7 @@ from bnp.pricing.groups.annealing.state import (
     GROUPS,
     MISSING,
     ROUTE_CUT,
+    ROW_MARGIN,
     SPARE_TRUCKS,
     UNTOUCHED,
     WAITING,
@@ -42,7 +43,7 @@ from bnp.pricing.groups.annealing.state import (
     release_trucks,
     touch,
 )
-from bnp.pricing.groups.itinerary import DROP, STOP, role_of, site_of, token
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, token
 
 STRINGS, NEAREST, SCATTERED, WHOLE_GROUPS, FLYABLE_STOPS, LATE_CUSTOMERS = range(6)
 # How often a move takes out each of these. All other moves take out strings.
@@ -63,6 +64,11 @@ _MOST_RECALLED = 12
 _REACH = 48
 # A group of up to this many tokens may be dissolved whole.
 _SMALL_GROUP = 24
+
+
+@step
+def _serves(nets: Stacked, entry: int) -> bool:
+    return site_of(entry) < nets.customers and role_of(entry) != LAND
 
 
 @step
@@ -141,7 +147,7 @@ def mark_removals(nets: Stacked, near: Shorts, fleet: Fleet, search: Search, rem
         is_cut = search.touched[group] == ROUTE_CUT and not may_cut_again
         if is_cut and fleet.lists[row, STOPS, 0] == length:
             continue
-        while site_of(tokens[position]) != customer:
+        while site_of(tokens[position]) != customer or role_of(tokens[position]) == LAND:
             position += 1
         is_flown = role_of(tokens[position]) == DROP
         if removal == FLYABLE_STOPS and (is_flown or not nets.sites[fleet.kinds[row], customer, IS_FLYABLE]):
@@ -151,7 +157,7 @@ def mark_removals(nets: Stacked, near: Shorts, fleet: Fleet, search: Search, rem
             earliest = nets.sites[0, near[0], READY] if removal == LATE_CUSTOMERS else 0.0
             for position in range(length):
                 site = site_of(tokens[position])
-                if site < nets.customers and nets.sites[0, site, READY] >= earliest:
+                if _serves(nets, tokens[position]) and nets.sites[0, site, READY] >= earliest:
                     is_out[site], wanted = True, wanted - 1
             removal = removal if search.counts[CHANGED] == 1 and uniform(random) < 0.6 else STRINGS
             wanted = max(wanted, int(removal != STRINGS))
@@ -212,10 +218,54 @@ def change_kind(nets: Stacked, fleet: Fleet, search: Search) -> None:
         release_trucks(search.spare, search.counts, kind, -1)
         fleet.kinds[row], offset, delivered, picked = kind, below(random, fleet.lengths[row]), 0.0, 0.0
         for k in range(fleet.lengths[row]):
-            site = site_of(fleet.tokens[row, (k + offset) % fleet.lengths[row]])
-            if site < nets.customers and not search.is_out[site]:
+            entry = fleet.tokens[row, (k + offset) % fleet.lengths[row]]
+            site = site_of(entry)
+            if _serves(nets, entry) and not search.is_out[site]:
                 delivered, picked = delivered + nets.sites[0, site, DELIVERY], picked + nets.sites[0, site, PICKUP]
                 search.is_out[site] = max(delivered, picked) > capacities[kind]
+
+
+@step
+def exchange_tails(nets: Stacked, fleet: Fleet, search: Search, backup: Shorts, seed: int) -> None:
+    """Let two touched groups exchange the ends of their routes: one's from near the seed, and the other's to suit."""
+    group, other_group = search.changed[0], search.changed[1]
+    one, other = search.row_of[group], search.row_of[other_group]
+    if fleet.kinds[one] != fleet.kinds[other] or fleet.lengths[other ^ 1] == 2:
+        return
+    drive, tokens, lengths = nets.drive[int(nets.kinds[fleet.kinds[one], ROADS])], fleet.tokens, fleet.lengths
+    stops, cut, before, least = fleet.lists[one ^ 1, STOPS], 0, 0, INF
+    for k in range(2, stops[0] + 1):
+        distance = drive[seed, site_of(tokens[one, stops[k - 1]])] + drive[seed, site_of(tokens[one, stops[k]])]
+        distance *= 1 + uniform(search.random)
+        if distance < least:
+            cut, before, least = stops[k], site_of(tokens[one, stops[k - 1]]), distance
+    stops, after, other_cut, least = fleet.lists[other ^ 1, STOPS], site_of(tokens[one, cut]), 0, INF
+    for k in range(2, stops[0] + 1):
+        start, end = site_of(tokens[other, stops[k - 1]]), site_of(tokens[other, stops[k]])
+        change = drive[before, end] + drive[start, after] - drive[start, end]
+        if change < least:
+            other_cut, least = stops[k], change
+    length, other_length = lengths[one], lengths[other]
+    if not cut or max(cut + other_length - other_cut, other_cut + length - cut) + ROW_MARGIN > tokens.shape[1]:
+        return
+    copy_into(backup, tokens[one], length)
+    lengths[one] = _append(nets, search, group, tokens[one], cut, tokens[other, other_cut:other_length])
+    lengths[other] = _append(nets, search, other_group, tokens[other], other_cut, backup[cut:length])
+
+
+@step
+def _append(nets: Stacked, search: Search, group: int, tokens: Shorts, cut: int, tail: Shorts) -> int:
+    """Put the tail in from `cut` on, without the stations that come earlier. Returns the new length."""
+    length = cut
+    for entry in tail:
+        site, is_new = site_of(entry), True
+        for position in range(cut if role_of(entry) == STOP and nets.customers <= site < nets.depot else 0):
+            is_new &= tokens[position] != entry
+        if _serves(nets, entry):
+            search.group_of[site] = group
+        tokens[length] = entry
+        length += is_new
+    return length
 
 
 @step
@@ -225,6 +275,7 @@ def ruin_group(
     fleet: Fleet,
     search: Search,
     draft: Draft,
+    backup: Shorts,
     row: int,
     seed: int,
     scale: float,
@@ -234,9 +285,11 @@ def ruin_group(
     random, is_out, customers = search.random, search.is_out, nets.customers
     kind, tokens, share = fleet.kinds[row], fleet.tokens[row], 1 / search.counts[CHANGED] ** 0.5
     drive = nets.drive[int(nets.kinds[kind, ROADS])]
-    served = take_apart(draft, tokens, fleet.lengths[row], customers, is_out)
+    length = fleet.lengths[row]
+    copy_into(backup, tokens, length)
+    served = take_apart(nets, draft, tokens, length, is_out)
     if uniform(random) < _REVERSAL_ODDS * share and stop_count(draft) > 3:
-        reverse_stretch(draft, drive, random)
+        reverse_stretch(draft, drive, -1 if nets.first_dock else seed, random)
     idle_cost, is_kept = 0.0, served > 0
     if nets.depot > customers:
         odds = 1.0 if stop_count(draft) == 2 or must_open else _STATION_ODDS * share
@@ -253,7 +306,7 @@ def ruin_group(
         dock_sorties(nets, draft, kind, 0.0, span_time, is_out, random)
     if nets.depot > customers and served:
         idle_cost = nets.kinds[kind, DRIVE_COST] * idle_stations(draft, drive, customers, False)
-    fleet.lengths[row] = put_together(draft, customers, tokens)
+    fleet.lengths[row] = put_together(draft, tokens)
     while True:
         if not is_kept:
             tokens[1], fleet.lengths[row], idle_cost = token(nets.depot, STOP), 2, 0.0
@@ -264,9 +317,9 @@ def ruin_group(
         if fleet.lengths[row] > _SMALL_GROUP:
             break
         is_kept = False
-    for position in range(fleet.lengths[row ^ 1]):
-        site = site_of(fleet.tokens[row ^ 1, position])
-        if site < customers and (is_out[site] or not is_kept):
+    for position in range(length):
+        site = site_of(backup[position])
+        if _serves(nets, backup[position]) and (is_out[site] or not is_kept):
             is_out[site], search.group_of[site] = False, -1
             push(search.waiting, search.counts, WAITING, site)
     return idle_cost

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bnp.kernels.jit import Ints, Shorts, kernel, step
 from bnp.kernels.primitives import INF, below, copy_into, is_raised, uniform
 from bnp.pricing.groups.annealing.fleet import COST, FAULT, Fleet, survey
+from bnp.pricing.groups.annealing.insertion import Taste
 from bnp.pricing.groups.annealing.recreate import Scratch, cheaper_kind, insert, priced, sort_waiting, tidy
 from bnp.pricing.groups.annealing.reshaping import Draft
 from bnp.pricing.groups.annealing.ruin import (
@@ -19,6 +20,7 @@ from bnp.pricing.groups.annealing.ruin import (
     change_kind,
     choose_removal,
     choose_seed,
+    exchange_tails,
     mark_removals,
     recall_absent,
     ruin_group,
@@ -35,6 +37,7 @@ from bnp.pricing.groups.annealing.state import (
     PLAN_COST,
     PLAN_FAULT,
     QUEUED,
+    ROW_MARGIN,
     SPARE_TRUCKS,
     UNTOUCHED,
     WAITING,
@@ -43,12 +46,11 @@ from bnp.pricing.groups.annealing.state import (
     push,
     release_trucks,
 )
-from bnp.pricing.groups.itinerary import STOP, site_of, token
+from bnp.pricing.groups.itinerary import LAND, STOP, role_of, site_of, token
 
-# A row keeps room for what one move may add to it without an insertion.
-ROW_MARGIN = 8
 _KIND_ODDS = 0.25
 _NEW_TRUCK_ODDS = 0.02
+_TAILS_ODDS = 0.1
 # Some moves pass over many places, and so reach plans that no order of greedy insertions gives.
 _BLINK = 0.01
 _WIDE_BLINK = 0.3
@@ -58,6 +60,7 @@ _PRICE_FALL = 0.35
 # These are shares of `Cooling.scale`.
 _REDOCKING_GAIN = 0.3
 _SPAN_PRICE = 0.4
+_DOCK_BONUS = 1.5
 
 
 class Cooling(NamedTuple):
@@ -132,7 +135,7 @@ def _record(fleet: Fleet, search: Search, record: Record, margin: float) -> None
             continue
         key = record.site_keys[len(search.is_out) + fleet.kinds[row]]
         for position in range(length):
-            key ^= record.site_keys[site_of(tokens[position])]
+            key ^= record.site_keys[site_of(tokens[position])] * (role_of(tokens[position]) != LAND)
         slot = key % len(record.keys)
         if record.keys[slot] != key:
             record.keys[slot], record.costs[slot], record.plan_costs[slot] = key, INF, INF
@@ -214,7 +217,7 @@ def anneal(
             return is_cramped
 
         # The move is accepted if `room` is above 0 in the end. Tidying is expected to win up to `slack` back.
-        room, slack, span_price, blink, eager, new_kind, is_thorough = INF, 0.0, 0.0, 0.0, 0, -1, True
+        room, slack, taste, eager, new_kind, is_thorough = INF, 0.0, Taste(0.0, 0.0, 0.0), 0, -1, True
         most_spare = max(cooling.most_spare, counts[SPARE_TRUCKS])
         if counts[QUEUED]:
             counts[QUEUED] -= 1
@@ -239,19 +242,27 @@ def anneal(
                     add_truck(nets, nearby, fleet, search, seed)
                 else:
                     new_kind = below(random, kinds)
+            if not nets.first_dock and counts[CHANGED] > 1 and uniform(random) < _TAILS_ODDS:
+                exchange_tails(nets, fleet, search, scratch.backup, seed)
             price = search.costs[FAULT_PRICE]
             for k in range(counts[CHANGED]):
                 row = search.row_of[search.changed[k]]
                 must_open = removal == FLYABLE_STOPS and k == 0
-                slack += ruin_group(nets, nearby, fleet, search, draft, row, seed, cooling.scale, must_open)
+                slack += ruin_group(
+                    nets, nearby, fleet, search, draft, scratch.backup, row, seed, cooling.scale, must_open
+                )
                 room += priced(totals, row ^ 1, price) - priced(totals, row, price)
                 if kinds > 1 and fleet.lengths[row] > 2:
                     slack += cheaper_kind(nets, totals[row], fleet.kinds[row], search.spare, price)[1]
             sort_waiting(nets, search, scratch.sort_keys)
             blink = _WIDE_BLINK if uniform(random) < _WIDE_BLINK_ODDS else _BLINK
+            span_price = dock_bonus = 0.0
             if nets.fly.size:
                 slack += _REDOCKING_GAIN * cooling.scale
                 span_price = max(0.0, 2 * uniform(random) - 1) * _SPAN_PRICE * cooling.scale
+            if not nets.first_dock:
+                dock_bonus = max(0.0, 1.3 * uniform(random) - 0.3) * _DOCK_BONUS * cooling.scale
+            taste = Taste(blink, span_price, dock_bonus)
             # Customers who may be skipped can pay for a trip together that none pays for alone.
             eager = 1 + below(random, 3) if uniform(random) < 0.3 or new_kind >= 0 else 0
 
@@ -260,12 +271,10 @@ def anneal(
                 break
             customer = search.waiting[k]
             ceiling = room + slack if k < eager else min(prices[customer], room + slack)
-            added = insert(
-                nets, nearby, fleet, search, scratch, customer, ceiling, span_price, blink, is_thorough, new_kind
-            )
+            added = insert(nets, nearby, fleet, search, scratch, customer, ceiling, taste, is_thorough, new_kind)
             room, new_kind = room - (added if added < INF else prices[customer]), -1
         is_accepted = room + slack > 0
-        if is_accepted and room < INF and (has_stations or kinds > 1):
+        if is_accepted and room < INF and (nets.first_dock < nets.depot or kinds > 1):
             for k in range(counts[CHANGED]):
                 row = search.row_of[search.changed[k]]
                 if fleet.lengths[row] > 2:

@@ -20,12 +20,14 @@ class Stacked(NamedTuple):
 
     customers: int
     depot: int
+    first_dock: int
     drive: Floats3
     fly: Floats3
     sites: Floats3  # [kind, site, DELIVERY to IS_FLYABLE]
     kinds: Floats2  # [kind, CAPACITY to SKIES]
     drone_capacity: float
-    endurance: float  # finite, so that no closed leg is within it
+    endurance: float  # between launch and recovery. It is finite, so that no closed leg is within it.
+    hover: bool
     fly_cost: float
     late_cost: float
     launch_time: float
@@ -54,15 +56,18 @@ def stacked(nets: Sequence[Network]) -> Stacked:
     by_site = [(n.delivery, n.pickup, n.service, n.drone_service, n.ready, n.due, n.flyable) for n in nets]
     by_kind = [(n.truck_capacity, n.fixed_cost, n.drive_cost, n.wage, n.shift, n.drones, n.max_drops) for n in nets]
     sample = slice(None, None, 1 + flyer.depot // _SYMMETRY_SAMPLE)
+    handling = flyer.launch_time + flyer.recovery_time if flyer.hover else 0.0
     return Stacked(
         customers=flyer.customers,
         depot=flyer.depot,
+        first_dock=flyer.first_dock,
         drive=drive,
         fly=fly,
         sites=np.ascontiguousarray(np.array(by_site, dtype=np.float64).transpose(0, 2, 1)),
         kinds=np.column_stack((np.array(by_kind, dtype=np.float64), roads, skies)),
         drone_capacity=float(flyer.drone_capacity),
-        endurance=min(float(flyer.endurance), 1e300),
+        endurance=min(max(float(flyer.endurance - handling), -0.25), 1e300),
+        hover=flyer.hover and flyer.endurance < INF,
         fly_cost=float(flyer.fly_cost),
         late_cost=float(flyer.late_cost),
         launch_time=float(flyer.launch_time),

@@ -22,6 +22,8 @@ FOCUS = 7  # the row in which moves should often start, or 0
 # The places in `Search.costs`. The plan's cost includes its skip costs.
 PLAN_COST, PLAN_FAULT, FAULT_PRICE, BEST_COST = range(4)
 UNTOUCHED, TOUCHED, ROUTE_CUT = range(3)
+# A row keeps room for what one move may add to it without an insertion.
+ROW_MARGIN = 8
 
 
 class Search(NamedTuple):

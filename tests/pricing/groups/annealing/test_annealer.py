@@ -11,12 +11,12 @@ from bnp.kernels.primitives import random_state
 from bnp.kernels.shortest_paths import is_metric
 from bnp.pricing.groups.annealing.annealer import Annealer
 from bnp.pricing.groups.annealing.fleet import COST, FAULT, new_fleet, survey
-from bnp.pricing.groups.annealing.insertion import cheapest_place, put_in
+from bnp.pricing.groups.annealing.insertion import Taste, cheapest_place, put_in
 from bnp.pricing.groups.annealing.search import Cooling
 from bnp.pricing.groups.annealing.stacked import nearby, stacked
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, site_of, token
 from bnp.pricing.groups.network import build_networks
-from tests.random_instances import mixed, working_day
+from tests.random_instances import docked, hovering, mixed, working_day
 
 FLAG = np.zeros(1, dtype=np.int64)
 HOT = Cooling(300, 30.0, 5.0, 100.0, 1.0, 1e9, 0.05, 2, 99)
@@ -31,7 +31,7 @@ def annealed(nets, cooling=HOT):
     return annealer
 
 
-@pytest.mark.parametrize("draw", [mixed, working_day])
+@pytest.mark.parametrize("draw", [mixed, working_day, docked, hovering])
 def test_every_archived_group_has_its_true_cost(draw):
     seen = 0
     for seed in range(60):
@@ -77,12 +77,12 @@ def test_a_place_is_judged_as_the_whole_group_would_be():
             assert (fleet.totals[0, COST], fleet.totals[0, FAULT]) == (pytest.approx(group.cost), 0)
             for customer in set(range(net.customers)) - set(group.items):
                 least = min(group_column(net, each).cost for each in with_customer(net, tokens, customer))
-                added, position, way = cheapest_place(arrays, fleet, 0, customer, 1e6, 1e12, 0, 0, random_state(0))
-                assert group.cost + added <= least + 1e-6
-                if position and net.late_cost == math.inf and not (net.launch_time or net.wage):
+                place = cheapest_place(arrays, fleet, 0, customer, -1e6, 1e6, 1e12, Taste(0, 0, 0), random_state(0))
+                assert group.cost + place.cost <= least + 1e-6
+                if place.position and net.late_cost == math.inf and not (net.launch_time or net.wage):
                     longer = fleet.tokens[0].copy()
-                    longer = longer[: put_in(longer, len(tokens), customer, position, way)].tolist()
-                    assert group_column(net, longer).cost == pytest.approx(group.cost + added)
+                    longer = longer[: put_in(longer, len(tokens), customer, place)].tolist()
+                    assert group_column(net, longer).cost == pytest.approx(group.cost + place.cost)
                     exact += 1
     assert exact > 20
 
