@@ -160,20 +160,20 @@ class Earnings:
         return others, self.cuts.take(is_ring_star), self.duals[is_ring_star]
 
     @cached_property
-    def _charges(self) -> Floats2:
+    def charges(self) -> Floats2:
         return np.asarray(self.duals[:, None] * self.cuts.weights)
 
     @cached_property
     def prizes(self) -> Floats:
         """By site, for serving it from no set at all."""
-        prizes: Floats = self.cuts.shifts @ self._charges
+        prizes: Floats = self.cuts.shifts @ self.charges
         prizes[: len(self.covers)] += self.covers
         return prizes
 
     @cached_property
     def legs(self) -> Floats2:
         sets, by_entry = self.cuts.sets.astype(np.float64), self.duals * self.cuts.entry
-        ends = (by_entry @ sets + self.prizes - (self._charges * sets).sum(axis=0)) / 2
+        ends = (by_entry @ sets + self.prizes - (self.charges * sets).sum(axis=0)) / 2
         ends[~self.may_stop] = -np.inf
         return np.asarray(ends[:, None] + ends - (sets.T * by_entry) @ sets)
 
@@ -181,14 +181,14 @@ class Earnings:
     def launches(self) -> Floats2:
         """`[dock, customer]`, for a drop that is served from its launch alone."""
         count = len(self.covers)
-        return self._allowed(self.prizes[:count] - self.cuts.sets[:, count:].T @ self._charges[:, :count])
+        return self._allowed(self.prizes[:count] - self.cuts.sets[:, count:].T @ self.charges[:, :count])
 
     @cached_property
     def drops(self) -> Floats3:
         """`[launch, landing, customer]`, with docks numbered from 0."""
         count = len(self.covers)
         at_docks = self.cuts.sets[:, count:].any(axis=1)
-        docks, charges = self.cuts.sets[at_docks, count:].T, self._charges[at_docks, :count]
+        docks, charges = self.cuts.sets[at_docks, count:].T, self.charges[at_docks, :count]
         touched = (docks[:, None] | docks).reshape(len(docks) ** 2, len(charges)).astype(np.float64)
         drops = self._allowed(self.prizes[:count] - (touched @ charges).reshape(len(docks), len(docks), count))
         drops[~self.may_stop[count:]] = -np.inf
