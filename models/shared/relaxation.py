@@ -79,8 +79,8 @@ class Master:
     ----------
     bound, earnings
         The best bound in the branch in hand, and the duals that prove it.
-    flow, value
-        The LP's last solution.
+    solution, flow, value
+        The LP's last solution: the columns' parts with each column's value, their sums, and their cost.
     """
 
     def __init__(self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run) -> None:
@@ -100,6 +100,7 @@ class Master:
         self._is_branch = np.zeros(self._first_cut, dtype=np.bool_)
         self._cut_rounds = 0
         self.flow, self.value = Flow.of(self._parts, np.zeros(1), sites), -math.inf
+        self.solution = self._parts, np.zeros(1)
         skippable = np.flatnonzero(np.isfinite(setting.skip_costs))
         depot = np.full(len(skippable), sites - 1)
         self.add(Columns.of(setting.skip_costs[skippable], Parts(np.arange(len(skippable)), depot, depot, skippable)))
@@ -150,6 +151,7 @@ class Master:
             return False
         values, duals = solution
         self.value = float(values @ self._lp.costs) + self._setting.overhead
+        self.solution = self._parts, values
         self.flow = Flow.of(self._parts, values * (values > _TRACE * self._lp.is_rough), len(self._setting.depth))
         duals = self._drop_idle(values, duals)
         has_columns = self._add_improving(duals, budget)

@@ -20,7 +20,8 @@ _RETRY_SHARE, _REGROWTH = 0.7, 1.02
 class ArcTree:
     """`master` has solved the root. Without a `closer`, a node with whole trucks stays open."""
 
-    def __init__(self, master: Master, root: Branch, closer: Closer | None, run: Run) -> None:
+    def __init__(self, master: Master, root: Branch, closer: Closer | None, run: Run, read=None) -> None:
+        self._read = read
         self._root, self._closer, self._run, self._serials = root, closer, run, count()
         self._next_master: Master | None = master
         self._tried: set[bytes] = set()
@@ -50,6 +51,8 @@ class ArcTree:
                 master.focus(branch)
                 while master.iterate(run.budget, _PATIENCE):
                     yield Progress(min(max(bound, master.bound), self._least_open()))
+            if self._read:
+                self._read(master)
             bound = yield from self._closed(max(bound, master.bound), insists=False)
             children = brancher.children(branch, master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
             if not children and bound < run.cutoff and self._closer:

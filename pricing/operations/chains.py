@@ -1,0 +1,65 @@
+"""From the operations that an LP uses to a plan. A whole solution gives its own, and a fractional one may hold some."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+from bnp.engine.columns import Column
+from bnp.kernels.jit import Floats
+from bnp.pricing.arcs.cuts import DRIVEN, Parts
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, skip_column, token
+from bnp.pricing.groups.network import Network
+
+_STEPS_PER_CUSTOMER = 20
+
+
+class _Operation(NamedTuple):
+    tokens: list[int]  # after its launch
+    serves: set[int]
+    land: int
+
+
+def plans_within(net: Network, parts: Parts, values: Floats) -> Iterator[list[Column]]:
+    """Chains of the used columns that serve everybody once, the most used first. They may break a rule."""
+    by_launch, skipped = defaultdict[int, list[_Operation]](list), set[int]()
+    used = parts.take(values[parts.owners] > 1e-6)
+    for column in sorted(set(used.owners.tolist()), key=lambda column: -values[column]):
+        _, origins, targets, customers = (part.tolist() for part in used.take(used.owners == column))
+        following = {one: other for one, other, what in zip(origins, targets, customers, strict=True) if what == DRIVEN}
+        if following:
+            launch = origins[-1]
+            by_launch[launch].append(_operation(net, following, launch, targets[-1], customers[-1]))
+        elif values[column] > 0.5:
+            skipped.update(customers)
+    left, steps = set(range(net.customers)) - skipped, count(_STEPS_PER_CUSTOMER * net.customers, -1)
+    chain, choices = list[_Operation](), [iter(by_launch[net.depot])]
+    while choices and next(steps):
+        operation = next((each for each in choices[-1] if each.serves <= left), None)
+        if operation is None:
+            choices.pop()
+            left |= chain.pop().serves if chain else set()
+            continue
+        chain.append(operation)
+        choices.append(iter(by_launch[operation.land]))
+        left -= operation.serves
+        if not left and operation.land == net.depot:
+            yield [*_groups(net, chain), *(skip_column(net, customer) for customer in skipped)]
+
+
+def _operation(net: Network, following: dict[int, int], launch: int, land: int, flown: int) -> _Operation:
+    stops = [following[launch]]
+    while stops[-1] != land:
+        stops.append(following[stops[-1]])
+    sortie = [] if flown == DRIVEN else [token(flown, DROP), token(land, LAND)]
+    serves = {site for site in (*stops, flown) if 0 <= site < net.customers}
+    return _Operation([*sortie, *(token(site, STOP) for site in stops)], serves, land)
+
+
+def _groups(net: Network, chain: list[_Operation]) -> Iterator[Column]:
+    tokens = [token(net.depot, STOP)]
+    for operation in chain:
+        tokens += operation.tokens
+        if operation.land == net.depot:
+            yield group_column(net, tokens)
+            tokens = tokens[:1]
