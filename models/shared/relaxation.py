@@ -7,20 +7,23 @@ centre towards which the LP's are smoothed (Wentges).
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, repeat
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bnp.engine.budget import Budget
+from bnp.engine.columns import Column
 from bnp.engine.first_order import FirstOrderLp
 from bnp.engine.growing_lp import Entries, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
-from bnp.pricing.arcs.cuts import Columns, Cuts, Earnings, Parts
+from bnp.pricing.arcs.cuts import DRIVEN, Columns, Cuts, Earnings, Leg, Parts
 from bnp.pricing.arcs.pricer import Asked, Priced, RelaxedPricer
 from bnp.pricing.arcs.separation import Flow, violated_cuts
+from bnp.pricing.arcs.shifts import time_spent, violated_shift_cuts
 
 # Cuts are sought while the likely bound is within this share of the gap from the LP's value.
 _NEAR = 0.5
@@ -71,6 +74,17 @@ class Branch:
     most: int
     may_stop: Flags
     may_fly: Flags
+    closed: tuple[Leg, ...] = ()
+
+
+class Chains(Protocol):
+    """For columns that follow one another in time, so that legs have a direction and a whole solution is a plan."""
+
+    def shift_shares(self, parts: Parts) -> Floats:
+        """By part, the share of a shift that it takes."""
+
+    def plans(self, parts: Parts, values: Floats) -> Iterable[Sequence[Column]]:
+        """Some that are made of the columns in use, each at its true cost."""
 
 
 class Master:
@@ -79,12 +93,14 @@ class Master:
     ----------
     bound, earnings
         The best bound in the branch in hand, and the duals that prove it.
-    solution, flow, value
-        The LP's last solution: the columns' parts with each column's value, their sums, and their cost.
+    flow, value
+        The LP's last solution.
     """
 
-    def __init__(self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run) -> None:
-        self._setting, self._pricer, self._run = setting, pricer, run
+    def __init__(
+        self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run, chains: Chains | None = None
+    ) -> None:
+        self._setting, self._pricer, self._run, self._chains = setting, pricer, run, chains
         customers, sites = len(setting.skip_costs), len(setting.depth)
         self._lp, self._first_cut = (
             (FirstOrderLp if setting.is_rough else SimplexLp)(setting.magnitude),
@@ -100,7 +116,7 @@ class Master:
         self._is_branch = np.zeros(self._first_cut, dtype=np.bool_)
         self._cut_rounds = 0
         self.flow, self.value = Flow.of(self._parts, np.zeros(1), sites), -math.inf
-        self.solution = self._parts, np.zeros(1)
+        self._solution = self._parts, np.zeros(1)
         skippable = np.flatnonzero(np.isfinite(setting.skip_costs))
         depot = np.full(len(skippable), sites - 1)
         self.add(Columns.of(setting.skip_costs[skippable], Parts(np.arange(len(skippable)), depot, depot, skippable)))
@@ -108,6 +124,10 @@ class Master:
         self.focus(branch)
 
     def focus(self, branch: Branch) -> None:
+        if branch.closed:
+            parts = self._parts
+            is_closed = (np.column_stack((parts.origins, parts.targets))[:, None] == branch.closed).all(axis=2)
+            self.drop_columns(is_closed.any(axis=1) & (parts.customers == DRIVEN))
         for row in np.flatnonzero(self._is_branch).tolist():
             self._lp.free_row(row)
         self._is_branch[:] = False
@@ -143,6 +163,20 @@ class Master:
     def parts(self) -> Parts:
         return self._parts
 
+    @property
+    def driven(self) -> Floats2 | None:
+        """The trucks on each leg in the last solution, where legs have a direction."""
+        if self._chains is None:
+            return None
+        (parts, values), trucks = self._solution, np.zeros(self.flow.links.shape)
+        np.add.at(trucks, (parts.origins, parts.targets), values[parts.owners] * (parts.customers == DRIVEN))
+        return trucks
+
+    def offer_plans(self) -> None:
+        """Those that the last solution holds."""
+        for plan in self._chains.plans(*self._solution) if self._chains else ():
+            self._run.offer(plan)
+
     def iterate(self, budget: Budget, patience: Patience) -> bool:
         """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended."""
         if self._estimate == -math.inf and self._centre.any():
@@ -151,7 +185,7 @@ class Master:
             return False
         values, duals = solution
         self.value = float(values @ self._lp.costs) + self._setting.overhead
-        self.solution = self._parts, values
+        self._solution = self._parts, values
         self.flow = Flow.of(self._parts, values * (values > _TRACE * self._lp.is_rough), len(self._setting.depth))
         duals = self._drop_idle(values, duals)
         has_columns = self._add_improving(duals, budget)
@@ -184,6 +218,10 @@ class Master:
         setting, self._cut_rounds = self._setting, self._cut_rounds + 1
         most = 40 + len(setting.depth) // 3
         cuts = violated_cuts(self.flow, setting.shares, setting.depth, most, self._cut_rounds, budget.flag)
+        if self._chains and self._run.uses("shift-cuts"):
+            parts, values = self._solution
+            spent = self._chains.shift_shares(parts) * values[parts.owners]
+            cuts = Cuts.joined([cuts, violated_shift_cuts(self.flow.links, parts, spent, setting.depth)])
         self._add_rows(cuts, is_branch=False)
         self._run.statistics.cuts += len(cuts.sets)
         return bool(len(cuts.sets))
@@ -237,18 +275,28 @@ class Master:
     def _limit_trucks(self) -> None:
         """Safe because each truck past a row's least number adds that row's dual to the bound."""
         cuts, duals = self.earnings.cuts, self.earnings.duals
-        counts_trucks = cuts.sets[:, :-1].all(axis=1) & ~cuts.weights.any(axis=1) & (duals > 0)
+        counts_trucks = cuts.sets[:, :-1].all(axis=1) & ~cuts.weights.any(axis=1) & (cuts.timed == 0) & (duals > 0)
         most = cuts.lower[counts_trucks] + max(0.0, self._run.cutoff - self.bound) / duals[counts_trucks] + 1e-6
         self._branch = replace(self._branch, most=int(most.min(initial=self._branch.most)))
 
     def _earnings(self, duals: Floats) -> Earnings:
         by_cut, branch = duals[self._first_cut :], self._branch
         covers = duals[: len(self._setting.skip_costs)]
-        return Earnings(covers, self._cuts.take(by_cut != 0), by_cut[by_cut != 0], branch.may_stop, branch.may_fly)
+        cuts = self._cuts.take(by_cut != 0)
+        return Earnings(covers, cuts, by_cut[by_cut != 0], branch.may_stop, branch.may_fly, branch.closed)
+
+    def _coefficients(self, cuts: Cuts, parts: Parts, columns: int) -> Floats2:
+        block, timed = cuts.coefficients(parts, columns), np.flatnonzero(cuts.timed)
+        if self._chains and len(timed):
+            for row, spent in zip(
+                timed, time_spent(cuts.sets[timed], parts, self._chains.shift_shares(parts)), strict=True
+            ):
+                block[row] -= np.bincount(parts.owners, spent, columns)
+        return block
 
     def _entries(self, columns: Columns) -> Entries:
         customers, size = len(self._setting.skip_costs), len(columns.costs)
-        covers, in_cuts = columns.parts.covers(customers, size), self._cuts.coefficients(columns.parts, size)
+        covers, in_cuts = columns.parts.covers(customers, size), self._coefficients(self._cuts, columns.parts, size)
         return Entries.joined(
             [Entries.of(covers), columns.entries.moved(customers), Entries.of(in_cuts).moved(self._first_cut)]
         )
@@ -261,7 +309,7 @@ class Master:
         self._run.statistics.columns += len(columns.costs)
 
     def _block(self, cuts: Cuts) -> Floats2:
-        block = cuts.coefficients(self._parts, len(self._lp.costs))
+        block = self._coefficients(cuts, self._parts, len(self._lp.costs))
         block[:, 0] = np.where(np.isfinite(cuts.lower), cuts.lower, cuts.upper)
         return block
 

@@ -8,6 +8,9 @@ lands there. For a station, "served" counts the trucks' visits. Every cut and ev
 The entry is 1, but in a branch on who is served from S. A shift of 1 only adds multiples of the customers' own rows,
 and makes a cut on a large set sparse. Such a row changes the prices of legs and the prizes of customers, and nothing
 else about pricing.
+
+A timed row also takes off the share of a shift that is spent on the legs and sorties with an end in S. Only columns
+that know their time have such rows. To leave that term out of a price only makes a group seem cheaper.
 """
 
 from collections.abc import Sequence
@@ -21,6 +24,7 @@ from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Floats3, Ints, kernel
 
 DRIVEN = -1
+Leg = tuple[int, int]
 
 
 class Parts(NamedTuple):
@@ -97,11 +101,12 @@ class Cuts(NamedTuple):
     lower: Floats
     upper: Floats
     entry: Floats
+    timed: Floats
 
     @classmethod
     def on_entries(cls, sets: Flags2, lower: float, upper: float) -> "Cuts":
         ones = np.ones(len(sets))
-        return cls(sets, np.zeros(sets.shape), 0 * ones, lower * ones, upper * ones, ones)
+        return cls(sets, np.zeros(sets.shape), 0 * ones, lower * ones, upper * ones, ones, 0 * ones)
 
     @classmethod
     def joined(cls, batches: Sequence["Cuts"]) -> "Cuts":
@@ -140,6 +145,8 @@ class Earnings:
         The duals of the customers' rows, and the cuts that have any, with theirs.
     may_stop, may_fly
         By site.
+    closed
+        Legs that may not be driven in this direction.
     """
 
     covers: Floats
@@ -147,6 +154,7 @@ class Earnings:
     duals: Floats
     may_stop: Flags
     may_fly: Flags
+    closed: Sequence[Leg] = ()
 
     @classmethod
     def none(cls, customers: int, sites: int) -> "Earnings":
@@ -175,7 +183,17 @@ class Earnings:
         sets, by_entry = self.cuts.sets.astype(np.float64), self.duals * self.cuts.entry
         ends = (by_entry @ sets + self.prizes - (self.charges * sets).sum(axis=0)) / 2
         ends[~self.may_stop] = -np.inf
-        return np.asarray(ends[:, None] + ends - (sets.T * by_entry) @ sets)
+        legs: Floats2 = ends[:, None] + ends - (sets.T * by_entry) @ sets
+        for leg in self.closed:
+            legs[leg] = -np.inf
+        return legs
+
+    @cached_property
+    def shift_prices(self) -> Floats2:
+        """What the timed rows charge for a whole shift, on a leg or a sortie between two sites."""
+        is_timed = self.cuts.timed != 0
+        outside, duals = ~self.cuts.sets[is_timed], self.duals[is_timed]
+        return np.asarray(duals.sum() - (outside.T * duals) @ outside).clip(min=0.0)
 
     @cached_property
     def launches(self) -> Floats2:

@@ -51,7 +51,7 @@ class Flow(NamedTuple):
 
 def violated_cuts(flow: Flow, shares: Floats2, depth: Floats, most: int, seed: int, flag: Ints) -> Cuts:
     """About `most` cuts. `shares` has each site's loads over the capacity, and `depth` its distance from the depot."""
-    sets = np.concatenate((_cut_off_sets(flow, shares), _grown_sets(flow, shares, seed, flag), _rings(depth)))
+    sets = np.concatenate((_cut_off_sets(flow, shares), _grown_sets(flow, shares, seed, flag), rings(depth)))
     sets = sets[list({members.tobytes(): row for row, members in enumerate(np.packbits(sets, axis=1))}.values())]
     entering, served = np.empty(len(sets)), np.empty(sets.shape)
     ends = np.nonzero(flow.links)
@@ -77,7 +77,7 @@ def _cut_off_sets(flow: Flow, shares: Floats2) -> Flags2:
     return sets
 
 
-def _rings(depth: Floats) -> Flags2:
+def rings(depth: Floats) -> Flags2:
     """Everything past some distance, which a long way from the depot is where trucks fall short."""
     ranks = np.argsort(np.argsort(depth[:-1], kind="stable"))
     sets = np.zeros((min(_RINGS, len(ranks)), len(depth)), dtype=np.bool_)
@@ -217,12 +217,12 @@ def _capacity_cuts(sets: Flags2, entering: Floats, served: Floats2, shares: Floa
         _round_each(shares[load], served, needed[load], trucks[load], weights[load])
     loads, violations = needed.argmax(axis=0), needed.max(axis=0) - entering
     rows = np.argsort(-violations + 1e-5 * sets.sum(axis=1), kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
-    rows = _unlike(sets, rows[: 20 * most], most // 2)
+    rows = unlike(sets, rows[: 20 * most], most // 2)
     ones = np.ones(len(rows))
-    return Cuts(sets[rows], weights[loads[rows], rows], ones, trucks[loads[rows], rows], np.inf * ones, ones)
+    return Cuts(sets[rows], weights[loads[rows], rows], ones, trucks[loads[rows], rows], np.inf * ones, ones, 0 * ones)
 
 
-def _unlike(sets: Flags2, rows: Ints, most: int) -> Ints:
+def unlike(sets: Flags2, rows: Ints, most: int) -> Ints:
     """The first of `rows` that differ from each earlier one in a fifth of their sites."""
     members = sets[rows].astype(np.float32)
     is_open: Flags = np.ones(len(rows), dtype=np.bool_)

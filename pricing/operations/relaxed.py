@@ -3,18 +3,21 @@
 A column is a leg on which the drone rides, or a sortie to one customer together with the legs that the truck drives
 meanwhile. So sorties follow the route, no two overlap, and each has its true wait and its true time away.
 
-The pricer's own rows say that as many operations leave a site as end there, and that all of them together last no
-longer than the shifts of the trucks in use.
+The pricer's own rows say that as many operations leave a site as end there.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.pricer import Asked, Legs, Priced
 from bnp.pricing.groups.network import Network, times_cost
+from bnp.pricing.operations.chains import plans_within
 from bnp.pricing.operations.single_drop import Finds, Limits, Prices, find_operations, new_scratch
 
 _NEIGHBOURS = 5
@@ -36,18 +39,19 @@ class SingleDropPricer:
     smoothing = 0.6
 
     def __init__(self, net: Network, legs: Floats2, flag: Ints) -> None:
-        count, self._handling = net.customers, net.launch_time + net.recovery_time
+        count, handling = net.customers, net.launch_time + net.recovery_time
         self._net, self._legs, self._scratch = net, Legs(legs, is_two_way=False), new_scratch(net.depot + 1)
-        self.uppers = np.append(self._legs.uppers, np.inf)
+        self.uppers = self._legs.uppers
         is_flight = net.flyable[:count] & (np.arange(net.depot + 1)[:, None] != np.arange(count))
         outward, homeward = (np.where(is_flight, fly[:, :count], np.inf) for fly in (net.fly, net.fly.T))
         self._flight_costs = times_cost(net.fly_cost, outward), times_cost(net.fly_cost, homeward)
-        driving, away = net.drive + net.service[:, None], net.endurance * _SLACK - self._handling * net.hover
+        driving, away = net.drive + net.service[:, None], net.endurance * _SLACK - handling * net.hover
         self._limits = Limits(
             driving=driving,
             quickest=shortest_times(driving, flag) / _SLACK,
             outward=outward + net.drone_service[:count],
             homeward=np.ascontiguousarray(homeward),
+            handling=handling,
             longest_flight=away,
             longest_drive=away if net.hover else np.inf,
         )
@@ -60,13 +64,13 @@ class SingleDropPricer:
         return Columns.joined([self._rides(*near), self._rides(*self._legs.cheapest(costs, 1, np.inf))])
 
     def price(self, asked: Asked) -> Priced:
-        net, sites, on_shift = self._net, self._net.depot + 1, asked.duals[-1]
-        per_time = on_shift * self._per_shift
-        legs = self._legs.reduced_costs(asked.earnings.legs, asked.duals[:-1])
-        legs += times_cost(per_time, self._limits.driving)
-        legs[:, net.depot] -= on_shift
+        net, sites, per_time = self._net, self._net.depot + 1, self._per_shift * asked.earnings.shift_prices
+        legs = self._legs.reduced_costs(asked.earnings.legs, asked.duals)
+        legs += per_time * np.where(legs < np.inf, self._limits.driving, 0.0)
         shape = (sites, _FINDS_PER_LAUNCH)
-        finds = Finds(np.zeros(shape), np.full(shape, NOBODY), np.empty((*shape, sites + 1), np.int64), np.full(sites, -np.inf))
+        finds = Finds(
+            np.zeros(shape), np.full(shape, NOBODY), np.empty((*shape, sites + 1), np.int64), np.full(sites, -np.inf)
+        )
         prices = self._prices(legs, net.wage + per_time, asked.earnings, asked.budget.flag)
         find_operations(self._limits, prices, _WORK[asked.effort], self._scratch, finds, asked.budget.flag)
         is_found = finds.reduced_costs < -asked.tolerance
@@ -78,7 +82,7 @@ class SingleDropPricer:
         is_final = asked.effort + 1 == len(_WORK) or bool((finds.bounds == best).all())
         return Priced(Columns.joined([rides, sorties]), loss, likely, is_final)
 
-    def _prices(self, legs: Floats2, per_wait: float, earnings: Earnings, flag: Ints) -> Prices:
+    def _prices(self, legs: Floats2, per_time: Floats2, earnings: Earnings, flag: Ints) -> Prices:
         count, sets = self._net.customers, np.ascontiguousarray(earnings.cuts.sets.T)
         charges = earnings.charges[:, :count]
         prizes = np.where(earnings.may_fly[:count], earnings.prizes[:count], -np.inf)
@@ -88,9 +92,9 @@ class SingleDropPricer:
         return Prices(
             legs=legs,
             paths=paths,
-            outward=self._flight_costs[0] + per_wait * self._handling - prizes,
+            outward=self._flight_costs[0] - prizes,
             homeward=np.ascontiguousarray(self._flight_costs[1]),
-            per_wait=per_wait,
+            per_time=per_time,
             least_charges=sets @ charges.clip(min=0.0) + charges.clip(max=0.0).sum(axis=0),
             sets=sets,
             firsts=np.searchsorted(customers, np.arange(count + 1)),
@@ -103,27 +107,38 @@ class SingleDropPricer:
 
     def columns(self, stops: Ints2, flown: Ints) -> Columns:
         """Each row of `stops` runs from the landing back to the launch, and is padded with -1."""
-        net, limits, size = self._net, self._limits, len(flown)
+        everyone, flying = np.arange(len(flown)), np.flatnonzero(flown != NOBODY)
         owners, positions = np.nonzero(stops[:, 1:] >= 0)
-        origins, targets = stops[owners, positions + 1], stops[owners, positions]
-        launches, lands = stops[np.arange(size), np.bincount(owners, minlength=size)], stops[:, 0]
-        costs, durations = (
-            np.bincount(owners, by_leg[origins, targets], size).astype(np.float64)
-            for by_leg in (self._legs.costs, limits.driving)
-        )
-        flying = np.flatnonzero(flown != NOBODY)
-        there, back = (launches[flying], flown[flying]), (lands[flying], flown[flying])
-        lost = self._handling + (limits.outward[there] + limits.homeward[back] - durations[flying]).clip(min=0.0)
-        costs[flying] += self._flight_costs[0][there] + self._flight_costs[1][back] + net.wage * lost
-        durations[flying] += lost
-        rows = np.zeros((len(self.uppers), size))
-        rows[lands, np.arange(size)] += 1
-        rows[launches, np.arange(size)] -= 1
-        rows[-1] = (lands == net.depot) - durations * self._per_shift
+        launches, lands = stops[everyone, np.bincount(owners, minlength=len(flown))], stops[:, 0]
         parts = Parts(
             np.append(owners, flying),
-            np.append(origins, launches[flying]),
-            np.append(targets, lands[flying]),
+            np.append(stops[owners, positions + 1], launches[flying]),
+            np.append(stops[owners, positions], lands[flying]),
             np.append(np.full(len(owners), DRIVEN), flown[flying]),
         )
-        return Columns(costs, parts, Entries.of(rows))
+        _, origins, targets, customers = parts
+        flights = self._flight_costs[0][origins, customers] + self._flight_costs[1][targets, customers]
+        costs = np.where(
+            customers == DRIVEN,
+            self._legs.costs[origins, targets],
+            flights + times_cost(self._net.wage, self._times(parts)),
+        )
+        moves = everyone[launches != lands]
+        balances = Entries(
+            np.append(launches[moves], lands[moves]), np.tile(moves, 2), np.repeat([-1.0, 1.0], len(moves))
+        )
+        return Columns(np.bincount(parts.owners, costs, len(flown)).astype(np.float64), parts, balances)
+
+    def shift_shares(self, parts: Parts) -> Floats:
+        return self._per_shift * self._times(parts)
+
+    def plans(self, parts: Parts, values: Floats) -> Iterator[list[Column]]:
+        return plans_within(self._net, parts, values)
+
+    def _times(self, parts: Parts) -> Floats:
+        """By part. A sortie takes what the truck loses by it, and a skipped customer nothing."""
+        limits, is_leg = self._limits, parts.customers == DRIVEN
+        times = np.where(is_leg, limits.driving[parts.origins, parts.targets], 0.0)
+        driving, legs = (np.bincount(parts.owners, each)[parts.owners] for each in (times, is_leg))
+        flights = limits.outward[parts.origins, parts.customers] + limits.homeward[parts.targets, parts.customers]
+        return np.where(is_leg | (legs == 0), times, limits.handling + (flights - driving).clip(min=0.0))

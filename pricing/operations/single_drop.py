@@ -22,6 +22,7 @@ class Limits(NamedTuple):
     quickest: Floats2  # the same, by any path
     outward: Floats2  # the flight to a customer and its service. Infinite for one that cannot be flown.
     homeward: Floats2  # [landing, customer]
+    handling: float  # a launch and a recovery
     longest_flight: float
     longest_drive: float  # while a drone is away, unless it lands at the depot
 
@@ -29,9 +30,9 @@ class Limits(NamedTuple):
 class Prices(NamedTuple):
     legs: Floats2
     paths: Floats2  # the cheapest of one leg or more, with none below 0
-    outward: Floats2  # [launch, customer]: all but the way back, the wait and the cuts
+    outward: Floats2  # [launch, customer]: flying there, less the prize
     homeward: Floats2  # [landing, customer]
-    per_wait: float
+    per_time: Floats2  # [launch, landing]: of what the truck loses
     least_charges: Floats2  # [dock, customer]: what the cuts charge at least for a sortie with that dock
     sets: Flags2  # [site, cut]
     firsts: Ints  # by customer, where its `cuts` and `charges` begin
@@ -72,7 +73,7 @@ def _least_flight(limits: Limits, prices: Prices, launch: int, land: int) -> flo
         value = there[customer] + home[customer] + charge
         if value < least and out[customer] + back[customer] <= limits.longest_flight:
             least = value
-    return least
+    return float(least + prices.per_time[launch, land] * limits.handling)
 
 
 @step
@@ -123,15 +124,16 @@ def _slot_for(finds: Finds, launch: int, land: int) -> int:
 def _land(limits: Limits, prices: Prices, scratch: Scratch, depth: int, finds: Finds) -> None:
     """Try each customer with the path, which ends at `depth`."""
     launch, land, time = scratch.path[0], scratch.path[depth], scratch.times[depth]
-    slot = _slot_for(finds, launch, land)
+    slot, per_time = _slot_for(finds, launch, land), prices.per_time[launch, land]
+    cost = scratch.costs[depth] + per_time * limits.handling
     for customer in range(prices.outward.shape[1]):
-        value = scratch.costs[depth] + prices.outward[launch, customer] + prices.homeward[land, customer]
+        value = cost + prices.outward[launch, customer] + prices.homeward[land, customer]
         flight = limits.outward[launch, customer] + limits.homeward[land, customer]
         if value + prices.least_charges[launch, customer] >= finds.reduced_costs[launch, slot]:
             continue
         if flight > limits.longest_flight or scratch.is_on_path[customer] or customer == land:
             continue
-        value += prices.per_wait * max(0.0, flight - time) + _charge(prices, customer, launch, land)
+        value += per_time * max(0.0, flight - time) + _charge(prices, customer, launch, land)
         if value < finds.reduced_costs[launch, slot]:
             finds.reduced_costs[launch, slot], finds.flown[launch, slot] = value, customer
             fill(finds.stops[launch, slot], -1)

@@ -1,8 +1,9 @@
 """Branching on how many trucks enter a set of sites: all of them, one, the two ends of a leg, or the set of a cut.
 
-Where the trucks are whole, it is on whether a customer's sortie launches or lands at a station. Where that is
-whole too, the relaxation may still have sorties that no truck can carry. The branch is then between this very solution
-and all others, one feature at a time, until enumeration has little left to choose.
+Where the trucks are whole, it is on a leg's direction, if columns have one, and then on whether a customer's sortie
+launches or lands at a dock. Where that is whole too, the relaxation may still have sorties that no truck can carry. The
+branch is then between this very solution and all others, one feature at a time, until enumeration has little left to
+choose.
 """
 
 import math
@@ -30,12 +31,16 @@ class Brancher:
 
     def children(self, branch: Branch, master: Master, gap: float, budget: Budget) -> list[Branch]:
         """There are none if nothing of these kinds is fractional."""
-        binding = master.earnings.cuts.sets[master.earnings.cuts.shifts > 0]
-        for rows, values in (_on_trucks(master.flow, binding), _on_drops(master.flow)):
-            if (_balance(values) > _FRACTIONAL).any():
-                best = self._strongest(rows, values, master, gap, budget)
-                return [_with_row(branch, side) for side in _sides(rows, values, best)]
-        return []
+        cuts, flow = master.earnings.cuts, master.flow
+
+        def strongest(rows: Cuts, values: Floats) -> list[Branch]:
+            if not (_balance(values) > _FRACTIONAL).any():
+                return []
+            best = self._strongest(rows, values, master, gap, budget)
+            return [_with_row(branch, side) for side in _sides(rows, values, best)]
+
+        binding = cuts.sets[(cuts.shifts > 0) | (cuts.timed > 0)]
+        return strongest(*_on_trucks(flow, binding)) or _on_direction(branch, master) or strongest(*_on_drops(flow))
 
     def _strongest(self, rows: Cuts, values: Floats, master: Master, gap: float, budget: Budget) -> int:
         balance = _balance(values)
@@ -123,6 +128,17 @@ def _on_trucks(flow: Flow, binding: Flags2) -> tuple[Cuts, Floats]:
     origins, targets = np.nonzero(np.triu(flow.links[:-1, :-1] > _FRACTIONAL))
     sets = np.concatenate((alone.any(axis=0, keepdims=True), alone, alone[origins] | alone[targets], binding))
     return Cuts.on_entries(sets, 0, 0), ((sets @ flow.links) * ~sets).sum(axis=1)
+
+
+def _on_direction(branch: Branch, master: Master) -> list[Branch]:
+    """Safe because no plan drives a leg between two customers both ways."""
+    count = len(master.earnings.covers)
+    if (driven := master.driven) is None:
+        return []
+    both_ways = np.minimum(driven, driven.T)[:count, :count]
+    one, other = divmod(int(both_ways.argmax()), count)
+    legs = [(one, other), (other, one)] if both_ways[one, other] > _FRACTIONAL else []
+    return [replace(branch, closed=(*branch.closed, leg)) for leg in legs]
 
 
 def _on_drops(flow: Flow) -> tuple[Cuts, Floats]:

@@ -10,7 +10,7 @@ from bnp.models.pickup_delivery.exact.relaxations.branching import Brancher, pin
 from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Progress
 from bnp.models.shared.relaxation import Branch, Master, Patience
 
-_PATIENCE = Patience(rounds=2, share=0.08)
+_PATIENCE, _TO_THE_END = Patience(rounds=2, share=0.08), Patience(rounds=30, share=0.0)
 _NODE_WORK = 3_000_000
 # After a failure at a node, enumeration waits until the gap is this share of what it was. That limit then grows by a
 # factor at each node.
@@ -20,8 +20,7 @@ _RETRY_SHARE, _REGROWTH = 0.7, 1.02
 class ArcTree:
     """`master` has solved the root. Without a `closer`, a node with whole trucks stays open."""
 
-    def __init__(self, master: Master, root: Branch, closer: Closer | None, run: Run, read=None) -> None:
-        self._read = read
+    def __init__(self, master: Master, root: Branch, closer: Closer | None, run: Run) -> None:
         self._root, self._closer, self._run, self._serials = root, closer, run, count()
         self._next_master: Master | None = master
         self._tried: set[bytes] = set()
@@ -49,12 +48,15 @@ class ArcTree:
             if branch is not self._root:
                 run.statistics.nodes += 1
                 master.focus(branch)
-                while master.iterate(run.budget, _PATIENCE):
-                    yield Progress(min(max(bound, master.bound), self._least_open()))
-            if self._read:
-                self._read(master)
+                yield from self._solve(bound, _PATIENCE)
+            master.offer_plans()
             bound = yield from self._closed(max(bound, master.bound), insists=False)
-            children = brancher.children(branch, master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
+            children = self._children(brancher, branch, bound)
+            if not children and bound < run.cutoff:
+                # A whole solution may be one that a cut or a column would still change.
+                yield from self._solve(bound, _TO_THE_END)
+                master.offer_plans()
+                children = self._children(brancher, branch, bound := max(bound, master.bound))
             if not children and bound < run.cutoff and self._closer:
                 children = pinned_children(branch, master.flow, len(master.earnings.covers))
                 bound = yield from self._on_routes(self._closer, bound, are_pinned=not children)
@@ -63,6 +65,14 @@ class ArcTree:
             if not children:
                 self._weakest_leaf = min(self._weakest_leaf, (yield from self._closed(bound, insists=True)))
             yield Progress(self._least_open())
+
+    def _solve(self, bound: float, patience: Patience) -> Iterator[Progress]:
+        while self._master.iterate(self._run.budget, patience):
+            yield Progress(min(max(bound, self._master.bound), self._least_open()))
+
+    def _children(self, brancher: Brancher, branch: Branch, bound: float) -> list[Branch]:
+        run = self._run
+        return brancher.children(branch, self._master, run.cutoff - bound, run.budget) if bound < run.cutoff else []
 
     def _on_routes(self, closer: Closer, bound: float, are_pinned: bool) -> Generator[Progress, None, float]:
         """With every feature pinned, the node has no other plans. Until then, the search only finds good ones."""
