@@ -4,13 +4,15 @@ The paper's loads can sit at zero, so here they are flows of deliveries and pick
 tracked, so here each flown customer has its own airtime. Its clock also binds a riding drone, so here only a flown arc
 takes flying time. Drones are alike, so they are counted on the truck's arcs and not told apart.
 
-The depot is node `net.depot` at the start, and node `net.depot + 1` at the end.
+The depot is node `net.depot` at the start, and node `net.depot + 1` at the end. A customer may be a dock for some
+sorties if the truck serves it, so it has a second node, after the end, for being a drone's drop.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import quicksum
@@ -57,7 +59,15 @@ def open_arcs(net: Network, times: Floats2) -> dict[Arc, float]:
 
 
 def variable_count(net: Network) -> int:
-    return (8 if net.drones else 3) * (net.depot + 1) ** 2
+    return (3 if not net.drones else 8 if net.first_dock == net.customers else 14) * (net.depot + 1) ** 2
+
+
+class _Clock(NamedTuple):
+    """By node: when all that come there have come, when its drones leave, and when its service is over."""
+
+    arrives: dict[int, Any]
+    launches: dict[int, Any]
+    leaves: dict[int, Any]
 
 
 class GroupModel:
@@ -73,11 +83,12 @@ class GroupModel:
     def __init__(self, mip: Mip, net: Network, name: str = "") -> None:
         self._mip, self._net, self._name, self._end = mip, net, name, net.depot + 1
         self._driving = open_arcs(net, net.drive)
-        self._flying = {arc: time for arc, time in open_arcs(net, net.fly).items() if self._can_fly(arc, time)}
+        self._drops = {self._drop(customer): customer for customer in np.flatnonzero(net.flyable).tolist()}
+        self._flying = dict(self._flights())
         self.used = mip.binary(f"used{name}")
         self.drives = Arcs(mip, f"drives{name}", list(self._driving))
         self.flies = Arcs(mip, f"flies{name}", list(self._flying))
-        self.serves = [self.drives.into(customer) + self.flies.into(customer) for customer in range(net.customers)]
+        self.serves = [self._visits(customer) + self._visits(self._drop(customer)) for customer in range(net.customers)]
         self._add_paths()
         self._add_loads()
         self._add_sortie_limits()
@@ -99,30 +110,48 @@ class GroupModel:
         while stop != self._end:
             tokens.append(token(stop, STOP))
             for drop in [j for i, j in flown if i == stop]:
-                while drop < net.customers:
-                    tokens.append(token(drop, DROP))
+                while drop in self._drops:
+                    tokens.append(token(self._drops[drop], DROP))
                     drop = dict(flown)[drop]
                 tokens.append(token(min(drop, net.depot), LAND))
             stop = onward[stop]
         return group_column(net, [*tokens, token(net.depot, STOP)])
 
-    def _can_fly(self, arc: Arc, time: float) -> bool:
-        customers = [node for node in arc if node < self._net.customers]
-        airtime = time + self._net.drone_service[customers].sum()
-        return bool(customers and self._net.flyable[customers].all() and airtime <= self._net.endurance)
+    def _drop(self, customer: int) -> int:
+        return self._end + 1 + customer
+
+    def _site(self, node: int) -> int:
+        return self._drops.get(node, min(node, self._net.depot))
+
+    def _service(self, node: int) -> float:
+        return float((self._net.drone_service if node in self._drops else self._net.service)[self._site(node)])
+
+    def _visits(self, node: int) -> Any:
+        return self.flies.into(node) if node > self._end else self.drives.into(node)
+
+    def _flights(self) -> Iterator[tuple[Arc, float]]:
+        """Each arc that a sortie could fly, with its time."""
+        net = self._net
+        handling = net.launch_time + net.recovery_time if net.hover else 0.0
+        for (origin, target), time in open_arcs(net, net.fly).items():
+            for i, j in product(self._flown_nodes(origin), self._flown_nodes(target)):
+                services = [self._service(node) for node in (i, j) if node in self._drops]
+                if 0 < len(services) <= net.max_drops and time + sum(services) + handling <= net.endurance:
+                    yield (i, j), time
+
+    def _flown_nodes(self, node: int) -> list[int]:
+        """The dock and the drop that are at the truck's node."""
+        return [node] * (node >= self._net.first_dock) + [self._drop(node)] * (self._drop(node) in self._drops)
 
     def _legs(self) -> Iterator[tuple[int, int, Any, float]]:
-        """Each arc of either vehicle, with its variable and its time to the end of service."""
-        net = self._net
-        for arcs, times, service in (
-            (self.drives, self._driving, net.service),
-            (self.flies, self._flying, net.drone_service),
-        ):
+        """Each arc of either vehicle, with its variable and its time."""
+        for arcs, times in ((self.drives, self._driving), (self.flies, self._flying)):
             for (i, j), time in times.items():
-                yield i, j, arcs[i, j], time + service[min(j, net.depot)]
+                yield i, j, arcs[i, j], time
 
-    def _by_node(self, name: str, most: float) -> list[Any]:
-        return [self._mip.amount(f"{name}{self._name}_{node}", most) for node in range(self._end + 1)]
+    def _by_node(self, name: str, most: float, nodes: Iterable[int] | None = None) -> dict[int, Any]:
+        nodes = [*range(self._end + 1), *self._drops] if nodes is None else nodes
+        return {node: self._mip.amount(f"{name}{self._name}_{node}", most) for node in nodes}
 
     def _add_paths(self) -> None:
         net, add, drives, flies = self._net, self._mip.add, self.drives, self.flies
@@ -146,11 +175,11 @@ class GroupModel:
             add(riding <= net.drones * drives[arc])
         for site in range(net.depot):
             add(riders.surplus(site) + flies.surplus(site) == 0)
-            if site < net.customers:
-                add(flies.surplus(site) == 0)
+        for drop in self._drops:
+            add(flies.surplus(drop) == 0)
         for (i, j), taken in flies.items():
-            for station in (node for node in (i, j) if net.customers <= node < net.depot):
-                add(taken <= drives.into(station))
+            for dock in (node for node in (i, j) if node < net.depot):
+                add(taken <= drives.into(dock))
 
     def _add_loads(self) -> None:
         net, add, count = self._net, self._mip.add, self._net.customers
@@ -165,10 +194,11 @@ class GroupModel:
             if not loads.any():
                 continue
             driven = Arcs(self._mip, f"{name}_driven{self._name}", list(self.drives), 1.0)
-            flown = Arcs(self._mip, f"{name}_flown{self._name}", [arc for arc in self.flies if arc[end] < count], 1.0)
-            for site in range(net.depot):
-                left_here = sign * loads[site] / unit * self.serves[site] if site < count else 0
-                add(driven.surplus(site) + flown.surplus(site) == left_here)
+            loaded = [arc for arc in self.flies if arc[end] in self._drops]
+            flown = Arcs(self._mip, f"{name}_flown{self._name}", loaded, 1.0)
+            for node in (*range(net.depot), *self._drops):
+                left_here = sign * loads[self._site(node)] / unit * self._visits(node)
+                add(driven.surplus(node) + flown.surplus(node) == left_here)
             add(quicksum(loads[site] / unit * self.serves[site] for site in range(count)) <= self.used)
             for is_flown, flows in enumerate((driven, flown)):
                 for arc, flow in flows.items():
@@ -178,18 +208,17 @@ class GroupModel:
 
     def _add_sortie_limits(self) -> None:
         net = self._net
-        airtimes = {(i, j): time + net.drone_service[min(j, net.depot)] for (i, j), time in self._flying.items()}
+        airtimes = {(i, j): time + self._service(j) * (j in self._drops) for (i, j), time in self._flying.items()}
         if airtimes and net.endurance < np.inf:
             self._limit_sorties("airtime", {arc: time / net.endurance for arc, time in airtimes.items()})
-        if airtimes and net.max_drops < net.most_served:
-            self._limit_sorties("drops", {(i, j): (j < net.customers) / net.max_drops for i, j in airtimes})
+        if airtimes and 1 < net.max_drops < net.most_served:
+            self._limit_sorties("drops", {(i, j): (j in self._drops) / net.max_drops for i, j in airtimes})
 
     def _limit_sorties(self, name: str, shares: dict[Arc, float]) -> None:
         """The shares of a sortie's arcs add up to at most 1."""
-        so_far, count = self._by_node(name, 1.0), self._net.customers
+        so_far = self._by_node(name, 1.0, self._drops)
         for (i, j), share in shares.items():
-            before, after = so_far[i] if i < count else 0.0, so_far[j] if j < count else 1.0
-            self._mip.add(before + share - (1 + share) * (1 - self.flies[i, j]) <= after)
+            self._mip.add(so_far.get(i, 0.0) + share - (1 + share) * (1 - self.flies[i, j]) <= so_far.get(j, 1.0))
 
     def _add_clock(self) -> Any:
         """Returns the cost of lateness and wages."""
@@ -198,51 +227,75 @@ class GroupModel:
             return 0.0
         is_home_timed, longest = net.wage or net.shift < np.inf, _longest_leg_of_interest(net, mip.ceiling)
         legs = [(i, j, on, min(time, longest)) for i, j, on, time in self._legs() if is_home_timed or j != self._end]
+        services = {node: min(self._service(node), longest) for node in (*range(self._end + 1), *self._drops)}
         longest_into: dict[int, float] = defaultdict(float)
         for _, j, _, time in legs:
-            longest_into[j] = max(longest_into[j], time)
-        each = net.launch_time + net.recovery_time
-        latest = sum(longest_into.values()) + net.ready.max() + net.most_served * each
+            longest_into[self._site(j)] = max(longest_into[self._site(j)], time)
+        latest = sum(longest_into.values()) + np.maximum(net.service, net.drone_service).clip(max=longest).sum()
+        latest += net.ready.max() + net.most_served * (net.launch_time + net.recovery_time)
         latest = max(0.0, min(latest, horizon(net, mip.ceiling), net.shift))
         timed = np.flatnonzero(net.due < latest).tolist() if net.late_cost else []
-        if not timed and not is_home_timed:
+        if not timed and not is_home_timed and not net.hover:
             return 0.0
-        leaves = self._by_node("leaves", latest)
-        for i, j, taken, time in legs:
-            most_handling = net.drones * each * (j >= net.customers)
-            mip.add(leaves[j] >= leaves[i] + time + self._handling(j) - (latest + time + most_handling) * (1 - taken))
-        if net.launch_time:
-            mip.add(leaves[net.depot] >= self._handling(net.depot))
-        for customer in np.flatnonzero(net.ready).tolist():
-            by_truck, by_drone = net.ready[customer] + np.array([net.service[customer], net.drone_service[customer]])
-            finish = by_truck * self.drives.into(customer) + by_drone * self.flies.into(customer)
-            mip.add(leaves[customer] >= finish)
-            if is_home_timed:
-                mip.add(leaves[self._end] >= finish)
+        clock = self._add_times(legs, services, latest)
+        home = clock.leaves[self._end]
+        if net.hover:
+            self._add_hover(clock, latest)
         if is_home_timed:
             # Not needed, but the big Ms let the LP be home at once.
-            driving = (
-                time * taken for i, j, taken, time in legs if (i, j) in self.drives and taken is self.drives[i, j]
-            )
-            mip.add(leaves[self._end] >= quicksum(driving))
+            for customer in np.flatnonzero(net.ready).tolist():
+                nodes = self._nodes_of(customer)
+                mip.add(home >= quicksum((net.ready[customer] + services[at]) * self._visits(at) for at in nodes))
+            mip.add(home >= quicksum((time + services[j]) * on for i, j, on, time in legs if (i, j) in self.drives))
         if net.shift < 0:
             mip.restrict(self.used, upper=0)
-        wages = net.wage * leaves[self._end] if net.wage else 0.0
-        return wages + self._add_due_times(leaves, timed, latest)
+        return (net.wage * home if net.wage else 0.0) + self._add_due_times(clock.leaves, timed, latest)
 
-    def _handling(self, node: int) -> Any:
-        """The time that a dock spends on recoveries and launches."""
-        net = self._net
-        if node < net.customers or not net.recovery_time + net.launch_time:
-            return 0.0
-        return net.recovery_time * self.flies.into(node) + net.launch_time * self.flies.out_of(node)
+    def _nodes_of(self, customer: int) -> list[int]:
+        return [customer, self._drop(customer)] if self._net.flyable[customer] else [customer]
 
-    def _add_due_times(self, leaves: list[Any], timed: list[int], latest: float) -> Any:
+    def _add_times(self, legs: list[tuple[int, int, Any, float]], services: dict[int, float], latest: float) -> _Clock:
+        net, add = self._net, self._mip.add
+        arrives, leaves = self._by_node("arrives", latest), self._by_node("leaves", latest)
+        launches = leaves | self._by_node("launches", latest, range(net.first_dock, net.customers))
+        for i, j, taken, time in legs:
+            start = leaves[i] if (i, j) in self.drives else launches[i]
+            add(arrives[j] >= start + time - (latest + time) * (1 - taken))
+        for node, service in services.items():
+            site, begins = self._site(node), arrives[node]
+            if net.first_dock <= node <= self._end:
+                handling = net.recovery_time * self.flies.into(node) + net.launch_time * self.flies.out_of(node)
+                add(launches[node] >= arrives[node] + handling)
+                begins = launches[node]
+            if site < net.customers:
+                add(leaves[node] >= begins + service * self._visits(node))
+            if net.ready[site]:
+                add(leaves[node] >= (net.ready[site] + service) * self._visits(node))
+        return _Clock(arrives, launches, leaves)
+
+    def _add_hover(self, clock: _Clock, latest: float) -> None:
+        """A sortie's drops hand on the time at which it left. The model's times may be later than the earliest."""
+        net, add = self._net, self._mip.add
+        left = self._by_node("left", latest, self._drops)
+        for (i, j), time in self._flying.items():
+            unflown = 1 - self.flies[i, j]
+            if j in self._drops:
+                add(left[j] <= left.get(i, clock.launches[i]) + latest * unflown)
+                continue
+            if j == self._end:
+                recovered, most = clock.leaves[i] + time + net.recovery_time, latest + time + net.recovery_time
+            else:
+                recovered, most = clock.arrives[j] + net.recovery_time * self.flies.into(j), latest
+            allowed = net.endurance - net.launch_time
+            add(recovered - left[i] <= allowed + max(0.0, most - allowed) * unflown)
+
+    def _add_due_times(self, leaves: dict[int, Any], timed: list[int], latest: float) -> Any:
         """Returns the cost of lateness. A due time before the truck's start binds only if the group serves it."""
         net, mip = self._net, self._mip
         if net.late_cost == np.inf:
             for customer in timed:
-                mip.restrict(leaves[customer], upper=max(0.0, net.due[customer]))
+                for node in self._nodes_of(customer):
+                    mip.restrict(leaves[node], upper=max(0.0, net.due[customer]))
                 if net.due[customer] < 0:
                     mip.add(self.serves[customer] <= 0)
             return 0.0
@@ -252,15 +305,17 @@ class GroupModel:
             lateness.append(
                 mip.amount(f"lateness{self._name}_{customer}", min(latest - due, mip.ceiling / net.late_cost))
             )
-            mip.add(lateness[-1] >= leaves[customer] - (due if due >= 0 else due * self.serves[customer]))
+            for node in self._nodes_of(customer):
+                mip.add(lateness[-1] >= leaves[node] - (due if due >= 0 else due * self._visits(node)))
         return net.late_cost * quicksum(lateness)
 
 
 def _longest_leg_of_interest(net: Network, ceiling: float) -> float:
-    """After a longer leg, a group that heeds the clock is too late or too dear. That leg would dwarf the others."""
+    """After a longer leg, a group is too late or too dear, or no drone may hover so long. It would dwarf the rest."""
     last_due = net.due[np.isfinite(net.due)].max(initial=0.0)
     last_due += (
         ceiling / net.late_cost if net.late_cost < np.inf and net.late_cost and np.isfinite(net.due).any() else 0.0
     )
     last_home = min(net.shift, ceiling / net.wage) if net.wage else net.shift
-    return float(2 * max(0.0, last_home if net.wage or net.shift < np.inf else last_due)) or np.inf
+    last = last_home if net.wage or net.shift < np.inf else last_due
+    return float(2 * max(0.0, last, net.endurance if net.hover else 0.0)) or np.inf

@@ -45,7 +45,7 @@ SOLVERS = Solvers(
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
-        "milp": Method(partial(stages.solve_by, solve_by_milp), knows=DAY_RULES),
+        "milp": Method(partial(stages.solve_by, solve_by_milp), knows=(*DAY_RULES, *DOCK_RULES)),
         "heuristic": Method(partial(stages.plan_then_prove, None), knows=DAY_RULES + DOCK_RULES),
         "custom": Method(stages.with_users_pricers_alone, takes_pricers=True, knows=DAY_RULES),
         "gao": _published(selection.by_benders_with_dp),
