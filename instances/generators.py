@@ -53,9 +53,10 @@ def generate(
     area
         For "pickup-delivery", the paper's "city" (radius 30 km, the default) or "district" (3 km); "wide", where the
         seed also draws the paper's constants; "wide-day", which adds time windows, a shift, a wage and a second kind
-        of truck to that; or "parcels", a parcel carrier's day. For "docking-hubs", "uniform" (the default), "central"
-        (with the depot in the middle) or "cluster". For "mixed-drones" and "tandem", "uniform" (the default),
-        "one-centre" or "two-centre".
+        of truck to that; "parcels", a parcel carrier's day; or "sacramento", the recipe of Sacramento, Pisinger and
+        Ropke, whose drones dock at customers. For "docking-hubs", "uniform" (the default), "central" (with the depot
+        in the middle) or "cluster". For "mixed-drones" and "tandem", "uniform" (the default), "one-centre" or
+        "two-centre".
     stations, trucks
         The stations beside the depot, and the fleet. By default they are as in the recipe.
     alpha
@@ -219,6 +220,18 @@ def _parcels(chance: random.Random, size: int, stations: int, area: str, trucks:
     )
 
 
+def _sacramento(chance: random.Random, size: int, stations: int, area: str, trucks: int | None) -> Instance:
+    """A square round the depot, whose side in miles is one of theirs. Most parcels are light enough to fly."""
+    side = _one_of(chance, *((5, 10, 20) if size <= 20 else (10, 20, 30, 40)))
+    sites = _docks(chance, (0, 0), stations, side / 2)
+    for number in range(1, size + 1):
+        x, y = (round(side * (chance.random() - 0.5), 3) for _ in range(2))
+        weight = chance.uniform(0, 2.27) if chance.random() < 0.86 else chance.uniform(2.27, 68)
+        sites.append(Site(f"c{number}", x=x, y=y, delivery=round(weight, 2)))
+    instance = Reader({"preset": "sacramento"}).changed(Instance(sites))
+    return replace(instance, truck=replace(instance.truck, count=trucks))
+
+
 def _docking_hubs(chance: random.Random, size: int, hubs: int, area: str, trucks: int | None) -> Instance:
     """Wang and Sheu's first three types (section 5.1)."""
 
@@ -279,6 +292,7 @@ _RECIPES = {
         "wide": _WIDE,
         "wide-day": _WIDE._replace(make=_wide_day),
         "parcels": _Recipe(_parcels, lambda chance, size: size // 5),
+        "sacramento": _Recipe(_sacramento),
     },
     "docking-hubs": dict.fromkeys(("uniform", "central", "cluster"), _Recipe(_docking_hubs, lambda chance, size: 2)),
     "mixed-drones": dict.fromkeys(_LAYOUTS, _Recipe(_mixed_drones)),

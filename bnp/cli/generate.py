@@ -14,8 +14,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--area",
         metavar="NAME",
-        help="the paper's city or district, wide (its constants drawn too), wide-day (with windows, a shift and wages) "
-        "or parcels; for hubs, uniform, central or cluster; else uniform, one-centre or two-centre",
+        help="the paper's city or district, wide (its constants drawn too), wide-day (with windows, a shift and "
+        "wages), parcels or sacramento (drones dock at customers); for hubs, uniform, central or cluster; else "
+        "uniform, one-centre or two-centre",
     )
     add(
         "--alpha",

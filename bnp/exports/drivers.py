@@ -217,7 +217,8 @@ def _add_tasks(
         dock, cargo = docks[land.place.id], last.visit.load
         text = f"Wait for drone {land.visit.drone}, which lands at {land.arrive}"
         if (land.visit.arrive or 0) <= (dock.visit.arrive or 0):
-            text = f"Take in drone {land.visit.drone}, which is there from {land.arrive}"
+            waits = "hovers" if "drone.hover" in instance.day_rules and dock is not stops[-1] else "is"
+            text = f"Take in drone {land.visit.drone}, which {waits} there from {land.arrive}"
         dock.tasks.append(Task(text + (f". Unload its {wording.load(instance, cargo)}." if cargo > 1e-9 else ".")))
     for launch, *drops, land in sorted(flights, key=lambda calls: calls[0].visit.leave or 0):
         battery = f" on battery {batteries[drops[0].place.id]}" if drops[0].place.id in batteries else ""
@@ -225,13 +226,29 @@ def _add_tasks(
         if are_round_trips:
             meeting = f"Wait for it: it is back at {land.arrive}."
         dock = stops[0] if launch.place.id == stops[0].place.id else docks[launch.place.id]
-        dock.tasks.append(Task(f"Launch drone {launch.visit.drone}{battery} at {launch.leave}. {meeting}", drops))
-    for stop in stops:
-        opens = wording.moment(instance, (stop.visit.arrive or 0) + stop.visit.wait)
-        if instance.uses("ready") and stop.visit.action == "serve" and opens != stop.arrive:
+        when = launch.leave
+        if _is_put_off(instance, dock, launch, [calls[-1] for calls in flights]):
+            when += " and no earlier, or a battery will not last"
+        dock.tasks.append(Task(f"Launch drone {launch.visit.drone}{battery} at {when}. {meeting}", drops))
+    for stop in stops if instance.uses("ready") else ():
+        site = instance.sites[stop.place.number]
+        opens, is_last = wording.moment(instance, site.ready), (stop.visit.leave or 0) <= site.ready + site.service
+        if stop.is_service and is_last and opens != stop.arrive:
             stop.tasks.append(Task(f"Wait until {opens}, when the window opens."))
+        elif stop.is_service and stop.tasks:
+            stop.tasks.append(Task("Then serve the customer."))
     if instance.uses("pickup") and (load := sum(site.pickup for site in served)):
         stops[-1].tasks.append(Task(f"Unload {wording.load(instance, load)} in all."))
+
+
+def _is_put_off(instance: Instance, dock: Stop, launch: Call, landings: Sequence[Call]) -> bool:
+    """Whether the launch is later than the stop's recoveries and launches make it."""
+    if "drone.hover" not in instance.day_rules:
+        return False
+    awaited = [land for land in landings if land.place.id == dock.place.id and dock.label != "Start"]
+    together = max(call.visit.arrive or 0 for call in (dock, *awaited))
+    handling = dock.visit.serve - instance.sites[dock.place.number].service
+    return (launch.visit.leave or 0) > (together + handling) * (1 + 1e-9)
 
 
 def _named(stop: Stop) -> str:

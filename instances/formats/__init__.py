@@ -8,7 +8,18 @@ from typing import Any
 from bnp.instances import values
 from bnp.instances.errors import InputError, collecting, located
 from bnp.instances.files import StrPath, read_text
-from bnp.instances.formats import bouman, cordeau, golden, grids, murray_raj, native, solomon, vrplib_files, workbooks
+from bnp.instances.formats import (
+    bouman,
+    cordeau,
+    golden,
+    grids,
+    murray_raj,
+    native,
+    sacramento,
+    solomon,
+    vrplib_files,
+    workbooks,
+)
 from bnp.instances.formats.assembly import assemble
 from bnp.instances.formats.draft import Draft
 from bnp.instances.formats.fleet import Fleet, Layer, layers_of, sheet_settings
@@ -18,7 +29,7 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.instances.reading import Reading
 
-_NO_FORMAT = "this is not JSON, VRPLIB, Solomon, Cordeau, Golden or Bouman, nor a table with"
+_NO_FORMAT = "this is not JSON, VRPLIB, Solomon, Cordeau, Golden, Sacramento or Bouman, nor a table with"
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Reader:
             data = values.record(native.parse_json(text))
             native.check_format(data)
             return data
-        for benchmark in (cordeau, golden, bouman, solomon, vrplib_files):
+        for benchmark in (sacramento, cordeau, golden, bouman, solomon, vrplib_files):
             if benchmark.recognises(text):
                 draft: Draft = benchmark.parse(text, file.stem, settings.ignored)
                 return draft

@@ -118,10 +118,31 @@ def _gonzalez_r(data: Data, alphas: Sequence[float]) -> str:
     return "as in Gonzalez-R et al., the last site is the end, and the endurance is twice the mean flight"
 
 
+def _sacramento(data: Data, alphas: Sequence[float]) -> str:
+    """The truck drives 35 miles an hour and the drone flies 50, at a tenth of the cost a mile."""
+    if alphas:
+        raise InputError("the preset 'sacramento' has no alpha")
+    sites, per_mile = data["sites"], 1.13 * 0.07 * 1.61
+    mile = 1.609344 if any("lat" in site for site in sites) else 1
+    for site in sites:
+        if site.get("kind", "customer") == "customer":
+            site["service"] = 2
+    data.pop("drones", None)
+    data["truck"] |= {"speed": mile * 35 / 60, "capacity": 1300, "end": 480, "cost_per_time": per_mile * 35 / 60}
+    drone = {"speed": mile * 50 / 60, "capacity": 5, "endurance": 30, "cost_per_time": per_mile * 5 / 60}
+    drone |= {"max_drops": 1, "service": 1, "launch_time": 1, "recovery_time": 1, "docks": "stops", "hover": True}
+    data |= {"problem": "pickup-delivery", "time_unit": "minutes", "drone": drone}
+    return (
+        "the parameters of Sacramento, Pisinger and Ropke, in miles, kg and minutes; they give no service times, so a "
+        "truck takes 2 minutes and a drone 1; unlike theirs, a sortie may fly from depot to depot"
+    )
+
+
 _PRESETS: dict[str, Callable[[Data, Sequence[float]], str]] = {
     "davine-du": _davine_du,
     "kang-lee": partial(_kang_lee, 10, 2.5, 5, 100, 1),
     "kang-lee-printed": partial(_kang_lee, 10, 2.5, 5, 100, 2),
     "kang-lee-ups": _kang_lee_ups,
     "gonzalez-r": _gonzalez_r,
+    "sacramento": _sacramento,
 }

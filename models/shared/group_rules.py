@@ -1,6 +1,6 @@
 """Follows a truck whose drones fly from one of its stops to a later one, for the checkers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -110,7 +110,8 @@ class Group(Inspection):
             return None
         is_customer = self._stops[positions[0]].kind == "customer"
         if is_customer and self.instance.uses("station") and self._drone.docks != "stops":
-            self.violations.append(f"{place}it {verb} at {shown(name)}, which is not a station or the depot")
+            fault = f"{place}it {verb} at {shown(name)}, which is not a station or the depot"
+            self.violations.append(f'{fault}; docks = "stops" would allow it')
         return positions[0 if verb == "launches" else -1]
 
     def _fly(self, sortie: Sortie, place: str) -> _Flight | None:
@@ -168,7 +169,8 @@ class Group(Inspection):
     def _drive(self) -> None:
         legs = self.legs(self.kind, self._stops)
         self.driven = sum(legs)
-        self._schedule(legs)
+        put_off = ", ".join(shown(self._stops[position].id) for position in sorted(self._schedule(legs)))
+        why = put_off and f", since launches at {put_off} are put off to keep hovering drones within the endurance"
         served = [
             *zip(self._stops, self._stays, strict=True),
             *(drop for flight in self._flights for drop in zip(flight.customers, self._drops[flight], strict=True)),
@@ -177,22 +179,22 @@ class Group(Inspection):
         for site, stay in served:
             if self.instance.late_cost is None and stay.lateness and exceeds(stay.leave, site.due):
                 finished, due = map(self.instance.time_text, (stay.leave, site.due or 0.0))
-                self.violations.append(f"{shown(site.id)} is finished at {finished}, but is due at {due}")
+                self.violations.append(f"{shown(site.id)} is finished at {finished}, but is due at {due}{why}")
         if self._stays and exceeds(self._stays[-1].leave, self.kind.end):
             home, end = map(self.instance.time_text, (self._stays[-1].leave, self.kind.end or 0.0))
-            self.violations.append(f"it is home at {home}, but its shift ends at {end}")
+            self.violations.append(f"it is home at {home}, but its shift ends at {end}{why}")
 
-    def _schedule(self, legs: Sequence[float]) -> None:
-        """The earliest schedule in which no drone hovers for too long. If there is none, launches are not put off.
+    def _schedule(self, legs: Sequence[float]) -> Iterable[int]:
+        """Follows the earliest schedule in which no drone hovers for too long, and gives the stops that it delays.
 
         A launch that is put off may delay a recovery, and so put off another launch. Such a chain has each sortie once
-        at most, unless it never ends.
+        at most, unless it never ends. Then there is no schedule, and the launches are left where they were.
         """
         put_off: dict[int, float] = {}
         for _ in range(len(self._flights) + 1):
             self._follow(legs, put_off)
             if not (overdue := self._overdue()):
-                return
+                return put_off
             for flight in overdue:
                 earliest = self._launched[flight.launch] + self._away(flight) - (self._drone.endurance or 0.0)
                 put_off[flight.launch] = max(earliest, put_off.get(flight.launch, earliest))
@@ -204,6 +206,7 @@ class Group(Inspection):
                 f"{flight.place}it is away for {self._away(flight):.10g} until it is recovered at {dock}, but it hovers"
                 f" and the endurance is {endurance:.10g}. No later launches keep every drone within that"
             )
+        return ()
 
     def _overdue(self) -> list[_Flight]:
         """A sortie that is too long in itself is reported as that."""

@@ -156,3 +156,19 @@ def test_ticks_are_round_on_the_clock_and_days_are_counted():
 
 def test_every_truck_has_its_own_colour():
     assert len(set(map(colour, range(300)))) == 300
+
+
+def test_at_a_customer_the_drones_come_first():
+    sites = [bnp.Site("d", "depot", x=0, y=0), bnp.Site("a", x=4, y=0), bnp.Site("b", x=10, y=0, ready=40)]
+    sites += [bnp.Site("c", x=7, y=4, ready=20), bnp.Site("e", x=10, y=1)]
+    drone = bnp.Drone(speed=2, endurance=9, launch_time=1, docks="stops", hover=True)
+    route = bnp.Route(["d", "a", "b", "d"], [bnp.Sortie(0, "a", ["c"], "b"), bnp.Sortie(0, "b", ["e"], "d")])
+    (tasks,) = tasks_of(plans.result_of(bnp.Instance(sites, drone=drone), bnp.Plan([route])))
+    assert tasks == [
+        ("1", "Launch drone 0 at 14.5 and no earlier, or a battery will not last. It lands at stop 2 at 22.5."),
+        ("1", "Then serve the customer."),
+        ("2", "Wait for drone 0, which lands at 22.5."),
+        ("2", "Launch drone 0 at 23.5. It lands at your last stop at 29.02."),
+        ("2", "Wait until 40, when the window opens."),
+        ("End", "Take in drone 0, which is there from 29.02."),
+    ]

@@ -49,3 +49,34 @@ def test_another_problems_field_gets_a_warning(problem, name, value):
 def test_only_tandem_has_an_end():
     with pytest.raises(bnp.InputError, match="no site may have the kind 'end'"):
         bnp.from_table(TABLE | {"kind": ["depot", "customer", "end"]})
+
+
+SACRAMENTO = "Customers 2 \nCoordinate X\t\t Coordinate Y \t\tDemand \n7.0  0.0  64.5  \n3.5  -2.5  0.8  \n"
+
+
+def test_sacramentos_files_come_with_their_parameters(tmp_path):
+    """The truck drives 14 miles, and the drone flies 8.6 at a tenth of that cost a mile."""
+    (file := tmp_path / "2.5.1.txt").write_text(SACRAMENTO)
+    instance = bnp.read(file)
+    plan = bnp.Plan([bnp.Route(["0", "1", "0"], [bnp.Sortie(0, "0", ["2"], "1")])])
+    assert bnp.check(instance, plan).objective == pytest.approx(0.127351 * (14 + 0.2 * 18.5**0.5))
+    assert instance.name == "2.5.1" and "a truck takes 2 minutes" in instance.assumptions[-1]
+    assert vars(bnp.read(file, overrides={"drone.per_truck": 2}).drone) == vars(instance.drone) | {"per_truck": 2}
+    assert bnp.read(file, overrides={"preset": "davine-du"}).problem == "mixed-drones"
+    drawn = bnp.generate(customers=3, area="sacramento")
+    assert (vars(drawn.truck), vars(drawn.drone)) == (vars(instance.truck), vars(instance.drone))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Customers 2", "Customers 3", "ends after line 4, where customer 3 of 3 should follow"),
+        ("Customers 2", "Customers 1", "line 4: .* more than the file's counts allow for"),
+        ("X\t\t Coordinate Y", "Y\t\t Coordinate X", "line 2: expected Coordinate X, Coordinate Y, Demand"),
+        ("0.8", "0,8", "line 4: demand must be a number"),
+    ],
+)
+def test_a_fault_in_sacramentos_file_is_placed(old, new, message, tmp_path):
+    (file := tmp_path / "2.5.1.txt").write_text(SACRAMENTO.replace(old, new))
+    with pytest.raises(bnp.InputError, match=message):
+        bnp.read(file)

@@ -7,11 +7,13 @@ import pytest
 
 import bnp
 from bnp import Drone, Instance, Plan, Route, Site, Sortie, Truck
+from bnp.models.pickup_delivery.rules import schedule_of
 from tests.brute_force import optimum
 from tests.random_instances import docked, hovering
 
 ROUND = ["depot", "a", "b", "depot"]
 A_TO_B = Sortie(0, "a", ["c"], "b")
+SMALL_DAYS = [instance for instance in map(docked, range(24)) if len(instance.sites) <= 5]
 
 
 def street(a=None, b=None, c=None, **drone):
@@ -31,8 +33,6 @@ def followed(instance, *sorties):
 
 
 def times(instance, *sorties):
-    from bnp.models.pickup_delivery.rules import schedule_of
-
     report, plan = followed(instance, *sorties)
     assert report.valid, report.violations
     return {(visit.site, visit.drone): (visit.arrive, visit.leave) for visit in schedule_of(instance, plan)}
@@ -90,7 +90,7 @@ def test_a_customer_inside_a_no_fly_zone_is_no_dock():
     assert "from 'a' to 'c' is closed" in followed(replace(street(), no_fly=[zone]), A_TO_B)[0].violations[0]
 
 
-@pytest.mark.parametrize("instance", [*map(docked, range(10)), *(hovering(seed, 4) for seed in range(8))])
+@pytest.mark.parametrize("instance", [*SMALL_DAYS, *(hovering(seed, 4) for seed in range(8))])
 def test_the_compact_model_agrees_with_brute_force(instance):
     result, best = bnp.solve(instance, method="milp"), optimum(instance)
     assert result.status == ("infeasible" if best == math.inf else "optimal")
