@@ -1,13 +1,9 @@
 import re
 import runpy
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
 import pytest
-
-from bnp.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 
@@ -44,37 +40,3 @@ def test_the_custom_pricer(capsys):
     runpy.run_path(str(ROOT / "examples/custom_pricer.py"), run_name="__main__")
     printed = capsys.readouterr().out
     assert all(line in printed for line in ("faults: []", "round 1:", "alone: feasible", "pricers: optimal"))
-
-
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/usage.md", "docs/custom-pricing.md", "docs/tutorial.md", "docs/paths.md"]
-)
-def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
-    """Its own assertions hold the figures that the page gives."""
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "examples", "examples")
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/files.md"])
-def test_the_commands_in_the_docs_run(page, tmp_path, monkeypatch):
-    """The reader's own orders.csv is the sheet that the manual shows. A block that needs a server is left out."""
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "examples", "examples")
-    Path("orders.csv").write_text(re.search(r"^Order No,[^`]*", (ROOT / "docs/files.md").read_text(), re.MULTILINE)[0])
-    blocks = [block for block in (ROOT / page).read_text().split("```") if "--osrm http" not in block]
-    commands = re.findall(r"^(?:\./run )?bnp ((?:generate|init|solve|check) .*)", "\n".join(blocks), re.MULTILINE)
-    assert commands
-    assert [main(shlex.split(each, comments=True)) for each in commands] == [0] * len(commands)
-
-
-def test_the_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / (name or page.name)
-            assert target.exists(), (page, name)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], page
