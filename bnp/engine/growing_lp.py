@@ -3,8 +3,9 @@
 It only proposes duals. Whoever uses it must work out the bound that they prove.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -89,8 +90,11 @@ class GrowingLp(ABC):
         self._blocks.append(entries.moved(columns=len(self.costs)))
         self.costs = np.append(self.costs, costs)
 
-    def free_row(self, row: int) -> None:
-        self.lower[row], self.upper[row] = -np.inf, np.inf
+    def copy(self) -> Self:
+        """Arrays are replaced and never changed, so the two can share them."""
+        twin = copy.copy(self)
+        twin._blocks = [self.entries]
+        return twin
 
     def keep(self, rows: Flags, columns: Flags) -> None:
         self._blocks = [self.entries.kept(rows, columns)]
@@ -110,7 +114,26 @@ class SimplexLp(GrowingLp):
 
     def __init__(self, magnitude: float) -> None:
         super().__init__()
-        self._scale, self._lp = _SCALED_COST / magnitude, Lp()
+        self._scale = _SCALED_COST / magnitude
+        # Until the solver is needed, the states of the columns and of the rows stand for it.
+        self._solver: Lp | tuple[Ints, Ints] = Lp()
+
+    @property
+    def _lp(self) -> Lp:
+        if isinstance(self._solver, tuple):
+            (by_column, by_row), self._solver = self._solver, Lp()
+            self._solver.add_rows(np.zeros((len(self.lower), 0)), self.lower, self.upper)
+            self._solver.add_columns(self.entries.dense(len(self.lower), len(self.costs)).T, self.costs * self._scale)
+            if (by_column == BASIC).sum() + (by_row == BASIC).sum() == len(self.lower):
+                self._solver.set_basis(by_column.tolist(), by_row.tolist())
+        return self._solver
+
+    @property
+    def _basis(self) -> tuple[Ints, Ints]:
+        if isinstance(self._solver, tuple):
+            return self._solver
+        by_column, by_row = self._solver.solver.getBase()
+        return np.array(by_column), np.array(by_row)
 
     @property
     def tolerance(self) -> float:
@@ -124,19 +147,16 @@ class SimplexLp(GrowingLp):
         self._lp.add_columns(entries.dense(len(self.lower), len(costs)).T, costs * self._scale)
         super().add_columns(entries, costs)
 
-    def free_row(self, row: int) -> None:
-        super().free_row(row)
-        self._lp.set_sides(row, -np.inf, np.inf)
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin._solver = self._basis
+        return twin
 
     def keep(self, rows: Flags, columns: Flags) -> None:
         """Building the LP anew is faster than deleting from it. The basis is kept if it can be."""
-        by_column, by_row = map(np.array, self._lp.solver.getBase())
+        by_column, by_row = self._basis
         super().keep(rows, columns)
-        self._lp = Lp()
-        self._lp.add_rows(np.zeros((len(self.lower), 0)), self.lower, self.upper)
-        self._lp.add_columns(self.entries.dense(len(self.lower), len(self.costs)).T, self.costs * self._scale)
-        if (by_column[columns] == BASIC).sum() + (by_row[rows] == BASIC).sum() == len(self.lower):
-            self._lp.set_basis(by_column[columns].tolist(), by_row[rows].tolist())
+        self._solver = by_column[columns], by_row[rows]
 
     def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
         if self._lp.solve(budget) is not Status.OPTIMAL:

@@ -5,6 +5,7 @@ worth at the rows' sides, plus the least that a solution's reduced costs can add
 centre towards which the LP's are smoothed (Wentges).
 """
 
+import copy
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -121,17 +122,29 @@ class Master:
         depot = np.full(len(skippable), sites - 1)
         self.add(Columns.of(setting.skip_costs[skippable], Parts(np.arange(len(skippable)), depot, depot, skippable)))
         self._lasting_columns = len(self._lp.costs)
-        self.focus(branch)
+        self._focus(branch)
 
-    def focus(self, branch: Branch) -> None:
-        if branch.closed:
-            parts = self._parts
-            is_closed = (np.column_stack((parts.origins, parts.targets))[:, None] == branch.closed).all(axis=2)
-            self.drop_columns(is_closed.any(axis=1) & (parts.customers == DRIVEN))
-        for row in np.flatnonzero(self._is_branch).tolist():
-            self._lp.free_row(row)
-        self._is_branch[:] = False
-        self._add_rows(branch.rows, is_branch=True)
+    def saved(self) -> "Master":
+        """A copy that holds no solver and no prices, for `child` to start from."""
+        twin = copy.copy(self)
+        twin._lp, twin.earnings = self._lp.copy(), replace(self.earnings)
+        return twin
+
+    @property
+    def saved_bytes(self) -> int:
+        return sum(part.nbytes for parts in (self._lp.entries, self._parts, self._cuts, self.flow) for part in parts)
+
+    def child(self, branch: Branch) -> "Master":
+        """For a branch whose first rows are those of this one. It starts from this LP's basis and best duals."""
+        child = self.saved()
+        if branch.closed != self._branch.closed:
+            is_closed = (np.column_stack((self._parts.origins, self._parts.targets))[:, None] == branch.closed).all(2)
+            child.drop_columns(is_closed.any(axis=1) & (self._parts.customers == DRIVEN))
+        child._focus(branch)
+        return child
+
+    def _focus(self, branch: Branch) -> None:
+        self._add_rows(branch.rows.take(np.arange(self._is_branch.sum(), len(branch.rows.sets))), is_branch=True)
         self._branch, self._cut_values = branch, list[float]()
         self._estimate = self._next_proof = -math.inf
         self.bound, self.earnings = -math.inf, self._earnings(np.zeros(len(self._centre)))

@@ -33,21 +33,21 @@ class ArcTree:
     def steps(self) -> Iterator[Progress]:
         while master := self._next_master:
             self._master, self._next_master = master, None
-            self._waiting = [(master.bound, -next(self._serials), self._root)]
+            self._waiting = [(master.bound, -next(self._serials), self._root, master)]
             self._weakest_leaf = self._widest = math.inf
-            for progress in self._search(master):
+            for progress in self._search():
                 self.bound = max(self.bound, progress.bound)
                 yield progress
                 if self._next_master:
                     break
 
-    def _search(self, master: Master) -> Iterator[Progress]:
+    def _search(self) -> Iterator[Progress]:
         run, brancher = self._run, Brancher()
         while self._waiting and self._waiting[0][0] < self._weakest_leaf:
-            bound, _, branch = heapq.heappop(self._waiting)
+            bound, _, branch, ancestor = heapq.heappop(self._waiting)
+            master = self._master = ancestor if branch is self._root else ancestor.child(branch)
             if branch is not self._root:
                 run.statistics.nodes += 1
-                master.focus(branch)
                 yield from self._solve(bound, _PATIENCE)
             master.offer_plans()
             bound = yield from self._closed(max(bound, master.bound), insists=False)
@@ -60,8 +60,10 @@ class ArcTree:
             if not children and bound < run.cutoff and self._closer:
                 children = pinned_children(branch, master.flow, len(master.earnings.covers))
                 bound = yield from self._on_routes(self._closer, bound, are_pinned=not children)
+            if children and (branch is self._root or len(self._waiting) * master.saved_bytes < run.budget.memory // 2):
+                ancestor = master.saved()
             for child in children:
-                heapq.heappush(self._waiting, (bound, -next(self._serials), child))
+                heapq.heappush(self._waiting, (bound, -next(self._serials), child, ancestor))
             if not children:
                 self._weakest_leaf = min(self._weakest_leaf, (yield from self._closed(bound, insists=True)))
             yield Progress(self._least_open())
