@@ -9,7 +9,7 @@ from typing import Any
 
 from bnp.api.result import Result
 from bnp.exports.drivers import kind_name
-from bnp.exports.wording import opening_times
+from bnp.exports.wording import clock_seconds, opening_times
 from bnp.instances import clock
 from bnp.instances.errors import InputError, inert
 from bnp.instances.instance import Instance
@@ -50,10 +50,8 @@ def _records(result: Result) -> Iterator[dict[str, Any]]:
 
 def _time(instance: Instance, time: float | None) -> Cell:
     """The time of day, where the instance has a start."""
-    start = clock.seconds_of_day(instance.start_time)
-    if time is None or start is None:
-        return time
-    return clock.clock_text(start + clock.UNIT_SECONDS[instance.time_unit or ""] * time)
+    seconds = clock_seconds(instance, time)
+    return time if seconds is None else clock.clock_text(seconds)
 
 
 def schedule_csv(result: Result) -> bytes:

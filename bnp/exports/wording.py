@@ -38,12 +38,16 @@ def cost(value: float) -> str:
     return f"{value:.3g}" if 0 < abs(value) < 0.1 else f"{value:,.2f}"
 
 
+def clock_seconds(instance: Instance, time: float | None) -> float | None:
+    """The seconds from the first midnight, where there is a clock."""
+    start = clock.seconds_of_day(instance.start_time)
+    return None if time is None or start is None else start + time * clock.UNIT_SECONDS[instance.time_unit or ""]
+
+
 def moment(instance: Instance, time: float | None) -> str:
     """The time of day to the minute, where there is a clock. Later days are counted after it."""
-    start = clock.seconds_of_day(instance.start_time)
-    if time is None or start is None:
+    if (seconds := clock_seconds(instance, time)) is None:
         return "" if time is None else amount(time)
-    seconds = start + time * clock.UNIT_SECONDS[instance.time_unit or ""]
     days, minutes = divmod(math.floor(seconds / 60 + 0.5), _DAY_MINUTES)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f" +{days}d" if days else "")
 

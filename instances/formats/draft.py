@@ -91,9 +91,7 @@ class Rows:
     """The lines of a benchmark that has nothing but numbers, as words. Comments and empty lines are passed over."""
 
     def __init__(self, text: str) -> None:
-        lines = enumerate((re.split("#|//", line)[0].split() for line in text.split("\n")), start=1)
-        self._rows = ((number, words) for number, words in lines if words)
-        self.place = ""
+        self._rows, self.place = _worded_lines(text), ""
 
     @contextmanager
     def next(self, what: str) -> Iterator[list[str]]:
@@ -110,10 +108,14 @@ class Rows:
             raise InputError(f"line {line}: {shown(' '.join(words))} is more than the file's counts allow for")
 
 
+def _worded_lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    lines = enumerate((re.split("#|//", line)[0].split() for line in text.split("\n")), start=1)
+    return ((number, words) for number, words in lines if words)
+
+
 def begins_with_rows(text: str, *lengths: int) -> bool:
     """Whether the first rows have this many numbers each."""
-    lines = (re.split("#|//", line)[0].split() for line in text[:2000].split("\n"))
-    rows = [words for words in lines if words][: len(lengths)]
+    rows = [words for _, words in _worded_lines(text[:2000])][: len(lengths)]
     return tuple(map(len, rows)) == lengths and all(re.fullmatch(r"[-+.\deE]+", word) for row in rows for word in row)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from bnp.instances.errors import InputError, located
 from bnp.instances.formats.draft import Draft, numbers_in
 
+_HEADINGS = ("VEHICLE", "NUMBER", "CUSTOMER", "CUST")
 _COLUMNS = ("number", "x", "y", "demand", "ready time", "due date", "service time")
 
 
@@ -42,6 +43,3 @@ def parse(text: str, default_name: str, ignored: Collection[str]) -> Draft:
         0, f"distances are Euclidean, {'not rounded' if draft.unmodelled else 'cut to one decimal'}"
     )
     return draft
-
-
-_HEADINGS = ("VEHICLE", "NUMBER", "CUSTOMER", "CUST")

@@ -164,7 +164,7 @@ def _has_value(cell: object) -> bool:
 
 
 def _doubt(column: Column, found: Match, settings: Settings) -> str | None:
-    """What the keeper should know of a column that is read as a note."""
+    """What the author should know of a column that is read as a note."""
     cells, guess = column.filled, column.heading.guess()
     if not cells:
         return None

@@ -1,4 +1,4 @@
-"""An order sheet: a row for each site, read as its keeper meant it, or with a word on what could not be told."""
+"""An order sheet: a row for each site, read as its author meant it, or with a word on what could not be told."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -151,7 +151,7 @@ def _site(name: str, kind: str, given: dict[str, Any], notes: dict[str, str], fi
     try:
         return Site(name, kind, **given, notes=notes)
     except InputError as error:
-        # The site speaks of its fields, and the keeper knows headings.
+        # The site speaks of its fields, and the author knows headings.
         headings = {field: column.name for field, column in fields.items() if field in (*_NUMBERS, "truck_only")}
         raise InputError(re.sub(r"\w+", lambda word: headings.get(word[0], word[0]), str(error))) from None
 

@@ -138,7 +138,7 @@ def _is_doubtful(entry: _Entry, start: float | None, column_has_clock: bool) -> 
     if start is None:
         return bool(_PADDED.fullmatch(text))
     if (seconds := _as_clock(entry, start)) is not None:
-        # A unit in the heading is how a keeper says that small numbers count from the start.
+        # A unit in the heading is how a author says that small numbers count from the start.
         return (seconds >= start or has_clock_shape(text)) and (not unit or bool(re.fullmatch(r"\d{3,4}", text)))
     is_odd = column_has_clock or _PADDED.fullmatch(text) or (_as_fraction_of_day(entry) or -1) >= start
     return bool(is_odd) and not unit and text.strip("0.,") != ""
