@@ -16,6 +16,7 @@ from bnp.instances.plan import Plan, Route, Sortie
 from bnp.kernels.jit import Floats, Ints
 from bnp.models.mixed_drones import compact
 from bnp.models.mixed_drones.exact import branch_and_cut
+from bnp.models.mixed_drones.exact.one_tree import raise_by_one_trees
 from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
 from bnp.models.mixed_drones.published import solve_by_benders
 from bnp.models.shared import cooling
@@ -31,6 +32,8 @@ _ITERATIONS_AT_ONCE = 500
 _FIRST_PLAN_SHARE, _SITES_PER_COOLING = 0.1, 12
 # The root holds several arrays with an entry for each trip and weighting.
 _MOST_TRIPS = 400_000
+# Past this many sites the root may be long in coming to a bound, so the 1-trees go first, with this share of the time.
+_SITES_FOR_TREES, _TREE_SHARE = 60, 0.15
 
 
 def _solve(search: Callable[[Network, Run], None], task: Task, run: Run) -> Outcome:
@@ -121,8 +124,19 @@ def _nearest_first(net: Network) -> list[Column]:
     return whole_plan(net, [*tour, 0], [])
 
 
-def _anneal(net: Network, run: Run) -> None:
+def _start(net: Network, run: Run) -> None:
+    """A plan and a bound that are quick at any size."""
     run.offer(_nearest_first(net))
+    if cooling.has_time_for(net.drive, run.budget):
+        raise_by_one_trees(net, run, _TREE_SHARE * run.budget.remaining)
+
+
+def _by_heuristic(net: Network, run: Run) -> None:
+    _start(net, run)
+    _anneal(net, run)
+
+
+def _anneal(net: Network, run: Run) -> None:
     for attempt in cooling.attempts(run):
         if run.best is None or cooling.has_time_for(net.drive, run.budget):
             _improve(net, run, run.budget.remaining, attempt, 2**attempt)
@@ -130,6 +144,8 @@ def _anneal(net: Network, run: Run) -> None:
 
 def _by_patterns(task: Task, run: Run) -> Outcome:
     def search(net: Network, run: Run) -> None:
+        if len(net.drive) > _SITES_FOR_TREES:
+            _start(net, run)
         if _is_in_reach(net, run):
             if run.uses("first-plan"):
                 _first_plan(net, run)
@@ -179,7 +195,7 @@ SOLVERS = Solvers(
         "ring-star": Method(_by_patterns, takes_pricers=True),
         "lbbd": Method(partial(_solve, partial(_if_small, solve_by_benders))),
         "milp": Method(partial(_solve, partial(_if_small, compact.solve_by_milp))),
-        "heuristic": Method(partial(_solve, _anneal)),
+        "heuristic": Method(partial(_solve, _by_heuristic)),
         "custom": Method(_by_users_pricers, takes_pricers=True),
     },
     defaults=["ring-star"],

@@ -10,9 +10,13 @@ import pytest
 
 import bnp
 from bnp import Instance, MixedDrone, Plan, Route, Site, Sortie, Truck
+from bnp.engine.budget import Budget
+from bnp.engine.run import Run
 from bnp.instances.travel import time_matrix
 from bnp.kernels.min_cut import min_cuts
-from bnp.models.mixed_drones.methods import SOLVERS
+from bnp.kernels.primitives import random_state
+from bnp.models.mixed_drones.exact import one_tree
+from bnp.models.mixed_drones.methods import SOLVERS, _cool
 from bnp.pricing.patterns.network import build_network
 from bnp.pricing.patterns.search import PatternSearch
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
@@ -98,6 +102,24 @@ def test_the_heuristic_is_honest_and_mostly_optimal():
     pairs = [(bnp.solve(each, method="heuristic"), optimum(each)) for each in map(unlike, range(40))]
     assert all((result.bound or 0) - 1e-9 <= best <= (result.objective or best) + 1e-9 for result, best in pairs)
     assert sum(result.objective == pytest.approx(best) for result, best in pairs) >= 36
+
+
+@pytest.mark.parametrize("near_stops", [1, 12])
+def test_no_one_tree_is_above_the_optimum_and_many_reach_it(near_stops, monkeypatch):
+    monkeypatch.setattr(one_tree, "_NEAR_STOPS", near_stops)
+    reached = 0
+    for instance in map(unlike, range(40)):
+        one_tree.raise_by_one_trees(build_network(instance), run := Run(Budget()), math.inf)
+        assert run.bound <= optimum(instance) * (1 + 1e-12)
+        reached += run.bound >= 0.99 * optimum(instance)
+    assert reached >= 10
+
+
+def test_a_large_instance_has_a_bound_near_its_plan():
+    net, run = build_network(bnp.generate(problem="mixed-drones", customers=150)), Run(Budget())
+    run.offer(_cool(net, 10_000, run.budget, random_state(0)))
+    one_tree.raise_by_one_trees(net, run, math.inf)
+    assert 0.88 * run.objective < run.bound < run.objective
 
 
 @pytest.mark.parametrize("method", ["ring-star", "lbbd"])
