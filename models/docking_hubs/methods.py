@@ -12,9 +12,10 @@ from bnp.engine.run import Run
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
-from bnp.models.docking_hubs import exact
 from bnp.models.docking_hubs.compact import solve_by_milp, standalone_model
+from bnp.models.docking_hubs.exact import fleet, paths, relaxation
 from bnp.models.docking_hubs.heuristic import rounds
+from bnp.models.docking_hubs.published import prove_as_published
 from bnp.models.docking_hubs.rules import check_plan, path_column
 from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
@@ -22,8 +23,6 @@ from bnp.pricing.groups.network import rough_cost
 from bnp.pricing.hub_paths import pricer
 from bnp.pricing.hub_paths.graph import HubGraph
 
-# The master has a row for each leg.
-_MOST_SITES = 50
 _FIRST_PLAN_SHARE = 0.4
 
 
@@ -33,7 +32,7 @@ def _solve(search: Callable[[HubGraph, Task, Run], None], task: Task, run: Run) 
         run.raise_bound(0.0)
         return Outcome(Plan([], []))
     graph = HubGraph(task.instance)
-    if causes := list(exact.hopeless(graph, task.instance.truck.count)):
+    if causes := list(fleet.hopeless(graph, task.instance.truck.count)):
         run.raise_bound(math.inf)
         return Outcome(None, causes)
     if task.initial:
@@ -45,7 +44,11 @@ def _solve(search: Callable[[HubGraph, Task, Run], None], task: Task, run: Run) 
 
 
 def _most_trucks(graph: HubGraph, task: Task, run: Run) -> int:
-    return exact.most_trucks(graph, task.instance.truck.count, run)
+    return fleet.most_trucks(graph, task.instance.truck.count, run)
+
+
+def _fleet_range(graph: HubGraph, task: Task, run: Run) -> tuple[int, int]:
+    return fleet.fewest_trucks(graph) * run.uses("fleet-bound"), _most_trucks(graph, task, run)
 
 
 def _iterations(graph: HubGraph) -> int:
@@ -53,7 +56,7 @@ def _iterations(graph: HubGraph) -> int:
 
 
 def _anneal(graph: HubGraph, task: Task, run: Run) -> None:
-    run.raise_bound(exact.fewest_trucks(graph) * graph.net.fixed_cost)
+    run.raise_bound(fleet.fewest_trucks(graph) * graph.net.fixed_cost)
     for attempt in attempts(run):
         iterations = _iterations(graph) * 2**attempt
         rounds.improve(graph, _most_trucks(graph, task, run), run, iterations, run.budget.remaining, attempt)
@@ -66,31 +69,40 @@ def _first_plan(graph: HubGraph, task: Task, run: Run) -> None:
 
 
 def _by_pulse(graph: HubGraph, task: Task, run: Run) -> None:
-    if graph.sites > _MOST_SITES:
+    """A user's pricer makes whole drone paths, and so goes straight to their master while that is in reach."""
+    has_paths = graph.sites <= paths.MOST_SITES
+    is_relaxed = graph.sites <= relaxation.MOST_SITES and run.uses("sortie-relaxation")
+    is_relaxed &= not (task.pricers and has_paths)
+    if has_paths or is_relaxed:
+        run.raise_bound(_fleet_range(graph, task, run)[0] * graph.net.fixed_cost)
+        _first_plan(graph, task, run)
+    if is_relaxed:
+        relaxation.prove(graph, _fleet_range(graph, task, run), run)
+    if run.proven or run.budget.spent:
+        return
+    if has_paths:
+        paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run)
+    else:
         run.give_up("size limit")
         _anneal(graph, task, run)
-        return
-    run.raise_bound(exact.fewest_trucks(graph) * graph.net.fixed_cost * run.uses("fleet-bound"))
-    _first_plan(graph, task, run)
-    exact.prove(graph, _most_trucks(graph, task, run), task.pricers, run)
 
 
 def _as_published(graph: HubGraph, task: Task, run: Run) -> None:
     start = rounds.columns_of(graph, rounds.savings_start(graph))
     if _is_valid(task.instance, graph, start):
         run.offer(start)
-    if graph.sites > _MOST_SITES:
+    if graph.sites > paths.MOST_SITES:
         run.give_up("size limit")
     else:
-        exact.prove_as_published(graph, _most_trucks(graph, task, run), task.pricers, run)
+        prove_as_published(graph, _most_trucks(graph, task, run), task.pricers, run)
 
 
 def _by_users_pricers(graph: HubGraph, task: Task, run: Run) -> None:
     _first_plan(graph, task, run)
-    if graph.sites > _MOST_SITES:
+    if graph.sites > paths.MOST_SITES:
         run.give_up("size limit")
     else:
-        exact.prove(graph, _most_trucks(graph, task, run), task.pricers, run, with_ours=False)
+        paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run, with_ours=False)
 
 
 def _is_valid(instance: Instance, graph: HubGraph, columns: Sequence[Column]) -> bool:
@@ -113,7 +125,7 @@ def _reader(instance: Instance) -> Callable[[Any], Column]:
 
 def _reference(instance: Instance, run: Run) -> tuple[Pricer, float]:
     graph = HubGraph(instance)
-    if graph.sites > _MOST_SITES:
+    if graph.sites > paths.MOST_SITES:
         raise InputError("the instance is too large for our pricer to finish")
     return pricer.HubPricer(graph, pricer.EXACT, run.uses), rough_cost(graph.net) / graph.net.customers or 1.0
 
@@ -130,7 +142,12 @@ SOLVERS = Solvers(
     choose=lambda _: "pulse",
     accelerations=sorted(
         [
-            *exact.ACCELERATIONS,
+            "fleet-bound",
+            "link-cuts",
+            "cheap-pricing",
+            "first-plan",
+            "sortie-relaxation",
+            "subset-row-cuts",
             *pricer.ACCELERATIONS,
             "smoothing",
             "capacity-cuts",

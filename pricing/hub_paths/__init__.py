@@ -1,4 +1,6 @@
-"""Pricing for docking hubs (Wang and Sheu, section 4.2): truck routes and drone paths, by pulse.
+"""Pricing for docking hubs: truck routes, drone paths and single sorties.
 
-Both are paths in one `graph`. The master's rows are linear in its arcs, so their duals are arc costs (`rows`).
+All are paths in one `graph`. The masters' `rows` and `cuts` are linear in its features, so their duals are prices on
+those. `pricer` finds routes and drone paths by `pulse` (Wang and Sheu, section 4.2). The relaxation without rides has
+`routes`, by labelling, and `sorties`.
 """

@@ -1,13 +1,15 @@
 """The graph of both kinds of column. A site has three nodes: driven to, ridden to or landed at, and flown to.
 
-A column's detail is its nodes. Its features are its arcs, and its links: a flown customer with a site other than the
-depot where its sortie launches or lands.
+A column's detail is its nodes. Rows count its features, which are its arcs, its links and its hops. A link is a flown
+customer with a site other than the depot where its sortie launches or lands. A hop is a launch with its landing.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,9 +17,30 @@ import numpy as np
 from bnp.engine.columns import Batch, Column
 from bnp.instances.instance import Instance, Truck
 from bnp.instances.plan import DronePath, Plan, Route
+from bnp.kernels.jit import Floats, Floats2, Ints
 from bnp.pricing.groups.network import Network, build_network, ordered_sites, times_cost, widened
 
 DRIVEN, RIDDEN, FLOWN = 0, 1, 2
+_REMEMBERED_COLUMNS = 50_000
+
+
+class ByFeature(NamedTuple):
+    arcs: Floats2  # [node, next node]
+    links: Floats2  # [customer, site]
+    hops: Floats2  # [launch, landing]
+
+    @property
+    def legs(self) -> Floats2:
+        """The arcs that are driven."""
+        return self.arcs[: len(self.hops), : len(self.hops)]
+
+
+class Features(NamedTuple):
+    """Of a batch. Each entry is one use of a feature by a column."""
+
+    known: Ints  # those that occur, in order
+    positions: Ints  # by entry, in `known`
+    owners: Ints
 
 
 def hub_network(instance: Instance) -> Network:
@@ -47,7 +70,8 @@ class HubGraph:
         drone, most = instance.drone, len(self.flyable)
         self.seats = min(drone.per_truck, most) if drone else 0
         self.per_hub = most if drone is None or drone.per_hub is None else min(drone.per_hub, most)
-        self._features: WeakKeyDictionary[Batch, np.ndarray] = WeakKeyDictionary()
+        self._features: WeakKeyDictionary[Batch, Features] = WeakKeyDictionary()
+        self._listed = lru_cache(_REMEMBERED_COLUMNS)(lambda nodes: np.fromiter(self._features_of(nodes), np.int64))
 
     def node(self, kind: int, site: int) -> int:
         return kind * self.sites + site
@@ -58,9 +82,13 @@ class HubGraph:
     def link(self, customer: int, site: int) -> int:
         return self.size**2 + customer * self.sites + site
 
-    @property
-    def feature_count(self) -> int:
-        return self.size**2 + self.sites**2
+    def hop(self, launch: int, land: int) -> int:
+        return self.link(self.sites + launch, land)
+
+    def by_feature(self, features: Ints, amounts: Floats) -> ByFeature:
+        """The sums of the amounts."""
+        sums = np.bincount(features, amounts, self.hop(self.sites, 0)).astype(np.float64, copy=False)
+        return ByFeature(sums[: self.size**2].reshape(self.size, -1), *sums[self.size**2 :].reshape(2, self.sites, -1))
 
     def arc_costs(self, net: Network) -> np.ndarray:
         """By arc, and infinite where there is none. The fixed cost is on a truck's first arc."""
@@ -111,12 +139,13 @@ class HubGraph:
                 paths.append(DronePath(stops, [self.ids[customer] for customer in column.items]))
         return Plan(routes, paths)
 
-    def features(self, batch: Batch) -> np.ndarray:
-        """By feature and column. Every row asks for the same batch in turn, so it is kept."""
+    def features(self, batch: Batch) -> Features:
+        """Every row asks for the same batch in turn, so they are kept."""
         if batch not in self._features:
-            counts = self._features[batch] = np.zeros((self.feature_count, len(batch)), dtype=np.int8)
-            for position, column in enumerate(batch.columns()):
-                counts[list(self._features_of(self.nodes_of(column.detail))), position] = 1
+            listed = [self._listed(self.nodes_of(column.detail)) for column in batch.columns()]
+            owners = np.repeat(np.arange(len(batch)), [len(each) for each in listed])
+            known, positions = np.unique(np.concatenate([owners[:0], *listed]), return_inverse=True)
+            self._features[batch] = Features(known, positions, owners)
         return self._features[batch]
 
     def _features_of(self, nodes: Sequence[int]) -> Iterator[int]:
@@ -128,4 +157,6 @@ class HubGraph:
                 drops.append(site)
                 continue
             yield from (self.link(drop, end) for drop in drops for end in (launch, site) if end != self.net.depot)
+            if drops:
+                yield self.hop(launch, site)
             launch, drops = site, []

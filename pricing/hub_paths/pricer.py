@@ -8,8 +8,9 @@ from bnp.engine.protocol import Request, Response
 from bnp.kernels.jit import Floats2, Ints
 from bnp.pricing.groups.network import without_costs
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
-from bnp.pricing.hub_paths.pulse import PricedGraph, new_walk, price_sorties, search_paths
-from bnp.pricing.hub_paths.rows import FeatureRow, PrefixRow
+from bnp.pricing.hub_paths.pulse import PricedGraph, new_walk, search_paths
+from bnp.pricing.hub_paths.rows import FeatureRow, PrefixRow, earnings_of
+from bnp.pricing.hub_paths.sorties import SortieSearch
 
 ACCELERATIONS = ("completion-bounds", "dominance")
 QUICK, EXACT = 20_000, 1 << 62
@@ -25,6 +26,7 @@ class HubPricer:
         net, sites = graph.net, graph.sites
         self._graph, self._work, self._uses, self._walk = graph, work, uses, new_walk(sites)
         self._costs = {False: graph.arc_costs(net), True: graph.arc_costs(without_costs(net))}
+        self._sorties = SortieSearch(graph, uses("completion-bounds"))
         uses_by_arc = np.zeros((3, sites, 3, sites, 3))
         uses_by_arc[:, :, (DRIVEN, FLOWN), :, 0], uses_by_arc[:, :, FLOWN, :, 2] = net.delivery, 1
         if graph.flyable:
@@ -46,17 +48,15 @@ class HubPricer:
 
     def _graphs(self, request: Request) -> list[PricedGraph]:
         graph, net, duals = self._graph, self._graph.net, request.duals
-        earned, beginnings = np.zeros(graph.feature_count), []
+        earned, beginnings = earnings_of(graph, duals.rows), []
         for row, dual in duals.rows.items():
             if isinstance(row, PrefixRow):
                 beginnings.append((row.nodes + (-1,) * (graph.sites + 3 - len(row.nodes)), dual))
-            elif isinstance(row, FeatureRow):
-                earned[row.arrays[0]] += dual * row.arrays[1]
-            else:
+            elif not isinstance(row, FeatureRow):
                 raise TypeError(f"the hubs' pulse cannot price the row {row!r}")
         prizes = np.zeros((3, graph.sites))
         prizes[(DRIVEN, FLOWN), : net.customers], prizes[:, net.depot] = duals.items, duals.count
-        costs = self._costs[duals.farkas] - earned[: graph.size**2].reshape(graph.size, -1) - prizes.ravel()
+        costs = self._costs[duals.farkas] - earned.arcs - prizes.ravel()
         graphs = []
         for kind in (DRIVEN, RIDDEN) if graph.flyable else (DRIVEN,):
             start, is_ours = graph.node(kind, net.depot), (np.arange(graph.size) < graph.sites) == (kind == DRIVEN)
@@ -71,7 +71,7 @@ class HubPricer:
                     sites=graph.sites,
                     start=start,
                     costs=costs,
-                    links=-earned[graph.size**2 :].reshape(graph.sites, -1),
+                    links=-earned.links,
                     uses=self._resources,
                     limits=np.array(limits, dtype=np.float64),
                     least_into=costs[is_ours].reshape(-1, graph.sites).min(axis=0, initial=0.0),
@@ -95,7 +95,9 @@ class HubPricer:
         gains = float(rides[:, :-1].clip(max=0.0).sum())
         rides[:, :-1] = rides[:, :-1].clip(min=0.0)
         hops = rides.copy()
-        price_sorties(priced._replace(prefixes=priced.prefixes[:0]), self._walk, hops, request.budget.flag)
+        hops[:, count:] = self._sorties.best(
+            priced.costs, priced.links, rides[:, count:], EXACT, request.budget.flag
+        ).bounds
         for customer in range(count):
             rides = np.minimum(rides, rides[:, customer, None] + rides[customer])
         hops = np.minimum(hops, (rides[:, :count, None] + hops[:count]).min(axis=1))

@@ -191,23 +191,3 @@ def search_paths(graph: PricedGraph, walk: Walk, paths: Ints2, values: Floats, w
             _extend(graph, walk, depth, walk.children[depth, walk.counts[depth]])
         depth += 1 if is_new else -1
     return True
-
-
-@kernel
-def price_sorties(graph: PricedGraph, walk: Walk, least: Floats2, flag: Ints) -> None:
-    """Lower `least[launch, land]` to the cheapest sortie between those sites. `graph` must have no prefixes."""
-    for launch in range(graph.sites):
-        node = walk.nodes[0] = _RIDDEN * graph.sites + launch
-        walk.visited[0], walk.counts[0], depth = 0 if node == graph.start else 1 << launch, _FLOWN * graph.sites, 0
-        while depth >= 0 and not is_raised(flag):
-            # `counts` has the next node to try: a drop, or after one a landing too.
-            node = walk.counts[depth]
-            walk.counts[depth] += 1
-            if node == len(graph.costs):
-                depth -= 1
-            elif _extend(graph, walk, depth, node):
-                if node // graph.sites == _FLOWN:
-                    depth += 1
-                    walk.counts[depth] = _RIDDEN * graph.sites
-                else:
-                    least[launch, node % graph.sites] = min(least[launch, node % graph.sites], walk.costs[depth + 1])

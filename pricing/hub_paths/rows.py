@@ -1,4 +1,4 @@
-"""The rows of PATH-M, and the cuts and branches that keep its pricing problem as it is."""
+"""The rows of PATH-M, and the branches that keep its pricing problem as it is."""
 
 import math
 from collections import defaultdict
@@ -10,13 +10,11 @@ import numpy as np
 
 from bnp.engine.branching import FRACTIONAL, most_fractional
 from bnp.engine.columns import Batch
-from bnp.engine.cuts import overfull_sets
 from bnp.engine.protocol import Row, Solution, Split
 from bnp.kernels.jit import Floats, Ints
-from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
+from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, ByFeature, HubGraph
 
 Terms = Mapping[int, float]
-_LEAST_VIOLATION = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +28,16 @@ class FeatureRow(Row):
 
     @cached_property
     def arrays(self) -> tuple[Ints, Floats]:
-        return np.array(list(self.terms), dtype=np.int64), np.array(list(self.terms.values()), dtype=np.float64)
+        """The features in order, and their weights."""
+        features = np.fromiter(self.terms, np.int64)
+        order = features.argsort()
+        return features[order], np.fromiter(self.terms.values(), np.float64)[order]
 
     def coefficients(self, batch: Batch) -> Floats:
-        features, weights = self.arrays
-        return np.asarray(weights @ self.graph.features(batch)[features])
+        (features, weights), (known, positions, owners) = self.arrays, self.graph.features(batch)
+        places = np.minimum(features.searchsorted(known), len(features) - 1)
+        by_known = weights[places] * (features[places] == known)
+        return np.bincount(owners, by_known[positions], len(batch)).astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,75 +71,26 @@ def master_rows(graph: HubGraph, fewest_trucks: int, most_trucks: int) -> list[R
     return rows
 
 
-def _flows(graph: HubGraph, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """By arc and by link."""
-    flows = graph.features(solution.batch) @ solution.values
-    return flows[: graph.size**2].reshape(graph.size, -1), flows[graph.size**2 :].reshape(graph.sites, -1)
+def flows_of(graph: HubGraph, solution: Solution) -> ByFeature:
+    known, positions, owners = graph.features(solution.batch)
+    return graph.by_feature(known[positions], solution.values[owners])
 
 
-class LinkSeparator:
-    """A customer's sortie launches or lands only where a truck goes. A sortie has each site at most once."""
-
-    def __init__(self, graph: HubGraph) -> None:
-        self._graph, self._cuts = graph, dict[tuple[int, int], Row]()
-
-    def separate(self, solution: Solution) -> Sequence[Row]:
-        graph = self._graph
-        arcs, links = _flows(graph, solution)
-        violated = np.argwhere(links - arcs[:, : graph.sites].sum(axis=0) > _LEAST_VIOLATION).tolist()
-        cuts = (((c, i), {graph.link(c, i): 1.0} | visits(graph, DRIVEN, i, -1.0)) for c, i in violated)
-        return [self._cuts.setdefault(key, FeatureRow(graph, terms, upper=0)) for key, terms in cuts]
-
-
-class LoadSeparator:
-    """Trucks enter a set of sites as often as its load needs, less one for each counted customer who is flown."""
-
-    def __init__(self, graph: HubGraph) -> None:
-        self._graph, self._cuts = graph, dict[tuple[object, ...], Row]()
-
-    def separate(self, solution: Solution) -> Sequence[Row]:
-        graph, net = self._graph, self._graph.net
-        arcs = _flows(graph, solution)[0]
-        driven, flown = arcs[: graph.sites, : graph.sites], arcs[:, FLOWN * graph.sites :].sum(axis=0)
-        cuts = []
-        for counted in ((), tuple(graph.flyable)):
-            is_counted = np.isin(np.arange(net.depot), counted)
-            is_loaded = (is_counted | ~np.isin(np.arange(net.depot), graph.flyable)) & (
-                np.arange(net.depot) < net.customers
-            )
-            # A drone may lift more than a truck holds, and flying that parcel still counts as one entry.
-            shares = np.minimum(net.delivery[:-1] / net.truck_capacity, 1.0) * is_loaded
-            entering = driven.sum(axis=0)[:-1] + flown[:-1] * is_counted
-
-            def grow(order: Ints, served: Floats, entering: Floats = entering) -> None:
-                added = entering.copy()
-                for size in range(len(order)):
-                    order[size] = added.argmin() if size else order[0]
-                    served[size] = added[order[size]] + (served[size - 1] if size else 0.0)
-                    added -= (driven[order[size]] + driven[:, order[size]])[:-1]
-                    added[order[size]] = np.inf
-
-            for members, needed in overfull_sets(shares[None], grow):
-                outside = [site for site in range(graph.sites) if site not in members]
-                terms = {graph.arc(origin, member): 1.0 for origin in outside for member in members}
-                for customer in set(counted).intersection(members):
-                    terms |= visits(graph, FLOWN, customer)
-                cuts.append(self._cuts.setdefault((counted, members), FeatureRow(graph, terms, lower=needed)))
-        return cuts
+def earnings_of(graph: HubGraph, duals: Mapping[Row, float]) -> ByFeature:
+    """What each feature earns from the rows that count features."""
+    rows = [(*row.arrays, dual) for row, dual in duals.items() if isinstance(row, FeatureRow)]
+    features = np.concatenate([np.zeros(0, dtype=np.int64), *(each for each, _, _ in rows)])
+    return graph.by_feature(features, np.concatenate([np.zeros(0), *(dual * weights for _, weights, dual in rows)]))
 
 
 @dataclass(frozen=True)
 class FlowBrancher:
-    """Branches on the fleet, the hubs' visits, who is flown, and then driven, flown and ridden arcs.
-
-    Whole arcs need not give whole paths, since paths cross at hubs and drones part from a truck. The last resort is
-    the use of the paths that begin alike. That is complete, because a whole path is a beginning too.
-    """
+    """Branches on the fleet, the hubs' visits, who is flown, and then driven, flown and ridden arcs."""
 
     graph: HubGraph
 
     def splits(self, solution: Solution) -> Sequence[Split]:
-        graph, arcs = self.graph, _flows(self.graph, solution)[0]
+        graph, arcs = self.graph, flows_of(self.graph, solution).arcs
         for candidates in self._candidates(arcs):
             totals = [(terms, float(arcs.ravel()[list(terms)].sum())) for terms in candidates]
             if fractional := [(terms, math.floor(total)) for terms, total in totals if _is_fractional(total)]:
@@ -144,13 +98,7 @@ class FlowBrancher:
                     (FeatureRow(graph, terms, lower=low + 1), FeatureRow(graph, terms, upper=low))
                     for terms, low in fractional
                 ]
-        uses: dict[tuple[int, ...], float] = defaultdict(float)
-        for column, value in zip(solution.columns, solution.values.tolist(), strict=True):
-            for length in range(2, len(column.detail) + 1):
-                uses[column.detail[:length]] += value
-        shortest = sorted((nodes for nodes, use in uses.items() if _is_fractional(use)), key=len)[:1]
-        lows = [(nodes, math.floor(uses[nodes])) for nodes in shortest]
-        return [(PrefixRow(graph, nodes, lower=low + 1), PrefixRow(graph, nodes, upper=low)) for nodes, low in lows]
+        return ()
 
     def _candidates(self, arcs: np.ndarray) -> Iterator[Sequence[Terms]]:
         graph = self.graph
@@ -163,6 +111,27 @@ class FlowBrancher:
         highest = np.maximum.outer(kinds, kinds)
         for kind in (DRIVEN, FLOWN, RIDDEN):
             yield [{graph.arc(i, j): 1.0} for i, j in most_fractional(np.where(highest == kind, arcs, 0.0))]
+
+
+@dataclass(frozen=True)
+class PrefixBrancher:
+    """The last resort, on the use of the paths that begin alike.
+
+    Whole arcs need not give whole paths, since paths cross at hubs and drones part from a truck. This is complete,
+    because a whole path is a beginning too.
+    """
+
+    graph: HubGraph
+
+    def splits(self, solution: Solution) -> Sequence[Split]:
+        graph = self.graph
+        uses: dict[tuple[int, ...], float] = defaultdict(float)
+        for column, value in zip(solution.columns, solution.values.tolist(), strict=True):
+            for length in range(2, len(column.detail) + 1):
+                uses[column.detail[:length]] += value
+        shortest = sorted((nodes for nodes, use in uses.items() if _is_fractional(use)), key=len)[:1]
+        lows = [(nodes, math.floor(uses[nodes])) for nodes in shortest]
+        return [(PrefixRow(graph, nodes, lower=low + 1), PrefixRow(graph, nodes, upper=low)) for nodes, low in lows]
 
 
 def _is_fractional(value: float) -> bool:

@@ -54,6 +54,8 @@ class Graph:
         together, on every arc.
     rewards
         By arc, what it earns from the duals beside those of `items` and the count.
+    remembered
+        Items that are in every ng-set, as far as there is room, since no row of the master forbids them twice.
     """
 
     item_count: int
@@ -67,6 +69,7 @@ class Graph:
     exchange: tuple[int, int] | None = None
     clock: Clock | None = None
     rewards: Callable[[Duals], Floats] | None = None
+    remembered: Sequence[int] = ()
 
     @property
     def depot(self) -> int:

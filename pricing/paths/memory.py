@@ -1,6 +1,7 @@
 """The ng-sets of Baldacci, Mingozzi and Roberti. A label forgets an item at a vertex that does not have it."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Memory:
         self.bit_of = np.full((len(graph.items), graph.item_count + 1), NO_BIT, dtype=np.uint8)
         np.put_along_axis(self.bit_of, self.neighbours, np.arange(self.neighbours.shape[1], dtype=np.uint8), axis=1)
         self.bit_of[:, self._none] = NO_BIT
+        for vertex, item in product(range(graph.depot), graph.remembered):
+            self._remember(vertex, item)
 
     def forbid_cycles(self, vertices: Sequence[int]) -> bool:
         """Remember each item that this path covers twice, all the way between. Says whether anything changed."""

@@ -1,4 +1,5 @@
 import math
+import random
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -12,11 +13,17 @@ from bnp import Drone, DronePath, Instance, Plan, Route, Site, Truck
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request, Solution
+from bnp.models.docking_hubs.exact import paths, relaxation
+from bnp.models.docking_hubs.exact.rides import with_rides, without_rides
 from bnp.models.docking_hubs.methods import SOLVERS
-from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
+from bnp.pricing.hub_paths.cuts import LinkSeparator, LoadSeparator, SeatSeparator
+from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, HubPricer
-from bnp.pricing.hub_paths.rows import FeatureRow, FlowBrancher, LoadSeparator, PrefixRow, master_rows, visits
-from tests.random_instances import mixed
+from bnp.pricing.hub_paths.routes import Routes
+from bnp.pricing.hub_paths.rows import FeatureRow, FlowBrancher, PrefixBrancher, PrefixRow, master_rows, visits
+from bnp.pricing.hub_paths.sorties import SortiePricer, SortieSearch
+from tests.honesty import assert_true_when_stopped_anywhere
+from tests.random_instances import mixed, one_way_times
 
 SEEDS = [seed for seed in range(90) if len(mixed(seed).sites) <= 5]
 
@@ -102,6 +109,111 @@ def test_each_exact_method_agrees_with_brute_force(seed, method):
 def test_no_acceleration_changes_the_optimum(acceleration):
     for seed in SEEDS[:12]:
         assert_proven(bnp.solve(hubs(seed), disable=[acceleration, "first-plan"]))
+    for seed in SEEDS[:6]:
+        assert_proven(bnp.solve(hubs(seed), disable=[acceleration, "first-plan", "sortie-relaxation"]))
+
+
+def test_the_relaxation_alone_proves_the_small_instances(monkeypatch):
+    monkeypatch.setattr(paths, "MOST_SITES", 0)
+    for seed in SEEDS:
+        assert_proven(bnp.solve(hubs(seed), disable=["first-plan"]))
+
+
+def test_where_no_rides_are_found_the_paths_end_the_proof(monkeypatch):
+    monkeypatch.setattr(relaxation, "with_rides", lambda *_: None)
+    for seed in SEEDS[:12]:
+        assert_proven(bnp.solve(hubs(seed), disable=["first-plan"]))
+
+
+def test_a_run_stopped_at_any_check_claims_only_what_is_true(monkeypatch):
+    instance = bnp.generate(problem="docking-hubs", customers=7, seed=0)
+    assert_true_when_stopped_anywhere(instance, "pulse", bnp.solve(instance, method="wang-sheu").objective, monkeypatch)
+
+
+@cache
+def short_of_seats(seed):
+    """Flying is cheap and its range short, so drones need rides and hubs."""
+    chance = random.Random(seed)
+    pick = chance.choice
+
+    def place():
+        return {"x": chance.randint(0, 12), "y": chance.randint(0, 12)}
+
+    def travel():
+        return {"times": one_way_times(chance, len(sites), 12)} if chance.random() < 0.35 else {}
+
+    sites = [Site("depot", "depot", **place()), *(Site(f"h{k}", "station", **place()) for k in range(pick([2, 3])))]
+    sites += [Site(f"c{k}", **place(), delivery=pick([0, 1, 1, 2, 5]), service=pick([0, 0.5])) for k in range(6)]
+    limits = {"per_hub": pick([None, 1, 2]), "capacity": pick([1, 2]), "endurance": pick([7, 10])}
+    truck = Truck(**travel(), capacity=pick([None, 6, 10]), fixed_cost=pick([0, 10]))
+    return Instance(sites, truck, Drone(**travel(), **limits, cost_per_time=0.05), problem="docking-hubs")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_relaxation_agrees_with_the_paths_where_seats_are_short(seed):
+    relaxed, whole = (bnp.solve(short_of_seats(seed), disable=[each]) for each in ("first-plan", "sortie-relaxation"))
+    assert (relaxed.status, relaxed.objective) == (whole.status, pytest.approx(whole.objective))
+
+
+def random_plans(graph, chance, count):
+    """Routes and sorties that serve each customer once, whether or not drones can ride between them."""
+    sites, home = range(graph.net.depot), graph.net.depot
+    for _ in range(count):
+        order, cut = chance.sample(sites, len(sites)), chance.randint(1, 4)
+        flown = [c for c in order if c in graph.flyable and chance.random() < 0.6]
+        stops = [site for site in order if site not in flown]
+        others = [*stops[cut:], *(hub for hub in stops[:cut] if hub in graph.hubs and chance.random() < 0.5)]
+        routes = [graph.column([home, *each, home]) for each in (stops[:cut], others) if each]
+        ends = ((chance.choice([*stops, home]), chance.choice([*graph.hubs, home])) for _ in flown)
+        nodes = (
+            [graph.node(RIDDEN, i), graph.node(FLOWN, c), graph.node(RIDDEN, j)]
+            for c, (i, j) in zip(flown, ends, strict=True)
+        )
+        yield routes, [graph.column(each) for each in nodes]
+
+
+@pytest.mark.parametrize(("seats", "per_hub"), [(1, None), (1, 1), (2, 2), (0, 2)])
+def test_no_cut_removes_a_plan_and_most_that_are_none_are_cut_off(seats, per_hub):
+    kinds = {"depot": "depot", "g": "station", "h": "station"} | dict.fromkeys("abcde", "customer")
+    sites = [Site(name, kind, x=0, y=0) for name, kind in kinds.items()]
+    instance = Instance(sites, drone=Drone(per_truck=seats, per_hub=per_hub), problem="docking-hubs")
+    graph, valid, cuts, missed = HubGraph(instance), [], set(), 0
+    separators = SeatSeparator(graph), LinkSeparator(graph)
+    for routes, sorties in random_plans(graph, random.Random(0), 150):
+        batch = Batch.of(routes + sorties)
+        found = {cut for each in separators for cut in each.separate(Solution(batch, np.ones(len(batch)), 5))}
+        if plan := with_rides(graph, routes, sorties):
+            assert bnp.check(instance, graph.plan_of(plan)).valid
+            assert Counter(without_rides(graph, plan)[1]) == Counter(sorties)
+            valid.append(batch)
+        cuts, missed = cuts | found, missed + (not plan and not found)
+    assert len(valid) > 5 and len(cuts) > 30 and missed < 20
+    assert all(cut.lower <= cut.coefficients(batch).sum() <= cut.upper for cut in cuts for batch in valid)
+
+
+@pytest.mark.parametrize(("work", "has_bounds"), [(EXACT, True), (EXACT, False), (0, True)])
+def test_routes_and_sorties_are_priced_exactly(work, has_bounds):
+    for seed in SEEDS:
+        graph, chance = HubGraph(hubs(seed)), np.random.default_rng(seed)
+        whole = [graph.column(graph.nodes_of(column.detail)) for column in every_column(hubs(seed))]
+        routes, sorties = without_rides(graph, whole)
+        sorties = [each for each in sorties if graph.seats or each.detail[0] % graph.sites >= graph.net.customers]
+        row = FeatureRow(graph, dict(enumerate(chance.uniform(-3, 3, graph.hop(graph.sites, 0)))), 0, 0)
+        # No link has the depot.
+        row.terms.update({graph.link(customer, graph.net.depot): 0.0 for customer in range(graph.sites)})
+        duals = Duals(chance.uniform(0, 25, graph.net.customers), chance.uniform(-3, 3), {row: 1.0}, seed % 7 == 0)
+        pricers = (
+            Routes(graph, 1 << 24, lambda _: True).pricers[-1],
+            SortiePricer(graph, SortieSearch(graph, has_bounds), work),
+        )
+        for pricer, columns in zip(pricers, (routes, sorties), strict=True):
+            least = duals.reduced_costs(Batch.of(columns)).min(initial=0.0)
+            bound = min(pricer.price(Request(duals, Budget())).bound, 0.0)
+            assert bound == pytest.approx(least, abs=1e-6) or (not work and bound < least)
+
+
+def test_twenty_five_customers_are_proven():
+    assert bnp.solve(bnp.generate(problem="docking-hubs", customers=25, area="cluster"), threads=1).status == "optimal"
 
 
 def test_the_heuristic_is_honest_and_mostly_optimal():
@@ -161,7 +273,8 @@ def test_whole_arcs_with_fractional_paths_are_still_split():
     graph = HubGraph(Instance(sites, problem="docking-hubs"))
     routes = [Route(["depot", first, "h", last, "depot"]) for first in "ab" for last in "cd"]
     solution = Solution(Batch.of(graph.columns_of(Plan(routes))), np.full(4, 0.5), 4)
-    ((more, less),) = FlowBrancher(graph).splits(solution)
+    assert not FlowBrancher(graph).splits(solution)
+    ((more, less),) = PrefixBrancher(graph).splits(solution)
     assert less.upper < more.coefficients(solution.batch) @ solution.values < more.lower
 
 
