@@ -13,20 +13,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
-import numba
 import numpy as np
 
 from bnp.kernels.references import code_within, globals_named, is_ours
 
-# How kernels and steps are compiled. It is here because it is part of every digest.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _NUMBA_SETTINGS = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")
 _CHECKSUM_BYTES = 4
-_numba_config: Any = numba.config
 
 
 def _digest(*parts: object) -> str:
@@ -64,19 +61,27 @@ def _is_value(constant: object, function: FunctionType) -> bool:
 def _setting() -> str:
     """What no kernel names. Machines that share a disk may differ, even under one processor's name."""
     llvm = import_module("llvmlite.binding")
+    settings = {name: os.environ.get(f"NUMBA_{name}") for name in _NUMBA_SETTINGS}
     processor = [llvm.get_process_triple()]
-    if _numba_config.CPU_NAME is None:
+    if settings["CPU_NAME"] is None:
         processor.append(llvm.get_host_cpu_name())
-    if _numba_config.CPU_FEATURES is None:
+    if settings["CPU_FEATURES"] is None and settings["CPU_NAME"] != "generic":
         with suppress(RuntimeError):
             processor.append(llvm.get_host_cpu_features().flatten())
-    settings = [getattr(_numba_config, name, None) for name in _NUMBA_SETTINGS]
-    return _digest(sys.version, numba.__version__, OPTIONS, settings, processor)
+    return _digest(sys.version, np.__version__.split(".")[0], _compilers(), settings, processor)
+
+
+def _compilers() -> list[int]:
+    """Checksums of our compiler and of Numba's version, neither of which is imported for this."""
+    here, numba = Path(__file__).parent, find_spec("numba")
+    files = [here / "loading.py", here / "signatures.py", *sorted((here / "compiler").glob("*.py"))]
+    files += [Path(numba.origin).with_name("_version.py")] if numba and numba.origin else []
+    return [zlib.crc32(file.read_bytes()) for file in files if file.is_file()]
 
 
 def _folders() -> list[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    first = _numba_config.CACHE_DIR or Path(__file__).parents[1] / "__pycache__"
+    first = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1] / "__pycache__"
     return [Path(first, "kernels"), Path(home, "bnp", "kernels")]
 
 

@@ -2,20 +2,23 @@
 
 A `kernel` is called from Python, and a `step` only from other compiled code. A kernel's one signature is read from
 its annotations, so everything can be compiled before the clock starts and no input can set off a second compile.
-Neither may allocate: reference counting is off, which makes passing a named tuple of arrays free.
+Neither may allocate, since references are not counted. A kernel's named tuples are passed on by their address, which is
+free, and are read by their fields' names alone. It returns nothing, a number, or a plain tuple of numbers.
 """
 
+import os
+import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import update_wrapper
-from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from importlib import import_module
+from typing import Annotated, Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba import extending
 from numpy.typing import NDArray
 
-from bnp.kernels import cache, numba_internals
+from bnp.kernels import cache
+from bnp.kernels.loading import MachineCode, loaded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,8 +39,7 @@ Flags = Annotated[NDArray[np.bool_], "boolean", 1]
 Flags2 = Annotated[NDArray[np.bool_], "boolean", 2]
 Flags3 = Annotated[NDArray[np.bool_], "boolean", 3]
 
-_numba: Any = numba
-_extending: Any = extending
+RUNS_AS_PYTHON = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 _building = threading.RLock()
 # Telling Numba of steps takes time that only compiling needs.
 _unregistered: list[Callable[..., Any]] = []
@@ -56,7 +58,7 @@ def step(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Like `step`, but not inlined: for a long function with many callers, which would be slow to compile."""
+    """Like `step`, but never inlined: for a long function with many callers, which would be slow to compile."""
     return _declare(function, is_inlined=False)
 
 
@@ -67,7 +69,7 @@ def compiled_as(intrinsic: Callable[..., Any]) -> Callable[[Function], Function]
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, or load it from the cache. It runs without the GIL."""
-    return function if _numba.config.DISABLE_JIT else cast(Function, Kernel(function))
+    return function if RUNS_AS_PYTHON else cast(Function, Kernel(function))
 
 
 class Kernel:
@@ -94,60 +96,23 @@ class Kernel:
             self.compiled = self.compiled or self._loaded()
         return self.compiled is not None
 
-    def _dispatcher(self) -> Any:
-        return _numba.njit(nogil=True, **_options())(self.function)
-
     def _loaded(self) -> Any:
-        code, dispatcher = cache.stored(self.function), self._dispatcher()
-        if code is None or not numba_internals.load(dispatcher, code):
+        content = cache.stored(self.function)
+        try:
+            return content and loaded(self.function, MachineCode(*pickle.loads(content)))
+        except Exception:
             return None
-        dispatcher.disable_compile()
-        return dispatcher
 
     def _compiled_and_stored(self) -> Any:
-        hints = get_type_hints(self.function, include_extras=True)
-        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-        _register_steps()
-        dispatcher = self._dispatcher()
         try:
-            with numba_internals.lean_steps():
-                dispatcher.compile(signature)
-        except Exception:
-            # An error in the kernel itself comes again.
-            dispatcher = self._dispatcher()
-            dispatcher.compile(signature)
-        dispatcher.disable_compile()
-        if code := numba_internals.machine_code(dispatcher):
-            cache.store(self.function, code)
-        return dispatcher
+            compiler = import_module("bnp.kernels.compiler.linking")
+        except (ImportError, AttributeError):
+            return import_module("bnp.kernels.uncached").compiled(self.function, _new_steps())
+        code = compiler.machine_code(self.function, _new_steps())
+        cache.store(self.function, pickle.dumps(tuple(code)))
+        return loaded(self.function, code)
 
 
-def _options() -> dict[str, Any]:
-    return cache.OPTIONS | numba_internals.without_reference_counts()
-
-
-def _register_steps() -> None:
+def _new_steps() -> Iterator[Callable[..., Any]]:
     while _unregistered:
-        function: Any = _unregistered.pop()
-        body = _calling(_extending.intrinsic(function.intrinsic)) if hasattr(function, "intrinsic") else function
-        options = _options() | {"forceinline": function.is_inlined} | numba_internals.step_options()
-        _extending.overload(function, jit_options=options, strict=False)(_choosing(body))
-
-
-def _calling(intrinsic: Any) -> Any:
-    return lambda argument: intrinsic(argument)
-
-
-def _choosing(body: Any) -> Any:
-    return lambda *arguments, **named: body
-
-
-def _numba_type(hint: Any) -> Any:
-    kinds = _numba.types
-    if get_origin(hint) is Annotated:
-        _, element, dimensions = get_args(hint)
-        return kinds.Array(getattr(kinds, element), dimensions, "C")
-    if hint in (int, float, bool):
-        return {int: kinds.int64, float: kinds.float64, bool: kinds.boolean}[hint]
-    members = get_type_hints(hint, include_extras=True).values()
-    return kinds.BaseTuple.from_types([_numba_type(member) for member in members], hint)
+        yield _unregistered.pop()

@@ -3,15 +3,14 @@
 A bit set is a row of int64 words. Member `i` is bit `i & 63` of word `i >> 6`.
 """
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from bnp.kernels.jit import Flags2, Ints, Ints2, compiled_as, step
 
 INF = np.inf
-_types: Any = types
 
 
 def words_for(members: int) -> int:
@@ -101,9 +100,10 @@ def reverse(items: Ints, first: int, end: int) -> None:
 
 def _trailing_zeros(_: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(_types.boolean, True))
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
 
-    return _types.int64(_types.int64), emit
+    types = import_module("numba.types")
+    return types.int64(types.int64), emit
 
 
 def _atomic_read(_: Any, flag: Any) -> Any:
@@ -114,7 +114,7 @@ def _atomic_read(_: Any, flag: Any) -> Any:
         word = builder.load_atomic(array.data, "monotonic", 8)
         return builder.icmp_signed("!=", word, word.type(0))
 
-    return _types.boolean(flag), emit
+    return import_module("numba.types").boolean(flag), emit
 
 
 @compiled_as(_trailing_zeros)

@@ -1,13 +1,14 @@
 """Whatever is wrong with the cache is found before a solve, announced and mended."""
 
-import numba
+import sys
+
 import pytest
 
-from bnp.kernels import cache, numba_internals
+from bnp.kernels import cache
 from bnp.kernels.compiling import ensure_compiled
-from bnp.kernels.jit import Kernel, step
+from bnp.kernels.jit import RUNS_AS_PYTHON, Kernel, step
 
-pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+pytestmark = pytest.mark.skipif(RUNS_AS_PYTHON, reason="nothing is compiled")
 
 
 def triple(value: int) -> int:
@@ -48,7 +49,7 @@ def test_a_damaged_entry_is_compiled_again(folder, damage):
 
 def test_another_processor_has_entries_of_its_own(folder, monkeypatch):
     assert is_announced()
-    monkeypatch.setattr(numba.config, "CPU_NAME", "generic")
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     cache._setting.cache_clear()
     assert is_announced()
     assert len(list(folder.glob("*.kernel"))) == 2
@@ -60,9 +61,6 @@ def test_with_nowhere_to_write_each_process_compiles(folder):
 
 
 def test_without_numbas_private_parts_kernels_still_compile(monkeypatch):
-    def gone(module):
-        raise ImportError(module)
-
     @step
     def twice(value):
         return 2 * value
@@ -70,11 +68,6 @@ def test_without_numbas_private_parts_kernels_still_compile(monkeypatch):
     def thrice(value: int) -> int:
         return twice(value) + value
 
-    remembering = (numba_internals._step_compiler, numba_internals.without_reference_counts)
-    assert is_announced()
-    with monkeypatch.context() as patch:
-        patch.setattr(numba_internals, "_private", gone)
-        patch.setattr("bnp.kernels.jit._unregistered", [twice])
-        for function in remembering:
-            patch.setattr(numba_internals, function.__name__, function.__wrapped__)
-        assert is_announced() and is_announced(thrice)
+    monkeypatch.setitem(sys.modules, "bnp.kernels.compiler.linking", None)
+    monkeypatch.setattr("bnp.kernels.jit._unregistered", [twice])
+    assert is_announced() and is_announced(thrice)
