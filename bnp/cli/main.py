@@ -42,9 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="bnp: %(message)s")
     logging.getLogger("bnp").setLevel(logging.INFO)
     logging.getLogger("bnp.osrm").setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)
+    options.told_warnings = set()
+
+    def show_warning(message: object, *_: object, **__: object) -> None:
+        options.told_warnings.add(str(message))
+        _tell("warning", message)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            warnings.showwarning = show_warning
             code: int = _COMMANDS[options.command].run(options)
         sys.stdout.flush()
     except InputError as error:

@@ -1,5 +1,6 @@
 """Find the best plan, and prove it."""
 
+import os
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
@@ -7,7 +8,7 @@ from contextlib import suppress
 
 import bnp
 from bnp.cli import options as shared
-from bnp.instances.errors import InputError, InputWarning
+from bnp.instances.errors import InputError, InputWarning, printable
 from bnp.instances.files import check_writable
 
 
@@ -71,7 +72,16 @@ def _deliver(result: "bnp.Result", options: Namespace) -> int:
             failures.append(error)
     # A plan that could not be saved is printed even in a quiet run, so that it is not lost.
     if failures or not options.quiet:
-        print(result.summary())
+        print(_summary(result, options.told_warnings))
     if failures:
         raise failures[0]
     return 1 if result.plan is None else 0
+
+
+def _summary(result: "bnp.Result", told_warnings: set[str]) -> str:
+    """Without the warnings that stand just above it. A summary that goes elsewhere has them all."""
+    repeats = set()
+    with suppress(OSError, AttributeError):
+        if os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()):
+            repeats = {("warning", *printable(message).split()) for message in told_warnings}
+    return "\n".join(line for line in result.summary().split("\n") if tuple(line.split()) not in repeats)

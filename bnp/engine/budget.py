@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -59,24 +59,35 @@ class Budget:
     @contextmanager
     def running(self) -> Iterator["Budget"]:
         """Raise the flag at the deadline, even while a kernel runs."""
-        alarm = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.stop, ["time limit"])
+        with self._workers, self._alarm(self.remaining):
+            yield self
+
+    @contextmanager
+    def _alarm(self, seconds: float, is_spared: Callable[[], bool] = lambda: False) -> Iterator[None]:
+        alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), lambda: is_spared() or self.stop("time limit"))
         alarm.daemon = True
         alarm.start()
         try:
-            yield self
+            yield
         finally:
             alarm.cancel()
-            self._workers.shutdown()
 
     @contextmanager
-    def slice(self, seconds: float, threads: int | None = None) -> Iterator["Budget"]:
-        """A budget that ends after `seconds`, or when this one does."""
-        part = Budget(min(seconds, self.remaining), threads or self.threads, self.memory)
+    def slice(
+        self,
+        seconds: float,
+        threads: int | None = None,
+        *,
+        overtime: float = 0.0,
+        earns_overtime: Callable[[], bool] = lambda: True,
+    ) -> Iterator["Budget"]:
+        """A budget that ends after `seconds`, or when this one does. It gets `overtime` too, if it then earns it."""
+        part = Budget(min(seconds + overtime, self.remaining), threads or self.threads, self.memory)
         self._slices.append(part)
         if self.reason:
             part.stop(self.reason)
         try:
-            with part.running():
+            with part.running(), part._alarm(seconds, earns_overtime) if overtime else nullcontext():
                 yield part
         finally:
             self._slices.remove(part)

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, partial
-from threading import Timer
 
 import numpy as np
 
@@ -31,7 +30,7 @@ _MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 40
 # Up to this many customers the groups go first, since they often end the proof at once. With few stations their
 # first turn is long.
 _FEW_CUSTOMERS, _FEW_STATIONS = 35, 12
-_GROWTH, _OVERRUN = 1.5, 2.0
+_GROWTH = 1.5
 # The length of a turn: for a search that leads, one that is slow with the best bound, and one that is behind.
 _LEADING, _SLOW, _BEHIND = 3.0, 1.0, 0.5
 # A search is on its way if a turn closes this share of its gap.
@@ -54,13 +53,8 @@ class _Groups:
         if self._tree is None and (preps := self._preprocessed()) is not None:
             self._tree = Tree(group_problem(self._start, preps, run), run)
         if (tree := self._tree) is not None:
-            with run.budget.slice(_OVERRUN * seconds) as budget:
-                alarm = Timer(seconds, lambda: budget.stop("time limit") if tree.bound < run.bound else None)
-                alarm.start()
-                try:
-                    tree.solve(budget)
-                finally:
-                    alarm.cancel()
+            with run.budget.slice(seconds, overtime=seconds, earns_overtime=lambda: tree.bound >= run.bound) as budget:
+                tree.solve(budget)
             self.bound = max(self.bound, tree.bound)
         self.is_finished = tree is None or tree.is_finished
 

@@ -103,3 +103,13 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_the_plan(tmp_path):
     result = json.loads((tmp_path / "result.json").read_text())
     assert (result["status"], result["stopped_by"]) == ("feasible", "interrupt")
     assert bnp.check(bnp.read(tmp_path / "day.json"), tmp_path / "result.json")
+
+
+@pytest.mark.parametrize("errors", [subprocess.STDOUT, subprocess.DEVNULL], ids=["same place", "apart"])
+def test_a_warning_is_read_once(tmp_path, errors):
+    file = tmp_path / "tandem.json"
+    bnp.write(bnp.generate(problem="tandem", customers=3), file)
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"late_cost": 2}))
+    command = [sys.executable, "-m", "bnp", "solve", str(file), "--method", "heuristic"]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, stderr=errors, text=True, check=True).stdout
+    assert printed.count("'late_cost' is ignored") == 1
