@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 from functools import cache
+from itertools import count, islice
 
 from bnp import Drone, Instance, Site, Truck, TruckKind
 
@@ -206,6 +207,11 @@ def docked(seed, docks=None, hover=None):
         cost_per_time=chance.choice([0, 0.1, 0.3]),
     )
     return replace(plain, drone=drone)
+
+
+def small_docked(seed):
+    """The `docked` instances that brute force is quick on."""
+    return next(islice((instance for instance in map(docked, count()) if len(instance.sites) <= 6), seed, None))
 
 
 @cache

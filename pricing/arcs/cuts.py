@@ -195,23 +195,28 @@ class Earnings:
         outside, duals = ~self.cuts.sets[is_timed], self.duals[is_timed]
         return np.asarray(duals.sum() - (outside.T * duals) @ outside).clip(min=0.0)
 
-    @cached_property
-    def launches(self) -> Floats2:
+    def launches(self, first_dock: int) -> Floats2:
         """`[dock, customer]`, for a drop that is served from its launch alone."""
-        count = len(self.covers)
-        return self._allowed(self.prizes[:count] - self.cuts.sets[:, count:].T @ self.charges[:, :count])
+        count, docks = len(self.covers), self.cuts.sets[:, first_dock:].T.astype(np.float64)
+        return self._allowed(self.prizes[:count] - docks @ self.charges[:, :count], first_dock)
 
-    @cached_property
-    def drops(self) -> Floats3:
-        """`[launch, landing, customer]`, with docks numbered from 0."""
+    def drops(self, first_dock: int) -> Floats3:
+        """`[launch, landing, customer]`, with docks numbered from 0. A sortie's customers are not its docks."""
         count = len(self.covers)
-        at_docks = self.cuts.sets[:, count:].any(axis=1)
-        docks, charges = self.cuts.sets[at_docks, count:].T, self.charges[at_docks, :count]
-        touched = (docks[:, None] | docks).reshape(len(docks) ** 2, len(charges)).astype(np.float64)
-        drops = self._allowed(self.prizes[:count] - (touched @ charges).reshape(len(docks), len(docks), count))
-        drops[~self.may_stop[count:]] = -np.inf
+        at_docks = self.cuts.sets[:, first_dock:].any(axis=1)
+        docks, charges = self.cuts.sets[at_docks, first_dock:].T, self.charges[at_docks, :count]
+        inside, drops = docks.astype(np.float64), np.empty((len(docks), len(docks), count))
+        for launch, cuts in enumerate(docks):
+            # The cuts that hold the launch charge every landing, and the others only those that they hold.
+            drops[launch] = self.prizes[:count] - charges[cuts].sum(axis=0) - (inside * ~cuts) @ charges
+        drops = self._allowed(drops, first_dock)
+        drops[~self.may_stop[first_dock:]] = drops[range(count - first_dock), :, range(first_dock, count)] = -np.inf
         return drops
 
-    def _allowed(self, prizes: np.ndarray) -> np.ndarray:
-        count = len(self.covers)
-        return np.where(self.may_stop[count:, None] & self.may_fly[:count], prizes, -np.inf)
+    def _allowed(self, prizes: np.ndarray, first_dock: int) -> np.ndarray:
+        """The last two axes are by dock and by customer."""
+        count, sites = len(self.covers), np.arange(len(self.may_stop))
+        is_allowed = (
+            self.may_stop[first_dock:, None] & self.may_fly[:count] & (sites[first_dock:, None] != sites[:count])
+        )
+        return np.where(is_allowed, prizes, -np.inf)

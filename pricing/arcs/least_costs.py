@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnp.kernels.jit import Floats, Floats2
+from bnp.kernels.jit import Floats, Floats2, Ints
 from bnp.kernels.shortest_paths import shortest_from
 from bnp.pricing.groups.network import Network, times_cost
+from bnp.pricing.sorties.ranges import flights_by_customer
 
 # Keeps rounding error from making a time later than it can be.
 _SOONER = 1 - 1e-12
@@ -36,7 +37,8 @@ class LeastCosts:
     homeward: Floats2
 
 
-def least_costs(net: Network) -> LeastCosts:
+def least_costs(net: Network, flag: Ints) -> LeastCosts:
+    """They are weaker if `flag` goes up."""
     count = net.customers
     out, back = shortest_from(net.drive, net.depot), shortest_from(np.ascontiguousarray(net.drive.T), net.depot)
     leaves = np.maximum(out, net.ready) + net.service
@@ -48,15 +50,15 @@ def least_costs(net: Network) -> LeastCosts:
     legs[late_anyhow == np.inf] = np.inf
     stops += np.where(late_anyhow == np.inf, 0.0, late_anyhow)
     np.fill_diagonal(legs, np.inf)
-    outward, homeward = np.full((2, net.depot + 1 - count, count), np.inf)
-    reverse, longest = np.ascontiguousarray(net.fly.T), net.endurance / _SOONER
-    for dock in range(count, net.depot + 1) if net.drones else ():
-        outward[dock - count] = shortest_from(net.fly, dock, longest)[:count]
-        homeward[dock - count] = shortest_from(reverse, dock, longest)[:count]
-    arrivals = out[count:, None] + net.launch_time + outward
+    docks = slice(net.first_dock, None)
+    outward, homeward = np.full((2, net.depot + 1 - net.first_dock, count), np.inf)
+    if net.drones:
+        flights_of = flights_by_customer(net, flag)
+        for customer in np.flatnonzero(net.flyable).tolist():
+            outward[:, customer], homeward[:, customer] = flights_of(customer)
+    arrivals = out[docks, None] + net.launch_time + outward
     finish = np.maximum(arrivals, net.ready[:count]) + net.drone_service[:count]
-    lateness = _late_charges(net, finish, (homeward + back[count:, None]).min(axis=0))
-    lateness[:, ~net.flyable[:count]] = np.inf
+    lateness = _late_charges(net, finish, (homeward + back[docks, None]).min(axis=0))
     return LeastCosts(legs, stops, lateness, outward, homeward)
 
 
@@ -70,7 +72,9 @@ def _late_charges(net: Network, finish: np.ndarray, back: Floats) -> np.ndarray:
 
 def least_of(kinds: Sequence[LeastCosts]) -> LeastCosts:
     """For a truck that is the best of all kinds at everything, and is at home in every depot."""
-    return LeastCosts(*(np.min(part, axis=0) for part in zip(*(vars(kind).values() for kind in kinds), strict=True)))
+    parts = zip(*(vars(kind).values() for kind in kinds), strict=True)
+    # A kind without drones may have fewer docks, and flies from none.
+    return LeastCosts(*(np.min([own for own in part if len(own) == max(map(len, part))], axis=0) for part in parts))
 
 
 def best_of_kinds(nets: Sequence[Network]) -> Network:

@@ -22,6 +22,7 @@ from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
 from bnp.pricing.groups.network import Network, times_cost, usual_leg
 from bnp.pricing.sorties.inspection import MOST_FLIGHTS, SortieTable
 from bnp.pricing.sorties.orienteering import SortieSearch
+from bnp.pricing.sorties.ranges import dock_pairs, longest_airtime
 from bnp.pricing.sorties.table import Sorties
 
 _MOST_PRIZES = 1_500_000
@@ -100,8 +101,9 @@ class ArcPricer:
     smoothing = 0.6
 
     def __init__(self, nets: Sequence[Network], least: LeastCosts, is_rough: bool) -> None:
-        """If the duals will be `is_rough`, legs between docks seem a little cheaper. An error on those costs dearly."""
+        """If the duals will be `is_rough`, legs between stations seem a little cheaper: errors there cost dearly."""
         net = self._net = best_of_kinds(nets)
+        self._kinds = nets
         # Half of each stop moves to the leg that leaves it, which makes the two directions alike.
         self._legs = Legs(least.legs + (least.stops[:, None] - least.stops) / 2, is_two_way(nets))
         self._lateness, self._discount = least.lateness, _DISCOUNT * usual_leg(self._legs.costs) * is_rough
@@ -136,8 +138,14 @@ class ArcPricer:
         ):
             self._search = SortieTable(table, net.customers, net.fly_cost)
         else:
-            fly, flyable = shortest_times(net.fly, budget.flag) * (1 - 1e-12), np.pad(listed, (0, self._docks))
-            self._search = SortieSearch(net._replace(fly=fly, flyable=flyable), has_bounds)
+            fly, flyable = (
+                shortest_times(net.fly, budget.flag) * (1 - 1e-12),
+                np.pad(listed, (0, net.depot + 1 - len(listed))),
+            )
+            self._search = SortieSearch(
+                net._replace(fly=fly, flyable=flyable, endurance=longest_airtime(net)), has_bounds
+            )
+        self._are_paired = np.any([dock_pairs(kind, budget.flag) for kind in self._kinds if kind.drones], axis=0)
         self._shares = np.zeros(net.customers)
         self._share_costs = np.where(np.isfinite(self._in_range) & ~listed, self._lateness, np.inf)
 
@@ -151,7 +159,7 @@ class ArcPricer:
     def price(self, asked: Asked) -> Priced:
         net, count = self._net, self._net.customers
         launches, landings = asked.duals[self._first_launch :].reshape(2, self._docks)
-        seats = np.append(np.zeros(count), net.drones * (launches + landings) / 2)
+        seats = np.append(np.zeros(net.first_dock), net.drones * (launches + landings) / 2)
         reduced = self._legs.reduced_costs(
             asked.earnings.legs + seats[:, None] + seats, asked.duals[: self._first_launch]
         )
@@ -163,7 +171,7 @@ class ArcPricer:
         return Priced(Columns.joined(columns), sum(losses), sum(likely_losses), all(are_final))
 
     def _leg_columns(self, origins: Ints, targets: Ints) -> Columns:
-        columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.customers
+        columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.first_dock
         at_docks = np.flatnonzero((ends >= 0) & bool(self._net.drones))
         seats = Entries(ends[at_docks], at_docks % max(1, len(origins)), np.full(len(at_docks), self._net.drones / 2))
         rows = [seats.moved(self._first_launch + block * self._docks) for block in range(2)]
@@ -171,24 +179,26 @@ class ArcPricer:
         return Columns(costs.clip(min=0.0), columns.parts, Entries.joined([columns.entries, *rows]))
 
     def _drops(self, asked: Asked, launches: Floats) -> Priced:
-        reduced = self._share_costs + launches[:, None] * self._shares - asked.earnings.launches
+        reduced = self._share_costs + launches[:, None] * self._shares - asked.earnings.launches(self._net.first_dock)
         least = reduced.min(axis=0)
         customers = np.flatnonzero(least < -asked.tolerance)
         docks, owners = reduced.argmin(axis=0)[customers], np.arange(len(customers))
-        sites = docks + self._net.customers
+        sites = docks + self._net.first_dock
         entries = Entries(docks + self._first_launch, owners, -self._shares[customers])
         columns = Columns(self._share_costs[docks, customers], Parts(owners, sites, sites, customers), entries)
         loss = float(least.clip(max=0.0).sum())
         return Priced(columns, loss, loss, True)
 
     def _sorties(self, search: SortieSearch | SortieTable, asked: Asked, launches: Floats, landings: Floats) -> Priced:
-        net, prizes = self._net, asked.earnings.drops - np.where(self._listed, self._lateness, np.inf)[:, None]
+        net = self._net
+        prizes = asked.earnings.drops(net.first_dock) - np.where(self._listed, self._lateness, np.inf)[:, None]
+        prizes[~self._are_paired] = -np.inf
         best = search.best(prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
         starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))
         members = best.customers[starts, ends]
         owners, customers = np.nonzero(members >= 0)[0], members[members >= 0]
         lateness = np.bincount(owners, self._lateness[starts[owners], customers], len(starts))
-        parts = Parts(owners, starts[owners] + net.customers, ends[owners] + net.customers, customers)
+        parts = Parts(owners, starts[owners] + net.first_dock, ends[owners] + net.first_dock, customers)
         rows = np.append(starts, ends + self._docks) + self._first_launch
         entries = Entries(rows, np.tile(np.arange(len(starts)), 2), np.full(len(rows), -1.0))
         is_final = asked.effort + 1 == len(_SORTIE_WORK) or bool((best.bounds == best.values).all())
@@ -197,7 +207,9 @@ class ArcPricer:
 
     def _loss(self, by_pair: Floats2, most: int) -> float:
         """Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer to itself."""
-        by_dock = (np.repeat(np.sort(by_pair.min(axis=axis)), self._net.drones * most) for axis in range(2))
+        net = self._net
+        seats = net.drones * np.where(np.arange(net.first_dock, net.depot + 1) < net.customers, 1, most)
+        by_dock = (np.sort(np.repeat(by_pair.min(axis=axis), seats)) for axis in range(2))
         return max(float(losses[: self._listed.sum()].sum()) for losses in by_dock)
 
 
@@ -209,9 +221,9 @@ def _lowest_in_each_line(values: Floats2, each: int) -> Flags2:
 
 
 def _loss_on_legs(reduced: Floats2, customers: int, most: int) -> float:
-    """Safe because a customer is the end of at most two legs, and a dock of two for each truck.
+    """Safe because a customer is the end of at most two legs, and another site of two for each truck.
 
-    A leg between a customer and a dock is charged to the customer, and any other half to each end.
+    A leg between a customer and another site is charged to the customer, and any other half to each end.
     """
     at_customers = np.minimum(
         reduced[:customers, :customers].min(axis=1), 2 * reduced[:customers, customers:].min(axis=1)
@@ -236,6 +248,6 @@ def _drone_shares(net: Network, least: LeastCosts) -> Floats:
 def _share_costs(net: Network, least: LeastCosts, shares: Floats) -> Floats2:
     """`[launch, customer]`. A sortie flies at least as far as it would for any one of its customers."""
     flights = least.outward + least.homeward.min(axis=0)
-    is_in_range = np.isfinite(flights) & (flights + net.drone_service[: net.customers] <= net.endurance * (1 + 1e-12))
+    is_in_range = np.isfinite(flights) & (flights + net.drone_service[: net.customers] <= longest_airtime(net))
     costs = times_cost(net.fly_cost, np.where(is_in_range, flights, 0.0)) * shares + least.lateness
     return np.where(is_in_range, costs, np.inf)

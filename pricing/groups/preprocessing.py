@@ -28,7 +28,7 @@ class Preprocessed:
     idle_stop
         The station with the shortest round trip from the depot, or -1.
     earliest_homes
-        By site: a group that serves this customer is home no sooner. It is 0 for a dock.
+        By site: a group that serves this customer is home no sooner. It is 0 for other sites.
     charged_flights
         The sorties' flights, raised by what windows cost them. Times the cost of flying, they bound a sortie's cost.
     """
@@ -76,9 +76,10 @@ def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
     out, back, charged = shortest_drive[net.depot], shortest_drive[:, net.depot], sorties.flights
     homes = np.maximum(out, net.ready) + net.service + back
     if net.drones:
-        launches = out[count:] + net.launch_time
-        finishes = np.maximum((launches[:, None] + shortest_fly[count:]).min(axis=0), net.ready) + net.drone_service
-        flown_home = finishes + (shortest_fly[:, count:] + back[count:]).min(axis=1) + net.recovery_time
+        docks = slice(net.first_dock, None)
+        launches = out[docks] + net.launch_time
+        finishes = np.maximum((launches[:, None] + shortest_fly[docks]).min(axis=0), net.ready) + net.drone_service
+        flown_home = finishes + (shortest_fly[:, docks] + back[docks]).min(axis=1) + net.recovery_time
         is_flown = np.isin(np.arange(net.depot + 1), sorties.members)
         homes = np.where(is_flown, np.minimum(homes, flown_home), homes)
         charged = charged_flights(net, sorties, launches, finishes, budget.flag)

@@ -66,12 +66,12 @@ def _charge(
             longest -= net.drone_service[members[first]]
             _fill_paths(net, penalty, members, first, paths)
             for launch in range(docks):
-                leg = net.fly[net.customers + launch, members[first]]
+                leg = net.fly[net.first_dock + launch, members[first]]
                 leg += _overdue(net, penalty, members[first], launches[launch] + leg) if launches[launch] < INF else INF
                 for last in range(size):
                     paths.outward[launch, last] = min(paths.outward[launch, last], leg + paths.least[everyone, last])
         for pair in range(docks * docks):
-            least, land = INF, net.customers + pair % docks
+            least, land = INF, net.first_dock + pair % docks
             for last in range(size if charged[sortie, pair] < INF else 0):
                 least = min(least, paths.outward[pair // docks, last] + net.fly[members[last], land])
             # Under hard due times the charged flight is a real one, which must be within the endurance.

@@ -58,7 +58,10 @@ class SortieSearch:
         self._is_two_way = bool((net.fly == net.fly.T).all())
 
     def best(self, prizes: Floats3, tolls: Floats2, work: int, flag: Ints) -> Best:
-        """A sortie pays its docks' toll, and the search of one pair may take `work` steps."""
+        """A sortie pays its docks' toll, and the search of one pair may take `work` steps.
+
+        A customer must have no prize between a pair of docks that it is one of.
+        """
         bounds, values, flights = np.zeros((3, *tolls.shape))
         best = Best(bounds, values, flights, np.full((*tolls.shape, self._net.max_drops + 1), -1))
         # Where both directions have the same prizes and flights, only that with the lower toll is searched.
@@ -193,7 +196,8 @@ def _search_pairs(
     path = search.path
     for pair in pairs:
         start, end = pair // len(tolls), pair % len(tolls)
-        path[0], land, toll, prize = net.customers + start, net.customers + end, tolls[start, end], prizes[start, end]
+        path[0], land = net.first_dock + start, net.first_dock + end
+        toll, prize = tolls[start, end], prizes[start, end]
         count = _rank_candidates(net, prize, search, path[0], land)
         fill(search.is_served, False)
         at_first = toll + _least_rest(net, search, count, 0, land)

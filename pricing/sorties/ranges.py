@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.kernels.shortest_paths import shortest_from
+from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
+from bnp.kernels.shortest_paths import shortest_from, shortest_times
 from bnp.pricing.groups.network import Network
 
 # Past this, a search from every customer takes too long.
@@ -17,6 +17,21 @@ _MARGIN = 1e-12
 def longest_airtime(net: Network) -> float:
     """Of a sortie's flying and service. With `hover`, its own launch and recovery drain the battery too."""
     return net.endurance * (1 + _MARGIN) - net.hover * (net.launch_time + net.recovery_time)
+
+
+def dock_pairs(net: Network, flag: Ints) -> Flags2:
+    """`[launch, landing]`: whether a sortie may have these docks.
+
+    Only the depot is on a route twice. A drone that hovers is away at least while the truck serves the stop of its
+    launch and drives to its landing, unless that is the depot.
+    """
+    docks = slice(net.first_dock, None)
+    are_paired = ~np.eye(net.depot + 1 - net.first_dock, dtype=np.bool_)
+    if net.hover:
+        service = np.where(np.arange(net.depot + 1) < net.customers, net.service, 0.0)
+        are_paired &= service[docks, None] + shortest_times(net.drive, flag)[docks, docks] <= longest_airtime(net)
+    are_paired[:, -1] = True
+    return are_paired
 
 
 def flights_by_customer(net: Network, flag: Ints) -> Callable[[int], tuple[Floats, Floats]]:
@@ -36,18 +51,20 @@ def flights_by_customer(net: Network, flag: Ints) -> Callable[[int], tuple[Float
                 by_dock[dock] = 0.0 if flag[0] else shortest_from(times, first + dock, longest)
             return lambda customer: np.array(by_dock[:, customer])
         if net.depot <= _MOST_SITES_TO_SEARCH:
-            return lambda customer: shortest_from(opposite, customer, longest)
+            return lambda customer: np.zeros(len(times)) if flag[0] else shortest_from(opposite, customer, longest)
         # Shortest flights obey the triangle inequality, so none is shorter than it leads away from the depot.
         depth = shortest_from(times, net.depot)
         known = np.where(depth < np.inf, depth * (1 + _MARGIN), np.finfo(float).max)
         return lambda customer: np.maximum(0.0, (depth[customer] if depth[customer] < np.inf else 0.0) - known)
 
-    outward, homeward = least_to(net.fly, reverse), least_to(reverse, net.fly)
+    outward = least_to(net.fly, reverse)
+    homeward = None if (reverse == net.fly).all() else least_to(reverse, net.fly)
 
     def flights(customer: int) -> tuple[Floats, Floats]:
-        both = outward(customer), homeward(customer)
+        out = outward(customer)
+        back = homeward(customer) if homeward else out
         if customer >= first:
-            both[0][customer] = both[1][customer] = np.inf
-        return both
+            out[customer] = back[customer] = np.inf
+        return out, back
 
     return flights

@@ -13,6 +13,7 @@ from bnp.kernels.jit import Flags2, Floats, Floats2, Ints, Ints2, Shorts2, Singl
 from bnp.kernels.primitives import INF, copy_into, fill, include, is_raised, lowest_bit, words_for
 from bnp.kernels.shortest_paths import is_metric
 from bnp.pricing.groups.network import Network
+from bnp.pricing.sorties.ranges import dock_pairs, longest_airtime
 
 MOST_DROPS = 16
 _MOST_SORTIES = 1_500_000
@@ -45,7 +46,7 @@ def new_tours(drops: int) -> Tours:
 
 @step
 def dock_pair(net: Network, launch: int, land: int) -> int:
-    return (launch - net.customers) * (net.depot - net.customers + 1) + land - net.customers
+    return (launch - net.first_dock) * (net.depot - net.first_dock + 1) + land - net.first_dock
 
 
 @step
@@ -79,10 +80,21 @@ def solve_tours(net: Network, fly: Floats2, tours: Tours, size: int) -> None:
             tours.rest[subset, last] = least
 
 
+@step
+def _is_dropped(net: Network, tours: Tours, size: int, dock: int) -> bool:
+    """A sortie's customers are not its docks."""
+    is_member = False
+    for position in range(size if net.first_dock + dock < net.customers else 0):
+        is_member |= tours.members[position] == dock
+    return is_member
+
+
 @subroutine
-def _least_flights(net: Network, fly: Floats2, tours: Tours, size: int, longest: float, flights: Floats) -> bool:
+def _least_flights(
+    net: Network, fly: Floats2, are_paired: Flags2, tours: Tours, size: int, longest: float, flights: Floats
+) -> bool:
     """Fill `flights` by pair, and say whether any is within `longest`."""
-    docks = net.depot - net.customers + 1
+    docks = len(are_paired)
     fill(flights, INF)
     found = False
     for last in range(size):
@@ -92,17 +104,12 @@ def _least_flights(net: Network, fly: Floats2, tours: Tours, size: int, longest:
         for launch in range(docks):
             out = INF
             for first in range(size):
-                out = min(out, fly[net.customers + launch, tours.members[first]] + tours.rest[1 << first, first])
-            for land in range(docks if out <= longest else 0):
-                flight = out + fly[tours.members[last], net.customers + land]
-                # Only the depot is on a route twice.
-                if (
-                    flight <= longest
-                    and flight < flights[launch * docks + land]
-                    and (launch != land or land == docks - 1)
-                ):
-                    flights[launch * docks + land] = flight
-                    found = True
+                out = min(out, fly[net.first_dock + launch, tours.members[first]] + tours.rest[1 << first, first])
+            for land in range(docks if out <= longest and not _is_dropped(net, tours, size, launch) else 0):
+                flight, pair = out + fly[tours.members[last], net.first_dock + land], launch * docks + land
+                is_better = flight <= longest and flight < flights[pair] and are_paired[launch, land]
+                if is_better and not _is_dropped(net, tours, size, land):
+                    flights[pair], found = flight, True
     return found
 
 
@@ -125,6 +132,7 @@ def _grow_sets(
     shortest: Floats2,
     metric: bool,
     can_share: Flags2,
+    are_paired: Flags2,
     tours: Tours,
     flights: Floats,
     table: Sorties,
@@ -133,7 +141,7 @@ def _grow_sets(
     """Fill the table, and return the number of sets, or -1 if they are too many.
 
     A set is grown only if it is legal on shortest flights. That is safe: on those, leaving out a customer makes a
-    sortie neither longer nor heavier.
+    sortie neither longer nor heavier, and leaves it its docks.
     """
     members, count, size, work = tours.members, 0, 1, 0
     members[0] = -1
@@ -148,7 +156,7 @@ def _grow_sets(
         work += (size**3 << size) // 4 + size * len(flights)
         if size > len(tours.ends) or count == len(table.sizes) or work > _WORK or is_raised(flag):
             return -1
-        if _least_flights(net, net.fly, tours, size, longest, flights):
+        if _least_flights(net, net.fly, are_paired, tours, size, longest, flights):
             table.sizes[count] = size
             fill(table.members[count], net.depot)
             copy_into(table.members[count], members, size)
@@ -157,7 +165,7 @@ def _grow_sets(
             for pair in range(len(flights)):
                 table.flights[count, pair] = rounded_down(flights[pair])
             count += 1
-        elif metric or not _least_flights(net, shortest, tours, size, longest, flights):
+        elif metric or not _least_flights(net, shortest, are_paired, tours, size, longest, flights):
             continue
         if size < net.max_drops:
             members[size] = members[size - 1]
@@ -167,7 +175,7 @@ def _grow_sets(
 
 def list_sorties(net: Network, shortest: Floats2, budget: Budget) -> Sorties | None:
     """None if they do not fit the budget. `shortest` has the shortest flights."""
-    count, pairs = net.customers, (net.depot - net.customers + 1) ** 2
+    count, pairs = net.customers, (net.depot - net.first_dock + 1) ** 2
     drops = min(net.max_drops, MOST_DROPS)
     capacity = min(_MOST_SORTIES, budget.memory // (32 * pairs + 200)) if net.drones else 0
     table = Sorties(
@@ -178,8 +186,9 @@ def list_sorties(net: Network, shortest: Floats2, budget: Budget) -> Sorties | N
     )
     if not net.drones:
         return table
-    metric, can_share = is_metric(net.fly, shortest), _can_share(net, shortest)
-    found = _grow_sets(net, shortest, metric, can_share, new_tours(drops), np.empty(pairs), table, budget.flag)
+    net, are_paired = net._replace(endurance=longest_airtime(net)) if net.hover else net, dock_pairs(net, budget.flag)
+    metric, can_share, tours = is_metric(net.fly, shortest), _can_share(net, shortest), new_tours(drops)
+    found = _grow_sets(net, shortest, metric, can_share, are_paired, tours, np.empty(pairs), table, budget.flag)
     if found < 0:
         return None
     members = np.ascontiguousarray(table.members[:found, : table.sizes[:found].max(initial=1)])
@@ -189,8 +198,8 @@ def list_sorties(net: Network, shortest: Floats2, budget: Budget) -> Sorties | N
 def _can_share(net: Network, shortest: Floats2) -> Flags2:
     """Whether two customers, or one alone, can be within one sortie's endurance."""
     count, service = net.customers, net.drone_service[: net.customers]
-    reach = shortest[count:, :count].min(axis=0) + service
-    airtime = reach[:, None] + shortest[:count, :count] + service + shortest[:count, count:].min(axis=1)
+    reach = shortest[net.first_dock :, :count].min(axis=0) + service
+    airtime = reach[:, None] + shortest[:count, :count] + service + shortest[:count, net.first_dock :].min(axis=1)
     airtime -= np.diag(service)
     fits = np.isfinite(airtime) & (airtime <= net.endurance * (1 + 1e-12))
     return np.asarray((fits | fits.T) & net.flyable[:count] & net.flyable[:count, None])

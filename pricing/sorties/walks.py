@@ -29,7 +29,7 @@ class Walks(NamedTuple):
 
 
 def new_walks(net: Network, drops: int, random: Ints) -> Walks:
-    sites, docks = net.depot + 1, net.depot + 1 - net.customers
+    sites, docks = net.depot + 1, net.depot + 1 - net.first_dock
     best, second = np.zeros((2, drops + 1, sites))
     firsts = np.zeros((drops + 1, sites), dtype=np.int64)
     return Walks(best, second, firsts, np.zeros((docks, docks, 2)), np.zeros(1), np.zeros(1), random, np.zeros(sites))
@@ -74,7 +74,7 @@ def least_walk(net: Network, walks: Walks, left: int, before: int, site: int, lo
 @step
 def tune(net: Network, walks: Walks, sites: Ints, land: int, prizes: Floats, loads: Floats, guess: float) -> float:
     """Fill the walks and return the bound from the launch. `guess` is about what both limits are worth together."""
-    prices = walks.prices[sites[-1] - net.customers, land - net.customers]
+    prices = walks.prices[sites[-1] - net.first_dock, land - net.first_dock]
     old_load, old_time = prices[0], prices[1]
     if old_load + old_time and below(walks.random, _SEARCHES_PER_CHANGE):
         return _fill(net, walks, sites, land, prizes, loads, prices)

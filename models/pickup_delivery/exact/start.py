@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Pricer
+from bnp.models.pickup_delivery.exact.bounds import Reach
 from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.pricing.groups.network import Network
 
@@ -23,6 +24,8 @@ class Start:
         Groups that may be of use, and the user's pricers.
     heuristic
         For a method that shares its time with the search for plans.
+    alones
+        By kind, the bounds on each customer alone. The method of the user's pricers goes without.
     """
 
     nets: Sequence[Network]
@@ -30,6 +33,7 @@ class Start:
     groups: Batch
     pricers: Sequence[Pricer]
     heuristic: Heuristic | None = None
+    alones: Sequence[Reach] = ()
 
     @property
     def net(self) -> Network:

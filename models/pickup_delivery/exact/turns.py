@@ -68,9 +68,9 @@ def by_turns(start: Start, run: Run) -> None:
     preprocessed = cache(partial(preprocess_kinds, start, run))
     groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
     has_few_stations = start.net.depot - start.net.customers <= _FEW_STATIONS
-    lengths: dict[_Groups | Search, float] = (
-        {groups: _LEADING if has_few_stations else _SLOW} if run.uses("group-master") else {}
-    )
+    # The groups' pricers know neither docks at customers nor hovering.
+    has_groups = run.uses("group-master") and not any(net.hover or not net.first_dock for net in start.nets)
+    lengths: dict[_Groups | Search, float] = {groups: _LEADING if has_few_stations else _SLOW} if has_groups else {}
     lengths |= {arcs: _SLOW} if run.uses("arc-relaxation") else {}
     is_small = start.net.customers <= _FEW_CUSTOMERS
     seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None

@@ -20,10 +20,11 @@ from bnp.pricing.groups.network import Network
 
 # For one kind of truck: given its network and the most trucks, it moves the run.
 _Search = Callable[[Network, int, Run], None]
+_BY_TURNS = branch_and_price.Prover(turns.by_turns, lambda _: turns.MOST_SITES, takes_turns=True)
 
 
-def _exact(prover: branch_and_price.Prover) -> Method:
-    return Method(partial(stages.plan_then_prove, prover), takes_pricers=True, knows=DAY_RULES)
+def _exact(prover: branch_and_price.Prover, knows: tuple[str, ...] = DAY_RULES) -> Method:
+    return Method(partial(stages.plan_then_prove, prover), takes_pricers=True, knows=knows)
 
 
 def _plain(search: _Search) -> Method:
@@ -41,7 +42,7 @@ def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
 
 SOLVERS = Solvers(
     methods={
-        "hybrid": _exact(branch_and_price.Prover(turns.by_turns, lambda _: turns.MOST_SITES, takes_turns=True)),
+        "hybrid": _exact(_BY_TURNS, knows=(*DAY_RULES, *DOCK_RULES)),
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),

@@ -78,7 +78,7 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
                 in_use = sum(column.subproblem < len(nets) for column in run.best)
                 most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
-                start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers)
+                start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers, alones=alones)
                 if prover.takes_turns:
                     prover.prove(replace(start, heuristic=heuristic if run.uses("first-plan") else None), run)
                 else:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
 from bnp.kernels.primitives import INF, contains, fill, include, is_raised, is_subset, lowest_bit, overlap, unite
 from bnp.pricing.groups.network import Network, late_charge
+from bnp.pricing.groups.promises.hovering import can_keep_promises, pass_time, put_off, recover, take_off
 from bnp.pricing.groups.promises.labels import (
     ABOARD,
     BUSY,
@@ -30,6 +31,7 @@ from bnp.pricing.groups.promises.labels import (
     SITE,
     USED,
     Labels,
+    count_of,
     draft_from,
     enqueue,
     keep_unless_dominated,
@@ -55,6 +57,7 @@ class Search(NamedTuple):
     cursor: Ints  # the levels used by the labels in hand, and the last of them that was extended
     has_failed: Flags  # one flag: room ran out
     lists_all: bool  # otherwise the limit follows the best group
+    is_strict: bool  # whether only labels whose past can no longer change may dominate
     beam: Floats2  # by level, the lowest estimates. If it has any columns, only those labels are extended.
     remembered: Ints2  # by site, the sites that a label there can remember
     shortest: Floats2  # driving times
@@ -64,28 +67,31 @@ class Search(NamedTuple):
 
 
 @step
-def _aloft(promises: int) -> int:
-    count = 0
-    while promises:
-        promises, count = promises >> PROMISE_BITS, count + 1
-    return count
-
-
-@step
-def _pickups(facts: Floats) -> float:
+def _pickups(net: Network, facts: Floats) -> float:
     """Aboard or on their way."""
     total = facts[ABOARD]
-    for fact in range(FLYING + 1, len(facts), 2):
-        total += facts[fact]
+    for slot in range(net.drones):
+        total += facts[FLYING + 2 * slot + 1]
     return float(total)
 
 
 @step
-def _levels_left(moves: Moves, search: Search, facts: Floats) -> int:
+def _is_served_on_leaving(net: Network, site: int) -> bool:
+    """A customer that is a dock is served after the launches, so a label there has its clock at those."""
+    return net.first_dock <= site < net.customers
+
+
+@step
+def _leaves(net: Network, site: int, clock: float) -> float:
+    return float(max(clock, net.ready[site]) + net.service[site]) if _is_served_on_leaving(net, site) else clock
+
+
+@step
+def _levels_left(net: Network, moves: Moves, search: Search, facts: Floats) -> int:
     levels = moves.levels
     left, room = (
         len(levels.slots) - 1 - int(facts[USED]),
-        search.capacity - (_pickups(facts) if levels.is_pickup else facts[PEAK]),
+        search.capacity - (_pickups(net, facts) if levels.is_pickup else facts[PEAK]),
     )
     return left if levels.are_sets else min(left, int(room * levels.per_unit + 1e-6) + levels.spare)
 
@@ -102,7 +108,7 @@ def _rest(bounds: Floats, promises: int) -> float:
 def _so_far(net: Network, moves: Moves, labels: Labels, label: int) -> float:
     """What the completion bounds are added to."""
     lift, promises = -INF if len(moves.lifts) else 0.0, labels.promises[label]
-    for slot in range(max(1, _aloft(promises)) if len(moves.lifts) else 0):
+    for slot in range(max(1, count_of(promises)) if len(moves.lifts) else 0):
         by_site = moves.lifts[labels.links[label, SITE], promise_at(promises, slot)]
         total = by_site[net.depot]
         for word in range(labels.memory.shape[1]):
@@ -110,7 +116,10 @@ def _so_far(net: Network, moves: Moves, labels: Labels, label: int) -> float:
             while sites:
                 total, sites = total + by_site[64 * word + lowest_bit(sites)], sites & sites - 1
         lift = max(lift, total)
-    return float(labels.facts[label, REDUCED] + net.wage * labels.facts[label, CLOCK] + lift)
+    site = labels.links[label, SITE]
+    leaves = _leaves(net, site, labels.facts[label, CLOCK])
+    late = late_charge(net, site, leaves) if _is_served_on_leaving(net, site) else 0.0
+    return float(labels.facts[label, REDUCED] + late + net.wage * leaves + lift)
 
 
 @step
@@ -124,24 +133,30 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
     """Keep the draft if it can still become a wanted group."""
     draft = labels.made[0]
     facts, site, promises = labels.facts[draft], labels.links[draft, SITE], labels.promises[draft]
-    if max(facts[PEAK], _pickups(facts)) > search.capacity or facts[COST] == INF:
+    if max(facts[PEAK], _pickups(net, facts)) > search.capacity or facts[COST] == INF:
         return
     for word in range(labels.memory.shape[1]):
         labels.memory[draft, word] &= search.remembered[site, word]
     if len(moves.needed) and not is_subset(moves.needed[site], labels.memory[draft]):
         return
-    bounds = moves.bounds[moves.levels.slots[_levels_left(moves, search, facts)], row_of(net, site, -int(facts[BUSY]))]
+    bounds = moves.bounds[
+        moves.levels.slots[_levels_left(net, moves, search, facts)], row_of(net, site, -int(facts[BUSY]))
+    ]
     estimate = facts[ESTIMATE] = _so_far(net, moves, labels, draft) + _rest(bounds, promises)
     if estimate > _ceiling(search, int(facts[USED])):
         return
-    if (facts[CLOCK] + search.shortest[site, net.depot]) * (1 - 1e-12) > net.shift:
+    leaves, stay = _leaves(net, site, facts[CLOCK]), net.service[site] * _is_served_on_leaving(net, site)
+    if (leaves + search.shortest[site, net.depot]) * (1 - 1e-12) > net.shift:
         return
-    for slot in range(_aloft(promises)):
+    if net.hover and not can_keep_promises(net, facts, promises, site, stay, search.shortest):
+        return
+    for slot in range(count_of(promises)):
         # A drone that cannot keep the truck waiting is as good as any other.
-        soonest = facts[CLOCK] + search.shortest[site, net.customers + promise_at(promises, slot)]
+        soonest = leaves + search.shortest[site, net.first_dock + promise_at(promises, slot)]
         facts[FLYING + 2 * slot] *= facts[FLYING + 2 * slot] > soonest * (1 - 1e-12)
     search.has_failed[0] |= draft + 1 == len(labels.promises)
-    search.work[0] -= 0 if search.has_failed[0] else 8 + keep_unless_dominated(labels)
+    may_dominate = not (search.is_strict and (promises > 0 or facts[put_off(net)] > 0))
+    search.work[0] -= 0 if search.has_failed[0] else 8 + keep_unless_dominated(labels, may_dominate)
     beam = search.beam[int(facts[USED])]
     for rank in range(len(beam) if labels.made[0] > draft else 0):
         beam[rank], estimate = min(beam[rank], estimate), max(beam[rank], estimate)
@@ -151,7 +166,7 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
 def _land(net: Network, labels: Labels, draft: int, dock: int) -> int:
     """Wait for the drones that land at this dock and recover them. Returns how many there were."""
     facts, promises, kept = labels.facts[draft], labels.promises[draft], 0
-    labels.promises[draft], aloft = 0, _aloft(promises)
+    labels.promises[draft], aloft = 0, count_of(promises)
     for slot in range(aloft):
         arrival, pickups = facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1]
         facts[FLYING + 2 * slot] = facts[FLYING + 2 * slot + 1] = 0.0
@@ -161,13 +176,28 @@ def _land(net: Network, labels: Labels, draft: int, dock: int) -> int:
             labels.promises[draft] |= promise_at(promises, slot) + 1 << PROMISE_BITS * kept
             facts[FLYING + 2 * kept], facts[FLYING + 2 * kept + 1], kept = arrival, pickups, kept + 1
     facts[CLOCK] += (aloft - kept) * net.recovery_time
+    if net.hover and kept < aloft:
+        recover(net, facts, promises, dock, aloft - kept)
     return aloft - kept
+
+
+@step
+def _finish_service(net: Network, facts: Floats, promises: int, customer: int) -> None:
+    facts[CLOCK] = max(facts[CLOCK], net.ready[customer]) + net.service[customer]
+    late = late_charge(net, customer, facts[CLOCK])
+    facts[REDUCED], facts[COST] = facts[REDUCED] + late, facts[COST] + late
+    if net.hover:
+        pass_time(net, facts, promises, net.service[customer])
 
 
 @step
 def _drive(net: Network, moves: Moves, labels: Labels, label: int, target: int) -> int:
     site, draft = labels.links[label, SITE], draft_from(labels, label, target)
     facts, leg = labels.facts[draft], net.drive[site, target]
+    if _is_served_on_leaving(net, site):
+        _finish_service(net, facts, labels.promises[draft], site)
+    if net.hover:
+        pass_time(net, facts, labels.promises[draft], leg)
     facts[REDUCED], facts[COST] = facts[REDUCED] + moves.legs[site, target], facts[COST] + net.drive_cost * leg
     facts[CLOCK], facts[PEAK], facts[BUSY], facts[IDLE] = facts[CLOCK] + leg, max(facts[PEAK], facts[ABOARD]), 0.0, 0.0
     include(labels.memory[draft], target)
@@ -175,43 +205,43 @@ def _drive(net: Network, moves: Moves, labels: Labels, label: int, target: int) 
 
 
 @step
-def _serve(net: Network, moves: Moves, search: Search, labels: Labels, label: int, customer: int) -> None:
-    facts = labels.facts[_drive(net, moves, labels, label, customer)]
-    facts[CLOCK] = max(facts[CLOCK], net.ready[customer]) + net.service[customer]
-    late = late_charge(net, customer, facts[CLOCK])
-    facts[REDUCED], facts[COST] = facts[REDUCED] + late, facts[COST] + late
-    facts[USED], facts[ABOARD] = facts[USED] + moves.levels.uses[customer], facts[ABOARD] + net.pickup[customer]
-    facts[PEAK] = max(facts[PEAK] + net.delivery[customer], facts[ABOARD])
-    _offer(net, moves, search, labels)
-
-
-@step
-def _dock(net: Network, moves: Moves, search: Search, labels: Labels, label: int, station: int) -> None:
+def _stop(net: Network, moves: Moves, search: Search, labels: Labels, label: int, site: int) -> None:
     """Drones leave together after all launches, so where launches take time, their number is chosen on arrival."""
-    for unused in range(net.drones + 1 if net.launch_time else 1):
-        draft = _drive(net, moves, labels, label, station)
+    is_dock, last = site >= net.first_dock, labels.links[label, SITE]
+    for unused in range(net.drones + 1 if net.launch_time and is_dock else 1):
+        draft, seats = _drive(net, moves, labels, label, site), 0
         facts = labels.facts[draft]
-        if (
-            not _land(net, labels, draft, station - net.customers)
-            and not search.is_shortcut[labels.links[label, SITE], station]
-        ):
-            facts[IDLE] = _MAY_GO_HOME if labels.links[label, SITE] == net.depot else _MUST_LAUNCH
-        seats = net.drones - _aloft(labels.promises[draft]) - unused
-        facts[BUSY], facts[CLOCK] = -seats, facts[CLOCK] + seats * net.launch_time
-        if seats > 0 or (seats == 0 and facts[IDLE] < _MUST_LAUNCH):
+        if is_dock:
+            landed = _land(net, labels, draft, site - net.first_dock)
+            if not (landed or site < net.customers or search.is_shortcut[last, site]):
+                facts[IDLE] = _MAY_GO_HOME if last == net.depot else _MUST_LAUNCH
+            seats = net.drones - count_of(labels.promises[draft]) - unused
+            facts[BUSY], facts[CLOCK] = -seats, facts[CLOCK] + seats * net.launch_time
+            if net.hover:
+                pass_time(net, facts, labels.promises[draft], seats * net.launch_time)
+        else:
+            _finish_service(net, facts, labels.promises[draft], site)
+        if site < net.customers:
+            facts[USED], facts[ABOARD] = facts[USED] + moves.levels.uses[site], facts[ABOARD] + net.pickup[site]
+            # The leg from a dock counts only once the launches have taken their loads off.
+            facts[PEAK] = max(facts[PEAK] + net.delivery[site], 0.0 if is_dock else facts[ABOARD])
+        if seats > 0 or facts[IDLE] < _MUST_LAUNCH:
             _offer(net, moves, search, labels)
+        if not seats:
+            return
 
 
 @step
 def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: int) -> None:
     draft = _drive(net, moves, labels, label, net.depot)
-    _land(net, labels, draft, net.depot - net.customers)
+    _land(net, labels, draft, net.depot - net.first_dock)
     facts = labels.facts[draft]
     reduced, cost = facts[REDUCED] + net.wage * facts[CLOCK], facts[COST] + net.wage * facts[CLOCK]
     reduced += moves.levels.ends[len(moves.levels.ends) - 1 - int(facts[USED])]
     if labels.promises[draft] or facts[CLOCK] > net.shift or reduced > search.limit[0]:
         return
     # Whole groups are rivals only of each other, and only by their cost.
+    may_dominate = not (search.is_strict and facts[put_off(net)] > 0)
     fill(facts, 0.0)
     facts[COST], labels.promises[draft] = cost, -1
     for word in range(labels.memory.shape[1]):
@@ -220,7 +250,7 @@ def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: 
     if draft + 1 == len(labels.promises):
         search.has_failed[0] = True
     elif search.lists_all:
-        keep_unless_dominated(labels)
+        keep_unless_dominated(labels, may_dominate)
     else:
         facts[REDUCED] = reduced
         search.limit[0] = min(search.limit[0], search.limit[1] + _WORTH_KEEPING * (reduced - search.limit[1]))
@@ -228,10 +258,17 @@ def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: 
 
 
 @step
+def _is_promised(promises: int, dock: int) -> bool:
+    while promises and promise_at(promises, 0) != dock:
+        promises >>= PROMISE_BITS
+    return promises != 0
+
+
+@step
 def _promise(labels: Labels, draft: int, dock: int, arrival: float, pickups: float) -> None:
     """The first promise of a dock stands for all drones that land there."""
     facts, promises = labels.facts[draft], labels.promises[draft]
-    slot = _aloft(promises)
+    slot = count_of(promises)
     while slot and promise_at(promises, slot - 1) > dock:
         facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1] = (
             facts[FLYING + 2 * slot - 2],
@@ -263,17 +300,19 @@ def _launch(
     site, size = labels.links[label, SITE], sorties.sizes[sortie]
     earned = delivered = picked = service = used = 0.0
     for customer in sorties.members[sortie, :size]:
-        earned += moves.drops[site - net.customers, dock, customer]
+        if not net.first_dock and _is_promised(labels.promises[label], customer):
+            return
+        earned += moves.drops[site - net.first_dock, dock, customer]
         delivered, picked = delivered + net.delivery[customer], picked + net.pickup[customer]
         service, used = service + net.drone_service[customer], used + moves.levels.uses[customer]
-    if max(labels.facts[label, PEAK] + delivered, _pickups(labels.facts[label]) + picked) > search.capacity:
+    if max(labels.facts[label, PEAK] + delivered, _pickups(net, labels.facts[label]) + picked) > search.capacity:
         return
-    first = known_orders(net, sorties, orders, sortie, site, net.customers + dock, search.flag)
+    first = known_orders(net, sorties, orders, sortie, site, net.first_dock + dock, search.flag)
     search.work[0], search.has_failed[0] = search.work[0] - 5, search.has_failed[0] or not first
     for order in range(first, orders.ends[first] if first else 0):
         draft = draft_from(labels, label, site)
         facts, links = labels.facts[draft], labels.links[draft]
-        links[ORDER], links[DROPS], links[LANDING] = order, size, net.customers + dock
+        links[ORDER], links[DROPS], links[LANDING] = order, size, net.first_dock + dock
         cost = order_cost(net, orders, order, size, facts[CLOCK])
         facts[REDUCED], facts[COST] = facts[REDUCED] + cost - earned, facts[COST] + cost
         facts[USED], facts[PEAK], facts[BUSY], facts[IDLE] = (
@@ -282,7 +321,10 @@ def _launch(
             facts[BUSY] + 1,
             0.0,
         )
-        _promise(labels, draft, dock, landing_time(orders, order, facts[CLOCK], service), picked)
+        arrival = landing_time(orders, order, facts[CLOCK], service)
+        if net.hover:
+            take_off(net, facts, labels.promises[draft], dock, orders.flights[order] + service, arrival)
+        _promise(labels, draft, dock, arrival, picked)
         unite(labels.memory[draft], sorties.sets[sortie])
         for word in range(labels.memory.shape[1] if search.lists_all else 0):
             labels.memory[draft, word] &= search.remembered[net.depot, word]
@@ -294,7 +336,7 @@ def _extend(
     net: Network, sorties: Sorties, orders: Orders, moves: Moves, search: Search, labels: Labels, label: int
 ) -> None:
     facts, site, promises = labels.facts[label], labels.links[label, SITE], labels.promises[label]
-    memory, bundles, left = labels.memory[label], moves.levels.bundles, _levels_left(moves, search, facts)
+    memory, bundles, left = labels.memory[label], moves.levels.bundles, _levels_left(net, moves, search, facts)
     levels, used, so_far = moves.levels, int(facts[USED]), _so_far(net, moves, labels, label)
     search.work[0] -= net.depot // 4
     if facts[USED] and facts[IDLE] <= _MAY_GO_HOME and moves.legs[site, net.depot] < INF:
@@ -303,20 +345,17 @@ def _extend(
         slot, leg = slot_after(levels, left, levels.uses[target]), moves.least_legs[site, target]
         if slot < 0 or leg == INF or contains(memory, target):
             continue
-        if target < net.customers:
-            if so_far + leg + _rest(moves.bounds[slot, target], promises) <= _ceiling(
-                search, used + levels.uses[target]
-            ):
-                _serve(net, moves, search, labels, label, target)
-        elif so_far + leg + moves.bounds[slot, row_of(net, target, net.drones), -1] <= _ceiling(search, used):
-            _dock(net, moves, search, labels, label, target)
+        bounds = moves.bounds[slot, row_of(net, target, net.drones if target >= net.first_dock else 0)]
+        rest = _rest(bounds, promises if target < net.customers else 0)
+        if so_far + leg + rest <= _ceiling(search, used + levels.uses[target]):
+            _stop(net, moves, search, labels, label, target)
     if not facts[BUSY]:
         return
     row = row_of(net, site, -1 - int(facts[BUSY]))
-    for bundle in range(bundles.starts[site - net.customers], bundles.starts[site - net.customers + 1]):
+    for bundle in range(bundles.starts[site - net.first_dock], bundles.starts[site - net.first_dock + 1]):
         slot, dock = slot_after(levels, left, bundles.uses[bundle]), bundles.lands[bundle]
         search.work[0] -= not bundle & 3
-        if slot < 0 or moves.least_bundles[bundle] == INF or contains(memory, net.customers + dock):
+        if slot < 0 or moves.least_bundles[bundle] == INF or contains(memory, net.first_dock + dock):
             continue
         bounds = moves.bounds[slot, row]
         room = _ceiling(search, used + bundles.uses[bundle]) - so_far - max(bounds[dock], _rest(bounds, promises))

@@ -1,4 +1,4 @@
-"""Moves that hold trucks to given legs, and each flown customer to given stations. They find the best sorties."""
+"""Moves that hold trucks to given legs, and each flown customer to given docks. They find the best sorties."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from bnp.kernels.jit import Flags2
 from bnp.kernels.primitives import bit_sets
 from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.promises.moves import Moves
 
 
@@ -15,15 +16,14 @@ def is_whole(flow: Flow) -> bool:
     return bool(flow.stops[-1] > 0.5 and abs(2 * flow.links - (2 * flow.links).round()).max() <= 1e-4)
 
 
-def within(moves: Moves, flow: Flow) -> list[Moves]:
+def within(net: Network, moves: Moves, flow: Flow) -> list[Moves]:
     """For a whole solution. A sortie may go either way between the docks that it has there."""
-    count = len(flow.stops) - len(moves.levels.bundles.starts) + 1
     is_flown = np.zeros(moves.drops.shape, dtype=np.bool_)
     if is_flown.size:
-        is_flown[flow.launches - count, flow.lands - count, flow.customers] = True
+        is_flown[flow.launches - net.first_dock, flow.lands - net.first_dock, flow.customers] = True
     moves = moves._replace(drops=np.where(is_flown | is_flown.transpose(1, 0, 2), moves.drops, -np.inf))
     ways = [way for stops in _separate_routes(flow) for way in (stops, stops[::-1])]
-    return [_along(moves, way, flow, count) for way in ways] or [_on_legs(moves, flow.links > 0.25)]
+    return [_along(moves, way, flow, net.customers) for way in ways] or [_on_legs(moves, flow.links > 0.25)]
 
 
 def _on_legs(moves: Moves, is_open: Flags2) -> Moves:

@@ -1,6 +1,7 @@
 """The labelling for one kind of truck, which prices routes that remember nothing, and lists true groups."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,10 +11,12 @@ from bnp.kernels.jit import Flags, Flags2, Floats, Halves2, Ints
 from bnp.kernels.primitives import bit_sets
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts
+from bnp.pricing.groups.itinerary import group_column
 from bnp.pricing.groups.network import has_clock
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises import labels as fact
 from bnp.pricing.groups.promises.extension import Search, label_groups
+from bnp.pricing.groups.promises.hovering import compared_facts, fact_count
 from bnp.pricing.groups.promises.labels import MOST_PROMISES, NO_LABEL, Labels, itineraries, label_bytes, new_labels
 from bnp.pricing.groups.promises.levels import Levels, load_levels
 from bnp.pricing.groups.promises.moves import Moves, fill_bounds, lifted, priced_moves, row_of
@@ -55,8 +58,15 @@ class Labelling:
         # Loads need not be compared where all of them together fit.
         has_loads = net.delivery.sum() + net.pickup.sum() > net.truck_capacity
         self._facts = [fact.USED, fact.BUSY, fact.IDLE] + [fact.PEAK] * bool(has_loads)
-        self._facts += [fact.CLOCK, *flying[::2]] if has_clock(net) else []
+        # With no deadline, every launch can be put off until all are ready, so hovering alone needs no clock.
+        self._facts += [fact.CLOCK, *flying[::2]] if has_clock(net._replace(hover=False)) else []
         self._facts += [fact.ABOARD, *flying[1::2]] if has_loads and net.pickup.any() else []
+        self._facts += compared_facts(net)
+
+    def twin(self, *, has_deadlines: bool) -> "Labelling":
+        """One that can list at the same time as this, under its moves. Without deadlines it lists a relaxation."""
+        net = self.prep.net if has_deadlines else self.prep.net._replace(due=self.prep.net.due + np.inf, shift=np.inf)
+        return Labelling(replace(self.prep, net=net), self.least, self._has_bounds, self._levels)
 
     def moves(self, earnings: Earnings, flag: Ints) -> Moves:
         moves = priced_moves(self.prep, self.least, self._levels, earnings)
@@ -90,30 +100,45 @@ class Labelling:
         return self._found(labels, best), -np.inf if budget.spent else float(lowest), is_exact
 
     def list_groups(
-        self, moves: Moves, threshold: float, once: Flags, work: int, budget: Budget, pause: Pause
+        self, moves: Moves, threshold: float, once: Flags, is_strict: bool, work: int, budget: Budget, pause: Pause
     ) -> Generator[Pause, None, Found | None]:
         """For each group with a reduced cost up to `threshold`, one on the same customers that costs no more.
 
         That one may visit a station twice, unless `once` marks it. None if the work or the memory runs out. Dominance
         compares the reduced cost as well as the cost, so that what replaces a group also stays within the threshold.
+
+        Where drones hover, its cost is only a bound, unless the list `is_strict`. That takes far more labels.
         """
-        net = self.prep.net
+        net, is_strict = self.prep.net, is_strict and self.prep.net.hover
         labels = self._new_labels(moves, work, [fact.COST, *self._facts], self._is_customer, budget)
-        remembered = np.tile(self._is_customer | once, (len(once), 1))
+        remembered = np.tile(self._is_customer | once | is_strict, (len(once), 1))
         # Only shortcuts can be on a cycle that serves nobody, and without their earnings such a cycle may gain.
         remembered[net.customers : net.depot] |= self.prep.is_shortcut & bool(len(moves.lifts))
         search = self._new_search(moves, threshold + self._error(moves, labels), 0, remembered, budget)
-        search, self._lists_in_hand = search._replace(lists_all=True), self._lists_in_hand + 1
+        search, self._lists_in_hand = search._replace(lists_all=True, is_strict=is_strict), self._lists_in_hand + 1
         try:
             for left in range(work, 0, -_WORK_AT_A_TIME):
                 if self._goes_on(moves, search, labels, min(left, _WORK_AT_A_TIME), budget):
-                    return self._found(labels, _whole_groups(labels))
+                    groups = _whole_groups(labels)
+                    return self._found(labels, self._costed_anew(labels, groups, budget) if is_strict else groups)
                 if search.has_failed[0] or budget.spent:
                     break
                 yield pause
         finally:
             self._lists_in_hand -= 1
         return None
+
+    def _costed_anew(self, labels: Labels, groups: Ints, budget: Budget) -> Ints:
+        """The cheapest on each set of customers, by their true costs. Some are missing if the budget ends."""
+        best: dict[bytes, int] = {}
+        costs = labels.facts[:, fact.COST]
+        for group in groups[np.argsort(costs[groups], kind="stable")].tolist():
+            rival = best.get(name := labels.memory[group].tobytes())
+            if (least := np.inf if rival is None else costs[rival]) > costs[group] and not budget.spent:
+                tokens = itineraries(labels, self._orders.customers, np.array([group]))[0]
+                costs[group] = group_column(self.prep.net, tokens.tolist()).cost
+                best |= {name: group} if costs[group] < least else {}
+        return np.array(list(best.values()), dtype=np.int64)
 
     def _error(self, moves: Moves, labels: Labels) -> float:
         """By how much the search can overstate a true group's reduced cost. It has a step for each site at most."""
@@ -124,9 +149,10 @@ class Labelling:
         if not self._lists_in_hand:
             make_room(self._orders)
         words, drones, legs = bit_sets(same[None])[0], self.prep.net.drones, moves.legs[np.isfinite(moves.legs)]
-        capacity = min(work // _STEPS_PER_LABEL, budget.memory // 2 // label_bytes(drones, len(words))) + drones + 2
+        facts = fact_count(self.prep.net)
+        capacity = min(work // _STEPS_PER_LABEL, budget.memory // 2 // label_bytes(facts, len(words))) + drones + 2
         margin = 1e-11 * float(np.median(np.abs(legs))) if len(legs) else 0.0
-        return new_labels(capacity, drones, len(moves.levels.slots), compared, words, margin)
+        return new_labels(capacity, facts, len(moves.levels.slots), compared, words, margin)
 
     def _new_search(self, moves: Moves, limit: float, width: int, remembered: Flags2, budget: Budget) -> Search:
         # Even with no threshold, what cannot be finished is not wanted.
@@ -136,6 +162,7 @@ class Labelling:
             cursor=np.array([0, NO_LABEL]),
             has_failed=np.zeros(1, dtype=np.bool_),
             lists_all=False,
+            is_strict=False,
             beam=np.full((len(moves.levels.slots), width), np.inf),
             remembered=bit_sets(remembered),
             shortest=self.prep.shortest_drive,

@@ -3,6 +3,9 @@
 A label is the beginning of a group. Labels are compared only at the same site and with the same promises. One
 dominates another if it remembers no more sites and none of its facts is higher. That is safe because every way to
 finish the other is then open to it, with no later clock and no more load aboard, on any times.
+
+Where drones hover, a later launch may have to be put off, which changes the past. The rule is then safe only for the
+relaxation that labels follow, and for true groups if the better label has no drone aloft and has put off no launch.
 """
 
 from typing import NamedTuple
@@ -16,6 +19,7 @@ from bnp.pricing.groups.itinerary import DROP, LAND, STOP, token
 # Facts. Costs are without wages, which follow from the clock at the end. BUSY is minus the launches still allowed at
 # this stop. PEAK is the most load so far on any leg, counting only the deliveries made so far. ESTIMATE bounds the
 # whole group's reduced cost. From FLYING on, each promise has its drone's arrival and the pickups that it brings.
+# Those of `hovering` come last.
 REDUCED, USED, BUSY, IDLE, COST, CLOCK, PEAK, ABOARD, ESTIMATE, FLYING = range(10)
 # Links. A label that launches a sortie has its ORDER and its landing, and any other has an ORDER of 0.
 SITE, PARENT, ORDER, DROPS, LANDING, NEXT_RIVAL, NEXT_IN_LEVEL, IS_DOMINATED = range(8)
@@ -39,14 +43,14 @@ class Labels(NamedTuple):
     margin: float  # by which a reduced cost may be higher and still dominate, so that rounding error makes no rivals
 
 
-def label_bytes(drones: int, words: int) -> int:
-    return 8 * (FLYING + 2 * drones + 1 + words) + 4 * (IS_DOMINATED + 3)
+def label_bytes(facts: int, words: int) -> int:
+    return 8 * (facts + 1 + words) + 4 * (IS_DOMINATED + 3)
 
 
-def new_labels(capacity: int, drones: int, levels: int, compared: list[int], same: Ints, margin: float) -> Labels:
+def new_labels(capacity: int, facts: int, levels: int, compared: list[int], same: Ints, margin: float) -> Labels:
     return Labels(
         made=np.zeros(1, dtype=np.int64),
-        facts=np.empty((capacity + 1, FLYING + 2 * drones)),
+        facts=np.empty((capacity + 1, facts)),
         links=np.empty((capacity + 1, IS_DOMINATED + 1), dtype=np.int32),
         promises=np.empty(capacity + 1, dtype=np.int64),
         memory=np.empty((capacity + 1, len(same)), dtype=np.int64),
@@ -62,6 +66,14 @@ def new_labels(capacity: int, drones: int, levels: int, compared: list[int], sam
 def promise_at(promises: int, slot: int) -> int:
     """The dock, or -1 past the last promise."""
     return (promises >> PROMISE_BITS * slot & (1 << PROMISE_BITS) - 1) - 1
+
+
+@step
+def count_of(promises: int) -> int:
+    count = 0
+    while promises:
+        promises, count = promises >> PROMISE_BITS, count + 1
+    return count
 
 
 @step
@@ -95,7 +107,7 @@ def _dominates(labels: Labels, one: int, other: int) -> bool:
 
 
 @step
-def keep_unless_dominated(labels: Labels) -> int:
+def keep_unless_dominated(labels: Labels, may_dominate: bool) -> int:
     """Keep the draft, and return how many rivals it met. There must be room for it."""
     draft, links = labels.made[0], labels.links
     mixed = (labels.promises[draft] * 0x1E3779B97F4A7C15 + links[draft, SITE]) * 0x2545F4914F6CDD1D
@@ -108,7 +120,7 @@ def keep_unless_dominated(labels: Labels) -> int:
         is_rival = _is_rival(labels, rival, draft)
         if is_rival and _dominates(labels, rival, draft):
             return met
-        if is_rival and _dominates(labels, draft, rival):
+        if is_rival and may_dominate and _dominates(labels, draft, rival):
             links[rival, IS_DOMINATED] = True
             if before == NO_LABEL:
                 labels.rivals[slot] = after
@@ -117,7 +129,8 @@ def keep_unless_dominated(labels: Labels) -> int:
         else:
             before = rival
         rival = after
-    links[draft, NEXT_RIVAL], labels.rivals[slot] = labels.rivals[slot], draft
+    if may_dominate:
+        links[draft, NEXT_RIVAL], labels.rivals[slot] = labels.rivals[slot], draft
     enqueue(labels)
     return met
 

@@ -55,7 +55,7 @@ def set_levels(prep: Preprocessed) -> Levels:
 
 
 def _bundles(prep: Preprocessed, by_site: Ints) -> Bundles:
-    docks, uses = prep.net.depot + 1 - prep.net.customers, by_site[prep.sorties.members].sum(axis=1)
+    docks, uses = prep.net.depot + 1 - prep.net.first_dock, by_site[prep.sorties.members].sum(axis=1)
     by_use = np.argsort(uses, kind="stable").astype(np.int32)
     pairs, positions = np.nonzero(np.isfinite(prep.sorties.flights[by_use]).T)
     sorties = by_use[positions]

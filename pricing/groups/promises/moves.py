@@ -21,6 +21,7 @@ class Moves(NamedTuple):
     """`bounds[slot, row, promise]` is for the rest of a route.
 
     The row is the site, or `row_of` it where drones may still be launched. The promise is a dock, or the last for none.
+    At a customer with every seat, a promise of that customer is kept, and counts as none.
     """
 
     levels: Levels
@@ -46,7 +47,7 @@ def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings
         levels=levels,
         legs=legs,
         least_legs=least_legs,
-        drops=np.ascontiguousarray(earnings.drops) if net.drones else np.zeros((0, 0, 0)),
+        drops=earnings.drops(net.first_dock) if net.drones else np.zeros((0, 0, 0)),
         least_flights=np.empty(len(levels.bundles.sorties)),
         least_bundles=np.empty(len(levels.bundles.lands)),
         bounds=np.empty((levels.slots.max(initial=0) + 1, *bounds_shape(net))),
@@ -59,14 +60,14 @@ def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings
 
 
 def bounds_shape(net: Network) -> tuple[int, int]:
-    docks = net.depot + 1 - net.customers
+    docks = net.depot + 1 - net.first_dock
     return net.depot + 1 + net.drones * docks, docks + 1
 
 
 def fill_bounds(net: Network, moves: Moves, wanted: Ints, flag: Ints) -> None:
     """For these levels, which rise, after all lower ones. The bounds are useless once `flag` is up."""
     hops = _closure(moves.least_legs[net.customers : net.depot, net.customers : net.depot])
-    _fill_bounds(net, moves, wanted, hops, np.empty((2, len(hops), len(hops) + 2)), flag)
+    _fill_bounds(net, moves, wanted, hops, np.empty((2, len(hops), moves.bounds.shape[2])), flag)
 
 
 def lifted(net: Network, least: LeastCosts, moves: Moves, earnings: Earnings) -> Moves:
@@ -82,10 +83,10 @@ def lifted(net: Network, least: LeastCosts, moves: Moves, earnings: Earnings) ->
     credits = inside @ charges
     constant = (inside @ duals - credits.diagonal()) / 2
     np.fill_diagonal(credits, 0.0)
-    promised = np.vstack((inside[net.customers :], np.zeros(len(duals))))
+    promised = np.vstack((inside[net.first_dock :], np.zeros(len(duals))))
     lifts = credits[:, None] + ((1 - inside)[:, None] * promised) @ charges
     lifts[:, :, net.depot] = (constant - credits.sum(axis=1))[:, None]
-    drops = np.ascontiguousarray(others.drops) if net.drones else moves.drops
+    drops = others.drops(net.first_dock) if net.drones else moves.drops
     legs, stations = _leg_costs(net, least, others), slice(net.customers, net.depot)
     legs[stations, stations] += moves.raised
     return moves._replace(legs=legs, drops=drops, lifts=lifts)
@@ -117,7 +118,7 @@ def _end_of_cycles(legs: Floats2) -> float:
 @step
 def row_of(net: Network, site: int, seats: int) -> int:
     """For a stop where up to `seats` more drones may be launched."""
-    return site + seats * (net.depot + 1 - net.customers)
+    return site + seats * (net.depot + 1 - net.first_dock)
 
 
 @kernel
@@ -147,7 +148,10 @@ def _lower(target: Floats, source: Floats, added: float) -> None:
 
 @step
 def _launch_from(net: Network, moves: Moves, level: int, dock: int) -> None:
-    levels, bundles, site = moves.levels, moves.levels.bundles, net.customers + dock
+    levels, bundles, site = moves.levels, moves.levels.bundles, net.first_dock + dock
+    # No route is at a customer that it has yet to serve.
+    if levels.are_sets and level & levels.uses[site]:
+        return
     table, land, least = moves.bounds[levels.slots[level]], -1, INF
     for bundle in range(bundles.starts[dock], bundles.starts[dock + 1]):
         # By load, a sortie that is heavier and no cheaper than another to the same dock cannot lower the bound.
@@ -159,7 +163,7 @@ def _launch_from(net: Network, moves: Moves, level: int, dock: int) -> None:
         for seats in range(1, net.drones):
             source, target = moves.bounds[slot, row_of(net, site, seats - 1)], table[row_of(net, site, seats)]
             promised = source[land]
-            for promise in range(len(target)):
+            for promise in range(len(target) if promised < INF else 0):
                 value = least + (source[promise] if source[promise] > promised else promised)
                 target[promise] = value if value < target[promise] else target[promise]
         # With every drone aboard, there is no promise.
@@ -170,8 +174,8 @@ def _launch_from(net: Network, moves: Moves, level: int, dock: int) -> None:
 @kernel
 def _fill_bounds(net: Network, moves: Moves, wanted: Ints, hops: Floats2, scratch: Floats3, flag: Ints) -> None:
     """`hops` are the least costs between stations by way of stations, which use no level."""
-    levels, stations, none = moves.levels, len(hops), len(hops) + 1
-    working, arriving = scratch[0], scratch[1]
+    levels, stations, none = moves.levels, len(hops), moves.bounds.shape[2] - 1
+    working, arriving, first_station = scratch[0], scratch[1], net.customers - net.first_dock
     for level in wanted:
         if is_raised(flag):
             return
@@ -179,12 +183,13 @@ def _fill_bounds(net: Network, moves: Moves, wanted: Ints, hops: Floats2, scratc
         for row in range(len(table)):
             fill(table[row], INF)
         for site in range(net.depot + 1):
-            table[site, stations] = table[site, none] = moves.least_legs[site, net.depot] + levels.ends[level]
+            table[site, none - 1] = table[site, none] = moves.least_legs[site, net.depot] + levels.ends[level]
         for customer in range(net.customers):
             slot = slot_after(levels, level, levels.uses[customer])
+            row = row_of(net, customer, net.drones if customer >= net.first_dock else 0)
             for site in range(net.depot + 1 if slot >= 0 else 0):
-                _lower(table[site], moves.bounds[slot, customer], moves.least_legs[site, customer])
-        for dock in range(stations + 1):
+                _lower(table[site], moves.bounds[slot, row], moves.least_legs[site, customer])
+        for dock in range(none):
             _launch_from(net, moves, level, dock)
         for station in range(stations):
             site = net.customers + station
@@ -193,17 +198,19 @@ def _fill_bounds(net: Network, moves: Moves, wanted: Ints, hops: Floats2, scratc
                 _lower(working[station], table[row_of(net, site, seats)], 0.0)
             # With a promise, one drone is away.
             working[station, none] = min(working[station, none], table[row_of(net, site, net.drones), none])
-            working[station, station] = INF
+            working[station, first_station + station] = INF
         for station in range(stations):
             fill(arriving[station], INF)
             for other in range(stations):
                 _lower(arriving[station], working[other], hops[station, other])
         for station in range(stations):
-            for promise in range(stations):
-                kept = hops[station, promise] + arriving[promise, none]
-                arriving[station, promise] = min(arriving[station, promise], kept)
+            for other in range(stations):
+                kept = hops[station, other] + arriving[other, none]
+                arriving[station, first_station + other] = min(arriving[station, first_station + other], kept)
         for site in range(net.depot + 1):
             for station in range(stations):
                 _lower(table[site], arriving[station], moves.least_legs[site, net.customers + station])
-            for seats in range(1, net.drones + 1 if site >= net.customers else 0):
+            for seats in range(1, net.drones + 1 if site >= net.first_dock else 0):
                 _lower(table[row_of(net, site, seats)], table[row_of(net, site, seats - 1)], 0.0)
+        for customer in range(net.first_dock, net.customers):
+            table[row_of(net, customer, net.drones), customer] = table[row_of(net, customer, net.drones), none]

@@ -11,7 +11,7 @@ import numpy as np
 
 from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
-from bnp.kernels.jit import Floats, Halves2
+from bnp.kernels.jit import Floats, Halves2, Ints
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Parts
 from bnp.pricing.arcs.least_costs import least_costs
 from bnp.pricing.arcs.pricer import Asked, Legs, Priced, is_two_way
@@ -41,7 +41,7 @@ def parts_of(itineraries: Halves2) -> Parts:
     )
 
 
-def _loosened(prep: Preprocessed) -> Labelling:
+def _loosened(prep: Preprocessed, flag: Ints) -> Labelling:
     """With no clock, and one load in whole levels. The labels then know little more than their completion bounds."""
     levels, net = load_levels(prep, _LEVELS), prep.net
     loose = net._replace(
@@ -53,10 +53,14 @@ def _loosened(prep: Preprocessed) -> Labelling:
         ready=np.zeros(net.depot + 1),
         shift=np.inf,
         wage=0.0,
+        hover=False,
         drive_cost=net.drive_cost + net.wage,
     )
     return Labelling(
-        replace(prep, net=loose), least_costs(loose), True, levels._replace(is_pickup=False, per_unit=1.0, spare=0)
+        replace(prep, net=loose),
+        least_costs(loose, flag),
+        True,
+        levels._replace(is_pickup=False, per_unit=1.0, spare=0),
     )
 
 
@@ -65,8 +69,8 @@ class GroupPricer:
 
     smoothing = 0.9
 
-    def __init__(self, preps: Sequence[Preprocessed]) -> None:
-        self._kinds = [_loosened(prep) for prep in preps]
+    def __init__(self, preps: Sequence[Preprocessed], flag: Ints) -> None:
+        self._kinds = [_loosened(prep, flag) for prep in preps]
         nets = [kind.prep.net for kind in self._kinds]
         stations = slice(nets[0].customers, nets[0].depot)
         costs = np.min([times_cost(net.drive_cost, net.drive[stations, stations]) for net in nets], axis=0)

@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.models.pickup_delivery.exact.relaxations import deepening, master, search, tree
+from bnp.models.pickup_delivery.exact.relaxations import deepening, search, tree
 from bnp.models.pickup_delivery.exact.relaxations.closing import Progress
 from bnp.models.pickup_delivery.methods.plans import groups_of
+from bnp.models.shared import relaxation as master
 from bnp.pricing.arcs.cuts import Columns, Parts
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.promises.pricer import parts_of
 from tests.brute_force import optimum
 from tests.honesty import assert_proven, assert_true_when_stopped_anywhere
-from tests.random_instances import crowded, mixed, stretched, windowed, working_day
+from tests.random_instances import crowded, hovering, mixed, small_docked, stretched, windowed, working_day
 
-RECIPES = [mixed, crowded, stretched, windowed, working_day]
+RECIPES = [mixed, crowded, stretched, windowed, working_day, small_docked]
 WAYS = [
     (),
     ("arc-branching",),
@@ -49,7 +50,7 @@ def test_the_search_finds_and_proves_the_optimum(recipe, seed):
 def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeypatch):
     """With no plan to cap them, the bounds are seen as the relaxations give them."""
     instance, cuts, bounds = recipe(seed), [], []
-    best, find_cuts = bnp.solve(instance, method="pulse"), master.violated_cuts
+    best, find_cuts = bnp.solve(instance, method="hybrid" if recipe is small_docked else "pulse"), master.violated_cuts
     monkeypatch.setattr(master, "violated_cuts", lambda *given: cuts.append(find_cuts(*given)) or cuts[-1])
     monkeypatch.setattr(search, "Progress", lambda bound, *_: bounds.append(bound) or Progress())
     monkeypatch.setattr(deepening, "Progress", search.Progress)
@@ -75,13 +76,16 @@ def plan_parts(instance, plan):
     return parts._replace(owners=np.zeros_like(parts.owners))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(18))
 def test_branching_down_to_single_routes_proves_the_optimum(seed, monkeypatch):
     """Lists fail at every node, so only routes with all their features pinned can close one."""
     monkeypatch.setattr(tree.ArcTree, "_closed", lambda _, bound, insists: returning(bound))
     monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
     monkeypatch.setattr(search, "by_duals", lambda *_: iter(()))
     instance = stretched(seed) if seed % 2 else mixed(seed)
+    if seed >= 10:
+        instance = hovering(seed, customers=4)
+        instance = replace(instance, truck=replace(instance.truck, wage=0), late_cost=0.4)
     instance = replace(instance, truck=replace(instance.truck, count=1 + seed % 3 // 2, capacity=None))
     result = solve_on_arcs(instance, "subset-bounds", "group-relaxation")
     assert_proven(result, optimum(instance))

@@ -17,6 +17,7 @@ from bnp.kernels.jit import Flags, Flags2, Floats, Floats2
 from bnp.models.shared.relaxation import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.promises.given_routes import is_whole
 
 _FRACTIONAL = 1e-4
@@ -61,14 +62,14 @@ class Brancher:
         return int(max(merits, key=merits.__getitem__))
 
 
-def pinned_children(branch: Branch, flow: Flow, customers: int) -> list[Branch]:
+def pinned_children(branch: Branch, flow: Flow, net: Network) -> list[Branch]:
     """For a whole solution: with the first of its features that is still free, and without. None if all are pinned."""
     unused = flow.stops < 0.5
     unused[-1] = False
     if (unused & branch.may_stop).any() and flow.stops.any():
         row = Cuts.on_entries(unused[None], 0, 0)
         return [_with_row(branch, side) for side in _sides(row, np.array([0.5]), 0)]
-    for same, other in _features(flow, customers) if is_whole(flow) else ():
+    for same, other in _features(flow, net.customers, net.first_dock) if is_whole(flow) else ():
         # One truck cannot visit a station twice.
         is_given = branch.most == 1 and same.entry[0] and same.sets.sum() == 1 and same.upper[0] == 1
         if not (is_given or _is_among(same, branch.rows)):
@@ -81,10 +82,11 @@ def _is_among(row: Cuts, rows: Cuts) -> bool:
     return bool(np.all(list(equal), axis=0).any())
 
 
-def _features(flow: Flow, customers: int) -> Iterator[tuple[Cuts, Cuts]]:
-    """Of a whole solution: its trucks, customers and stations, who is served from each, and its legs.
+def _features(flow: Flow, customers: int, first_dock: int) -> Iterator[tuple[Cuts, Cuts]]:
+    """Of a whole solution: its trucks, customers and stations, who is flown from or to each dock, and its legs.
 
-    Each is a row that only solutions with this feature meet, and the row that all others meet.
+    Each is a row that only solutions with this feature meet, and the row that all others meet. A customer
+    may count among the stops by being flown from one of them, but that dock's row then rules it out.
     """
     sites, served = np.arange(len(flow.stops)), _served_from_docks(flow) > 0.5
     stops, is_customer = (flow.stops > 0.5) & (sites < sites[-1]), sites < customers
@@ -95,8 +97,9 @@ def _features(flow: Flow, customers: int) -> Iterator[tuple[Cuts, Cuts]]:
     counts = [
         (members, members * 1.0, round(flow.stops @ members)) for members in (stops & is_customer, stops & ~is_customer)
     ]
-    for station in sites[stops & ~is_customer]:
-        counts.append((sites == station, np.where(served[station], 1.0, -1.0 * is_customer), served[station].sum()))
+    for dock in sites[stops & (sites >= first_dock)]:
+        others = is_customer & (sites != dock)
+        counts.append((sites == dock, np.where(served[dock], 1.0, -1.0 * others), served[dock].sum()))
     for members, weights, total in counts:
         row = Cuts.on_entries(members[None], 0, 0)._replace(weights=-weights[None], entry=np.zeros(1))
         other, same = _sides(row, np.array([total - 0.5]), 0)
@@ -143,10 +146,10 @@ def _on_direction(branch: Branch, master: Master) -> list[Branch]:
 
 def _on_drops(flow: Flow) -> tuple[Cuts, Floats]:
     sites, served = len(flow.stops), _served_from_docks(flow)
-    stations, customers = np.nonzero(served[:-1])
-    rows = Cuts.on_entries(np.arange(sites) == stations[:, None], 0, 0)
-    rows.weights[np.arange(len(stations)), customers], rows.entry[:] = -1.0, 0.0
-    return rows, served[stations, customers]
+    docks, customers = np.nonzero(served[:-1])
+    rows = Cuts.on_entries(np.arange(sites) == docks[:, None], 0, 0)
+    rows.weights[np.arange(len(docks)), customers], rows.entry[:] = -1.0, 0.0
+    return rows, served[docks, customers]
 
 
 def _sides(rows: Cuts, values: Floats, row: int) -> tuple[Cuts, Cuts]:

@@ -20,13 +20,11 @@ _WITHOUT_END, _UNPROVEN = 0.2, 0.7
 
 
 def by_subsets(closer: Closer, most: int, run: Run) -> Iterator[Progress]:
-    overhead, kinds = most * closer.overhead, None
-    while kinds is not closer.kinds:
-        kinds = closer.kinds
-        moves = yield from plan_bounds(kinds, most, run.objective - overhead, run.budget, Progress())
-        if not run.budget.spent:
-            floor = min([run.objective, *(overhead + kind.least_of_all(each) for kind, each in moves)])
-            yield from _deepen(closer, Prices(overhead, moves), floor, run)
+    overhead = most * closer.overhead
+    moves = yield from plan_bounds(closer.kinds, most, run.objective - overhead, run.budget, Progress())
+    if not run.budget.spent:
+        floor = min([run.objective, *(overhead + kind.least_of_all(each) for kind, each in moves)])
+        yield from _deepen(closer, Prices(overhead, moves), floor, run)
 
 
 def tighten(groups: Master, run: Run) -> Iterator[Progress]:
@@ -40,10 +38,7 @@ def tighten(groups: Master, run: Run) -> Iterator[Progress]:
 
 
 def by_duals(closer: Closer, bound: float, earnings: Earnings, run: Run) -> Iterator[Progress]:
-    kinds = None
-    while kinds is not closer.kinds:
-        kinds = closer.kinds
-        yield from _deepen(closer, closer.prices(bound, earnings), bound, run)
+    yield from _deepen(closer, closer.prices(bound, earnings), bound, run)
 
 
 def _deepen(closer: Closer, prices: Prices, floor: float, run: Run) -> Iterator[Progress]:

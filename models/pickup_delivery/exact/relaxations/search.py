@@ -21,12 +21,12 @@ from bnp.models.pickup_delivery.exact.relaxations.tree import ArcTree
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.shared.relaxation import Branch, Master, Patience, Setting
 from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
-from bnp.pricing.arcs.least_costs import best_of_kinds, least_costs, least_of
+from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.network import Network, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.promises.labelling import can_label
+from bnp.pricing.groups.promises.labelling import Labelling, can_label
 from bnp.pricing.groups.promises.pricer import GroupPricer
 from bnp.pricing.groups.promises.subsets import fits_subsets
 
@@ -106,12 +106,11 @@ class Search:
             return
         overhead = self._start.counts[1] * self._overhead
         if self._has_waits:
-            if (alones := bounds.reaches(self._start.nets, run.budget)) is None:
-                return
-            overhead = bounds.least_fixed_costs_and_wages(self._start.nets, alones)
+            overhead = bounds.least_fixed_costs_and_wages(self._start.nets, self._start.alones)
             nets = [net._replace(fixed_cost=0.0, wage=0.0) for net in nets]
         setting, root = self._setting(nets, overhead), self._root_branch()
-        pricer = ArcPricer(nets, least_of([least_costs(net) for net in nets]), setting.is_rough)
+        leasts = [least_costs(net, run.budget.flag) for net in nets]
+        pricer = ArcPricer(nets, least_of(leasts), setting.is_rough)
         master, stages = Master(setting, pricer, root, run), pricer.stages
         master.add(pricer.first_columns())
         patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
@@ -128,14 +127,17 @@ class Search:
                 master.drop_columns(master.parts.customers != DRIVEN)
         self.has_root = True
         run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
-        if not setting.is_rough:
-            self._start_ways(setting, root, master)
+        # Branches on drops and their enumeration need whole sorties.
+        if not setting.is_rough and (stages or not any(net.drones for net in nets)):
+            self._start_ways(setting, root, master, self._kinds(leasts))
 
-    def _start_ways(self, setting: Setting, root: Branch, arcs: Master) -> None:
+    def _start_ways(self, setting: Setting, root: Branch, arcs: Master, kinds: Sequence[Labelling] | None) -> None:
         """Each has a closer of its own, so that they can run at once."""
-        run, closer = self._run, self._closer()
+        run, closer = self._run, self._closer(kinds)
         # Prices that leave out the wages cannot list groups, which pay them.
-        tree = ArcTree(arcs, root, None if self._has_waits else self._closer(), run)
+        tree = ArcTree(
+            arcs, root, self._closer(kinds if run.uses("arc-branching") and not self._has_waits else None), run
+        )
 
         def enumerate_at_root(closer: Closer, bound: float, earnings: Earnings, groups: Master | None) -> Way:
             if groups:
@@ -155,15 +157,22 @@ class Search:
         if run.uses("arc-branching"):
             self._seconds[tree.steps()] = 0.0
 
-    def _closer(self) -> Closer | None:
-        preps = self._preprocessed() if self._run.uses("enumeration") else None
+    def _kinds(self, leasts: Sequence[LeastCosts]) -> list[Labelling] | None:
+        """None if groups cannot be listed. `leasts` are those of the root."""
+        run = self._run
+        preps = self._preprocessed() if run.uses("enumeration") else None
         if not preps or not all(map(can_label, preps)):
             return None
-        lessened = [replace(prep, net=self._without_overhead(prep.net)) for prep in preps]
-        return Closer(self._start, lessened, self._overhead, self._run)
+        preps = [replace(prep, net=self._without_overhead(prep.net)) for prep in preps]
+        if self._has_waits:
+            leasts = [least_costs(prep.net, run.budget.flag) for prep in preps]
+        return [Labelling(*kind, run.uses("completion-bounds")) for kind in zip(preps, leasts, strict=True)]
+
+    def _closer(self, kinds: Sequence[Labelling] | None) -> Closer | None:
+        return Closer(self._start, kinds, self._overhead, self._run) if kinds else None
 
     def _groups(self, setting: Setting, root: Branch, arcs: Master, closer: Closer) -> Master:
-        pricer, known = GroupPricer(closer.preps), self._start.groups
+        pricer, known = GroupPricer([kind.prep for kind in closer.kinds], self._run.budget.flag), self._start.groups
         master = Master(setting, pricer, root, self._run)
         master.add(pricer.station_legs(), for_good=True)
         master.follow(arcs)

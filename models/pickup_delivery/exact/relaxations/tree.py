@@ -58,7 +58,7 @@ class ArcTree:
                 master.offer_plans()
                 children = self._children(brancher, branch, bound := max(bound, master.bound))
             if not children and bound < run.cutoff and self._closer:
-                children = pinned_children(branch, master.flow, len(master.earnings.covers))
+                children = pinned_children(branch, master.flow, self._closer.net)
                 bound = yield from self._on_routes(self._closer, bound, are_pinned=not children)
             if children and (branch is self._root or len(self._waiting) * master.saved_bytes < run.budget.memory // 2):
                 ancestor = master.saved()
@@ -100,12 +100,10 @@ class ArcTree:
         if gap >= self._widest and not insists:
             self._widest *= _REGROWTH
             return bound
-        kinds, prices = closer.kinds, closer.prices(master.bound, master.earnings)
+        prices = closer.prices(master.bound, master.earnings)
         raised = yield from closer.search(
             prices, math.inf, MOST_WORK if insists else _NODE_WORK, Progress(claim=0.5 if insists else 1.0)
         )
-        if kinds is not closer.kinds:
-            return (yield from self._closed(bound, insists))
         if raised is None and not insists:
             self._widest = _RETRY_SHARE * gap
         return bound if raised is None else max(bound, raised)
