@@ -4,34 +4,41 @@ import math
 import random
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import bnp
 from study import without_due_times
 
 PROBLEMS = ("pickup-delivery", "docking-hubs", "mixed-drones", "tandem")
-TRUCKS_ALONE = "trucks alone"
+TRUCKS_ALONE, BIN_PACKING = "trucks alone", "bin packing"
 
 
-def case(kind: str, customers: int) -> bnp.Instance:
-    """`kind` is an area of pickup and delivery, with a variant after a comma, another problem, or trucks alone."""
-    if kind == TRUCKS_ALONE:
-        return _trucks_alone(customers)
-    if kind in PROBLEMS:
-        return bnp.generate(problem=kind, customers=customers)
+def case(kind: str, customers: int, seed: int = 0) -> bnp.Instance:
+    """`kind` is an area or trucks alone, with a variant after a comma, or another problem with its area after one."""
     area, _, variant = kind.partition(", ")
-    return VARIANTS[variant or "recipe"](bnp.generate(customers=customers, area=area))
+    if area == TRUCKS_ALONE:
+        return _trucks_alone(customers, seed, variant)
+    if area in PROBLEMS:
+        return bnp.generate(problem=area, customers=customers, area=variant or None, seed=seed)
+    return VARIANTS[variant or "recipe"](bnp.generate(customers=customers, area=area, seed=seed))
 
 
-def _trucks_alone(customers: int) -> bnp.Instance:
-    """Like Augerat's set A: a square of side 100, and about seven customers on a truck."""
-    chance = random.Random(f"{customers} 0")
+def _trucks_alone(customers: int, seed: int, variant: str) -> bnp.Instance:
+    """Like Augerat's set A: a square of side 100, and about seven customers on a truck.
+
+    A variant has twice the room: "roomy" nothing else, "windows" wide ones as in Solomon's R2, and "shift" an end.
+    """
+    chance = random.Random(f"{customers} {seed}")
 
     def whole(most: int) -> int:
         return 1 + int(most * chance.random())
 
     sites = [bnp.Site("depot", "depot", x=whole(100), y=whole(100))]
     sites += [bnp.Site(f"c{number}", x=whole(100), y=whole(100), delivery=whole(27)) for number in range(customers)]
-    return bnp.Instance(sites, bnp.Truck(capacity=100, metric="rounded"))
+    if variant == "windows":
+        sites[1:] = [replace(site, ready=(ready := whole(400)), due=ready + 200, service=10) for site in sites[1:]]
+    truck = bnp.Truck(capacity=200 if variant else 100, end=300 if variant == "shift" else None, metric="rounded")
+    return bnp.Instance(sites, truck)
 
 
 def _more_stations(instance: bnp.Instance) -> bnp.Instance:
@@ -63,4 +70,56 @@ VARIANTS: dict[str, Callable[[bnp.Instance], bnp.Instance]] = {
     "hard-due-times": lambda instance: replace(instance, late_cost=None),
     "one-way-roads": _one_way_roads,
     "no-drones": lambda instance: replace(instance, drone=None),
+}
+
+
+class Case(NamedTuple):
+    """With `proof_alone`, both runs start from the heuristic's plan, whose time would hide the difference."""
+
+    kind: str
+    customers: int
+    seed: int = 0
+    method: str | None = None
+    proof_alone: bool = False
+    seconds: float = 6
+
+
+# By each name that `--disable` takes, the case where it is known to pay most. Bin packing counts items for customers.
+ACCELERATIONS = {
+    "first-plan": Case("city", 25),
+    "cheap-pricing": Case("city", 25),
+    "completion-bounds": Case("city", 25),
+    "group-master": Case("city", 25),
+    "central-duals": Case("city", 25, 0, "pulse", proof_alone=True),
+    "drop-rules": Case("city", 25, 0, "pulse", proof_alone=True),
+    "benders-cuts": Case("city", 18, 0, "lbbd", proof_alone=True),
+    "recombination": Case("city", 50, 0, "heuristic"),
+    "home-bands": Case("wide-day", 12),
+    "advances": Case("wide-day", 12),
+    "probes": Case("wide-day", 12),
+    "arc-relaxation": Case("parcels", 25),
+    "arc-branching": Case("parcels", 25),
+    "group-relaxation": Case("parcels", 25),
+    "subset-bounds": Case("city, 20-stations", 15),
+    "dominance": Case(TRUCKS_ALONE, 40),
+    "ng-memory": Case(TRUCKS_ALONE, 40),
+    "capacity-cuts": Case(TRUCKS_ALONE, 40, 1),
+    "enumeration": Case(TRUCKS_ALONE, 40, 1),
+    "partition-search": Case(TRUCKS_ALONE, 50),
+    "strong-branching": Case(TRUCKS_ALONE, 60, proof_alone=True),
+    "dual-ascent": Case(TRUCKS_ALONE, 200, seconds=3),
+    "subset-row-cuts": Case(f"{TRUCKS_ALONE}, windows", 60, proof_alone=True),
+    "arc-fixing": Case(f"{TRUCKS_ALONE}, roomy", 45, 1, proof_alone=True),
+    "bidirectional": Case(f"{TRUCKS_ALONE}, shift", 40, 1, proof_alone=True, seconds=15),
+    "lazy-resources": Case(f"{TRUCKS_ALONE}, shift", 35, proof_alone=True),
+    "diving": Case(BIN_PACKING, 120),
+    "smoothing": Case(BIN_PACKING, 250),
+    "restarts": Case(BIN_PACKING, 250),
+    "restricted-master": Case(BIN_PACKING, 120),
+    "sortie-relaxation": Case("docking-hubs", 13),
+    "link-cuts": Case("docking-hubs", 10),
+    "fleet-bound": Case("docking-hubs", 10),
+    "root-fixing": Case("mixed-drones", 30),
+    "preprocessing": Case("mixed-drones", 7, 0, "lbbd"),
+    "reach-cuts": Case("tandem", 18),
 }

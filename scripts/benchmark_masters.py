@@ -4,10 +4,9 @@ Give files in the formats of the two examples, or else instances are drawn by th
 """
 
 import argparse
+import math
 import runpy
-import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 import bnp
+from benchmark_runs import Measure, spread
 from tables import Cell, Report
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -57,57 +57,78 @@ def compact_assignment(costs: np.ndarray, uses: np.ndarray, capacities: np.ndarr
     return model
 
 
-def side_by_side(master: bnp.Master, compact: Callable[[], Any] | None, seconds: float) -> dict[str, Cell]:
-    result = master.solve(time_limit=seconds, threads=1)
-    row: dict[str, Cell] = {"bnp": result.status, "value": result.objective, "bound": result.bound}
-    row["seconds"] = result.seconds
-    if compact:
-        started, model = time.monotonic(), compact()
-        model.hideOutput()
-        model.setParam("limits/time", seconds)
-        model.optimize()
-        row |= {"SCIP": model.getStatus(), "its value": model.getObjVal() if model.getNSols() else None}
-        row |= {"its bound": model.getDualbound(), "its seconds": time.monotonic() - started}
-    return row
+def by_master(master: bnp.Master, seconds: float, disable: Sequence[str] = ()) -> Measure:
+    result = master.solve(time_limit=seconds, threads=1, disable=disable)
+    return Measure(result.status, result.objective, result.gap, result.seconds, 0)
 
 
-def drawn_packings(is_quick: bool) -> Iterator[tuple[str, Any]]:
-    yield from ((f"uniform {n}", PACKING["random_instance"](n)) for n in ((12,) if is_quick else (120, 250, 500)))
-    yield from ((f"triplets {n}", triplets(n)) for n in ((9,) if is_quick else (60, 120)))
+def drawn_packing(items: int, seed: int, seconds: float, disable: Sequence[str]) -> Measure:
+    return by_master(PACKING["bin_packing"](*PACKING["random_instance"](items, seed)), seconds, disable)
 
 
-def drawn_assignments(is_quick: bool) -> Iterator[tuple[str, Any]]:
+def by_scip(model: Any, seconds: float) -> Measure:
+    model.hideOutput()
+    model.setParam("limits/time", seconds)
+    model.optimize()
+    value = model.getObjVal() if model.getNSols() else None
+    gap = (value - max(model.getDualbound(), 0)) / value if value else None
+    return Measure(model.getStatus(), value, gap, model.getSolvingTime(), 0)
+
+
+def table(report: Report, name: str, cases: Mapping[str, Sequence[Any]], seconds: float, has_peer: bool) -> None:
+    """A row for each list of instances of the example `name`."""
+    example, compact = PROBLEMS[name]
+    rows = []
+    for case, instances in cases.items():
+        ours = [by_master(example[name](*parts), seconds) for parts in instances]
+        row: dict[str, Cell] = {"instance": case, "bnp": spread(ours), "value": _total(ours)}
+        if has_peer:
+            theirs = [by_scip(compact(*parts), seconds) for parts in instances]
+            row |= {"SCIP": spread(theirs), "its value": _total(theirs)}
+        rows.append(row)
+    caption = f"`examples/{name}.py` and the compact model: the median and the worst, and the sum of the best values."
+    if rows:
+        report.table(name, caption, rows)
+
+
+def _total(runs: Sequence[Measure]) -> float:
+    return float(sum(math.inf if run.objective is None else run.objective for run in runs))
+
+
+def drawn_tables(report: Report, seconds: float, seeds: Sequence[int], has_peer: bool, is_quick: bool) -> None:
+    def drawn(recipe: Any, *size: int) -> list[Any]:
+        return [recipe(*size, seed) for seed in seeds]
+
+    packings = {f"uniform {n}": drawn(PACKING["random_instance"], n) for n in ((12,) if is_quick else (120, 250, 500))}
+    packings |= {f"triplets {n}": drawn(triplets, n) for n in ((9,) if is_quick else (60, 120))}
+    table(report, "bin_packing", packings, seconds, has_peer)
     sizes = [(3, 12)] if is_quick else [(10, 60), (5, 100), (10, 100), (20, 100)]
-    yield from ((f"type C, {agents} x {jobs}", ASSIGNMENT["random_instance"](agents, jobs)) for agents, jobs in sizes)
+    assignments = {"type C, {} x {}".format(*size): drawn(ASSIGNMENT["random_instance"], *size) for size in sizes}
+    table(report, "assignment", assignments, seconds, has_peer)
+
+
+PROBLEMS: dict[str, tuple[Any, Any]] = {
+    "bin_packing": (PACKING, compact_packing),
+    "assignment": (ASSIGNMENT, compact_assignment),
+}
 
 
 def main(words: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--packing", nargs="+", type=Path, default=[], metavar="FILE")
     parser.add_argument("--assignment", nargs="+", type=Path, default=[], metavar="FILE")
-    parser.add_argument("--time-limit", type=float, default=30.0, metavar="SECONDS", help="for each solve")
+    parser.add_argument("--time-limit", "--limit", type=float, default=30.0, metavar="SECONDS", help="for each solve")
+    parser.add_argument("--seeds", type=int, default=3, metavar="N", help="the draws of each size")
     parser.add_argument("--alone", action="store_true", help="leave SCIP out")
     parser.add_argument("--quick", action="store_true", help="draw tiny instances")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/masters"), metavar="FOLDER")
     given = parser.parse_args(words)
     report = Report(given.output, "Masters", f"One thread, and at most {given.time_limit:g} s for each solve.")
-    for name, example, compact, files, drawn in (
-        ("bin_packing", PACKING, compact_packing, given.packing, drawn_packings),
-        ("assignment", ASSIGNMENT, compact_assignment, given.assignment, drawn_assignments),
-    ):
-        has_files = given.packing or given.assignment
-        cases = [(file.stem, example["read"](file)) for file in files] if has_files else drawn(given.quick)
-        rows = [
-            {
-                "instance": case,
-                **side_by_side(
-                    example[name](*parts), None if given.alone else partial(compact, *parts), given.time_limit
-                ),
-            }
-            for case, parts in cases
-        ]
-        if rows:
-            report.table(name, f"`examples/{name}.py`, and the compact model.", rows)
+    if not given.packing and not given.assignment:
+        drawn_tables(report, given.time_limit, range(max(given.seeds, 1)), not given.alone, given.quick)
+    for name, files in (("bin_packing", given.packing), ("assignment", given.assignment)):
+        cases = {file.stem: [PROBLEMS[name][0]["read"](file)] for file in files}
+        table(report, name, cases, given.time_limit, not given.alone)
 
 
 if __name__ == "__main__":

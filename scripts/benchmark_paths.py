@@ -9,7 +9,6 @@ import math
 import time
 from itertools import permutations
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 import networkx
@@ -75,16 +74,18 @@ def by_cspy(graph: Any, limits: tuple[int, int], duals: bnp.Duals, time_limit: f
     return min(0.0, search.total_cost or 0.0), time.process_time() - started
 
 
-def compare(customers: int, limits: tuple[int, int], problems: int, time_limit: float) -> Row:
-    graph = road_graph(customers, seed=0)
-    pricer, all_duals = pricer_for(graph, limits), some_duals(graph, limits, problems)
-    ours, our_seconds = np.array([by_bnp(graph, limits, duals, pricer) for duals in all_duals]).T
-    theirs, their_seconds = np.array([by_cspy(graph, limits, duals, time_limit) for duals in all_duals]).T
+def compare(customers: int, limits: tuple[int, int], seeds: int, problems: int, time_limit: float) -> Row:
+    found = []
+    for graph in (road_graph(customers, seed) for seed in range(seeds)):
+        pricer = pricer_for(graph, limits)
+        for duals in some_duals(graph, limits, problems):
+            found.append((*by_bnp(graph, limits, duals, pricer), *by_cspy(graph, limits, duals, time_limit)))
+    ours, our_seconds, theirs, their_seconds = np.array(found).T
     return {
         "customers": customers,
         "bnp, ms": 1000 * float(our_seconds.mean()),
         "cspy, ms": 1000 * float(their_seconds.mean()),
-        "times as fast": geometric_mean((their_seconds / our_seconds).tolist()),
+        "times as fast": float(np.median(their_seconds / our_seconds)),
         "least": float((their_seconds / our_seconds).min()),
         "cspy worse": int((theirs > ours + 1e-6).sum()),
         "cspy better": int((theirs < ours - 1e-6).sum()),
@@ -94,12 +95,14 @@ def compare(customers: int, limits: tuple[int, int], problems: int, time_limit: 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("results/paths"), metavar="FOLDER")
-    parser.add_argument("--problems", type=int, default=5, help="for each size")
-    parser.add_argument("--time-limit", type=float, default=10, metavar="SECONDS", help="for each of cspy's searches")
+    parser.add_argument("--problems", type=int, default=5, help="on each graph")
+    parser.add_argument("--time-limit", "--limit", type=float, default=10, help="seconds for each of cspy's searches")
+    parser.add_argument("--seeds", type=int, default=3, help="graphs of each size")
     arguments = parser.parse_args()
-    rows = [compare(size, (load, span), arguments.problems, arguments.time_limit) for size, load, span in SIZES]
+    settings = arguments.seeds, arguments.problems, arguments.time_limit
+    rows = [compare(size, (load, span), *settings) for size, load, span in SIZES]
     caption = (
-        "Mean CPU time of a search, and the geometric mean and the least of the ratios. The last columns count the "
+        "Mean CPU time of a search, and the median and the least of the ratios. The last columns count the "
         "problems on which cspy's path is worse than ours, or better."
     )
     Report(arguments.output, "PathPricer and cspy", __doc__).table("paths", caption, rows)

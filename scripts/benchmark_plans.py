@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import bnp
-from tables import Report, Row, mean, percent_over
+from tables import Report, Row, mean, median_and_worst, percent_over
 
 # PyVRP takes whole numbers: times and loads are in thousandths, and rates in tenths.
 _STEPS, _RATE_STEPS = 1000, 10
@@ -68,22 +68,26 @@ def compare(files: Sequence[Path], seconds: float, seeds: int) -> list[Row]:
             for seed in range(seeds)
         ]
         theirs = [by_pyvrp(instance, seconds, seed) for seed in range(seeds)]
-        own, peer = (mean(math.inf if cost is None else cost for cost in costs) for costs in (ours, theirs))
+        (own, own_worst), (peer, peers_worst) = (
+            median_and_worst(math.inf if cost is None else cost for cost in costs) for costs in (ours, theirs)
+        )
         gaps.append(percent_over(own, peer))
-        rows.append({"instance": file.stem, "bnp": own, "PyVRP": peer, "bnp over PyVRP, %": gaps[-1]})
+        row: Row = {"instance": file.stem, "bnp": own, "PyVRP": peer, "bnp over PyVRP, %": gaps[-1]}
+        rows.append({**row, "bnp's worst": own_worst, "PyVRP's worst": peers_worst})
     return [*rows, {"instance": "mean", "bnp over PyVRP, %": mean(gaps)}]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path, help="instances, in any format that bnp reads")
-    parser.add_argument("--time-limit", type=float, default=10, help="seconds for each solve; default: %(default)s")
-    parser.add_argument("--seeds", type=int, default=1, help="solves of each file; default: %(default)s")
+    parser.add_argument("--time-limit", "--limit", type=float, default=10, help="seconds a solve; default: %(default)s")
+    parser.add_argument("--seeds", type=int, default=3, help="solves of each file; default: %(default)s")
     parser.add_argument("--output", "-o", type=Path, default=Path("results", "plans"), help="default: %(default)s")
     options = parser.parse_args()
     try:
         report = Report(options.output, "Plans", f"Each solve has one thread and {options.time_limit:g} s.")
-        report.table("plans", "Mean cost over the seeds.", compare(options.files, options.time_limit, options.seeds))
+        rows = compare(options.files, options.time_limit, max(options.seeds, 1))
+        report.table("plans", "The median and the worst cost over the seeds.", rows)
     except (ValueError, OSError) as error:
         parser.exit(2, f"{parser.prog}: {error}\n")
 

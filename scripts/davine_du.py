@@ -3,17 +3,15 @@
 from dataclasses import dataclass
 
 from mixed_cases import case, comparison
-from study import Study, main, published
+from study import Study, flag, main, published
 from tables import Row
 
 
 @dataclass(frozen=True)
 class Size:
-    """The most customers for our default, and for the report's two methods."""
-
-    customers: int
-    compared: int
-    time_limit: float
+    customers: int = flag("the most for our default")
+    compared: int = flag("the most customers for the report's two methods")
+    time_limit: float = 60
 
 
 def reproduce(study: Study, size: Size) -> None:
@@ -40,4 +38,4 @@ def reproduce(study: Study, size: Size) -> None:
 
 if __name__ == "__main__":
     modes = {"quick": Size(21, 19, 10), "usual": Size(50, 25, 30), "full": Size(50, 50, 3600)}
-    main("davine_du", "Davine and Du", modes, reproduce, has_data=True)
+    main("davine_du", "Davine and Du", modes, reproduce, data="the public ones")

@@ -8,7 +8,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import bnp
-from study import Study, beside_paper, cost, main, proven, published, seconds, stopped, with_drone, without_due_times
+from study import (
+    Study,
+    beside_paper,
+    cost,
+    flag,
+    main,
+    proven,
+    published,
+    seconds,
+    stopped,
+    with_drone,
+    without_due_times,
+)
 from tables import Cell, Row, mean, percent_over
 
 Groups = Mapping[int, Sequence[bnp.Instance]]
@@ -20,9 +32,9 @@ PAPER = published("gao", "group")
 
 @dataclass(frozen=True)
 class Size:
-    groups: int
-    instances: int
-    time_limit: float
+    groups: int = flag("how many of the six groups")
+    instances: int = flag("in each group")
+    time_limit: float = 60
 
 
 def reproduce(study: Study, size: Size) -> None:

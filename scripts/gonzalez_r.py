@@ -8,7 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 import bnp
-from study import Study, beside_paper, cost, gap_percent, main, proven, published, seconds, stopped
+from study import Study, beside_paper, cost, flag, gap_percent, main, proven, published, seconds, stopped
 from tables import Cell, Row, mean, percent_over, percent_under
 
 # Each layout, with the name of Bouman's files.
@@ -34,13 +34,11 @@ Results = Mapping[Case, Sequence[bnp.Result]]
 
 @dataclass(frozen=True)
 class Size:
-    """`compared` is the most sites for the MILP."""
-
     sites: tuple[int, ...]
-    compared: int
-    instances: int
-    replications: int
-    time_limit: float
+    compared: int = flag("the most sites for the MILP")
+    instances: int = flag("of each layout and size")
+    replications: int = flag("of their heuristic")
+    time_limit: float = 60
 
 
 def _instances(study: Study, case: Case, count: int) -> list[bnp.Instance]:
@@ -172,4 +170,4 @@ if __name__ == "__main__":
         "usual": Size(PAPER_SITES, 10, 1, 3, 8),
         "full": Size(PAPER_SITES, 250, 10, 10, 1800),
     }
-    main("gonzalez_r", "Gonzalez-R et al.", modes, reproduce, has_data=True)
+    main("gonzalez_r", "Gonzalez-R et al.", modes, reproduce, data="the public ones")

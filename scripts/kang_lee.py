@@ -11,7 +11,7 @@ from pyscipopt import Model, quicksum
 
 import bnp
 from mixed_cases import ALPHAS, case, comparison, flown_percent
-from study import Study, beside_paper, cost, main, proven, published, seconds
+from study import Study, beside_paper, cost, flag, main, proven, published, seconds
 from tables import Row, mean, percent_over
 
 Groups = Mapping[str, Sequence[bnp.Instance]]
@@ -25,13 +25,11 @@ STANDARD_DURATION, DURATIONS = 1800, (1200, 1500, 1800, 2100)
 
 @dataclass(frozen=True)
 class Size:
-    """The most customers for our default, for the paper's two methods and in the figures; and UPS instances a set."""
-
-    customers: int
-    compared: int
-    varied: int
-    instances: int
-    time_limit: float
+    customers: int = flag("the most for our default")
+    compared: int = flag("the most customers for the paper's two methods")
+    varied: int = flag("the most customers in the figures")
+    instances: int = flag("of each UPS set")
+    time_limit: float = 60
 
 
 def reproduce(study: Study, size: Size) -> None:
@@ -178,4 +176,4 @@ def _sensitivities(study: Study, groups: Groups) -> None:
 
 if __name__ == "__main__":
     modes = {"quick": Size(20, 20, 20, 1, 5), "usual": Size(40, 20, 30, 1, 20), "full": Size(50, 50, 40, 10, 3600)}
-    main("kang_lee", "Kang and Lee", modes, reproduce, has_data=True)
+    main("kang_lee", "Kang and Lee", modes, reproduce, data="the public ones")

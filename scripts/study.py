@@ -4,9 +4,9 @@ import argparse
 import csv
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import bnp
 from tables import Cell, Report, Row, mean
@@ -15,6 +15,8 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 class HasTimeLimit(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
     @property
     def time_limit(self) -> float: ...
 
@@ -74,11 +76,15 @@ class Study:
         )
 
     def files(self, pattern: str) -> list[Path]:
-        """The matches at any depth of the data folder."""
-        found = sorted(self.data.rglob(pattern)) if self.data else []
-        if not found:
-            raise bnp.InputError(f"{self.data}: it has no file {pattern}; docs/reproductions.md says where to get it")
-        return found
+        return files_in(self.data, pattern)
+
+
+def files_in(data: Path | None, pattern: str) -> list[Path]:
+    """The matches at any depth, of which there must be one."""
+    found = sorted(data.rglob(pattern)) if data else []
+    if not found:
+        raise bnp.InputError(f"{data}: it has no file {pattern}; docs/reproductions.md says where to get it")
+    return found
 
 
 def published(paper: str, *keys: str) -> dict[tuple[str, ...], dict[str, float | None]]:
@@ -127,25 +133,36 @@ def with_drone(instance: bnp.Instance, **fields: Any) -> bnp.Instance:
     return replace(instance, drone=replace(instance.drone or bnp.Drone(), **fields))
 
 
+def flag(meaning: str, kind: Callable[[str], Any] = int, **default: Any) -> Any:
+    """A field of a script's size, which the flag of its name replaces."""
+    return field(metadata={"help": meaning, "type": kind}, **default)
+
+
 def main(
-    paper: str, title: str, sizes: Mapping[str, Size], reproduce: Callable[[Study, Size], None], has_data: bool = False
+    paper: str, title: str, sizes: Mapping[str, Size], reproduce: Callable[[Study, Size], None], data: str = ""
 ) -> None:
-    """`sizes` has "quick", "usual" and "full"."""
+    """`sizes` has "quick", "usual" and "full". `data` says what the instances are, where public files are given."""
     parser = argparse.ArgumentParser(description=f"Rerun the experiments of {title}. The same command resumes.")
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument("--quick", dest="mode", action="store_const", const="quick", help="about a minute, and not 15")
     modes.add_argument("--full", dest="mode", action="store_const", const="full", help="the paper's size: days")
     parser.add_argument("--output", "-o", type=Path, default=Path("results", paper), help="default: %(default)s")
-    if has_data:
+    if data:
         parser.add_argument("--data", type=Path, help="a folder with the public instances; without it, random ones")
-    parser.add_argument("--time-limit", type=float, help="seconds for each run, in place of the mode's")
+    parser.add_argument("--time-limit", "--limit", type=float, help="seconds for each run, in place of the mode's")
+    flags = [spec for spec in fields(sizes["full"]) if spec.metadata]
+    for spec in flags:
+        parser.add_argument(f"--{spec.name}", **spec.metadata)
     parser.add_argument("--jobs", type=int, help="runs at once; by default one for each core")
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     parser.set_defaults(mode="usual", data=None)
     options = parser.parse_args()
-    size = sizes[options.mode]
-    limit = size.time_limit if options.time_limit is None else options.time_limit
-    origin = "the public ones" if options.data else "regenerated, so their costs differ from the paper's"
+    given = {name: getattr(options, name) for name in ("time_limit", *(spec.name for spec in flags))}
+    if small := [name for name, value in given.items() if isinstance(value, int) and value < 1]:
+        parser.error(f"--{small[0]} must be at least 1")
+    size = replace(sizes[options.mode], **{name: value for name, value in given.items() if value is not None})
+    limit = size.time_limit
+    origin = data if options.data else "regenerated, so their costs differ from the paper's"
     method = (
         f"bnp {bnp.__version__} with one thread a run, a time limit of {limit:g} s, and `{size}`. "
         f"The instances are {origin}. The hardware is not the paper's."

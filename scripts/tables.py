@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median_high
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,6 +16,12 @@ def mean(values: Iterable[float | None]) -> float | None:
     """Of those that are known."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else None
+
+
+def median_and_worst(values: Iterable[float]) -> tuple[float, float]:
+    """Of an even number, the median is the worse of the middle two."""
+    ordered = sorted(values)
+    return median_high(ordered), ordered[-1]
 
 
 def percent_over(value: float | None, base: float | None) -> float | None:

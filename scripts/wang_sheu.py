@@ -1,13 +1,17 @@
-"""Wang and Sheu: Tables 3 and 4 and Figure 5, on their three random types of instance.
+"""Wang and Sheu: Tables 3 and 4 and Figure 5.
 
-Their instances are unpublished, so a row is the mean of a type and size, beside the mean of theirs.
+Their instances are unpublished, so a row is the mean of a type and size, beside the mean of theirs. So are the roads
+of their fourth type. Its like is built here from the roads of Murray and Raj, where the data folder has them.
 """
 
+import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 import bnp
-from study import Study, beside_paper, cost, gap_percent, main, proven, published, seconds, with_drone
+from study import Study, beside_paper, cost, flag, gap_percent, main, proven, published, seconds, with_drone
 from tables import Cell, mean, percent_over, percent_under
 
 Groups = Mapping[tuple[str, int], Sequence[bnp.Instance]]
@@ -21,8 +25,8 @@ PAPER = published("wang_sheu", "area", "customers")
 @dataclass(frozen=True)
 class Size:
     customers: tuple[int, ...]
-    instances: int
-    time_limit: float
+    instances: int = flag("of each type and size")
+    time_limit: float = 60
 
 
 def reproduce(study: Study, size: Size) -> None:
@@ -34,10 +38,35 @@ def reproduce(study: Study, size: Size) -> None:
         for customers in size.customers
         for area in AREAS
     }
+    if study.data:
+        groups["roads", size.customers[0]] = _on_roads(study, size.customers[0], size.instances)
     best = study.solve(groups)
     _methods(study, groups, best)
     _savings(study, groups, best)
     _durations(study, groups)
+
+
+def _on_roads(study: Study, customers: int, count: int) -> list[bnp.Instance]:
+    """Real places and driving times, under the loads and the fleet of the first type. The towns take turns."""
+    towns = [bnp.read(file.parent) for file in study.files("tbl_locations.csv")]
+    drawn = [bnp.generate(problem="docking-hubs", customers=customers, seed=seed) for seed in range(count)]
+    if not (towns := [town for town in towns if len(town.sites) >= len(drawn[0].sites)]):
+        raise bnp.InputError(f"{study.data}: none of Murray and Raj's instances has {len(drawn[0].sites)} sites")
+    instances = []
+    for seed, plain in enumerate(drawn):
+        town, chance = towns[seed % len(towns)], random.Random(seed)
+        places = [town.depot, *sorted(town.customers, key=lambda _: chance.random())][: len(plain.sites)]
+        sites = [
+            replace(site, x=None, y=None, lat=at.lat, lon=at.lon) for site, at in zip(plain.sites, places, strict=True)
+        ]
+        truck = replace(plain.truck, times=_times_among(town, places) / 3600)
+        instances.append(replace(plain, sites=sites, truck=truck, name=f"n{customers}-roads-{seed}"))
+    return instances
+
+
+def _times_among(instance: bnp.Instance, sites: Sequence[bnp.Site]) -> np.ndarray:
+    rows = [instance.index[site.id] for site in sites]
+    return bnp.travel_times(instance, instance.truck)[np.ix_(rows, rows)]
 
 
 def _methods(study: Study, groups: Groups, best: Results) -> None:
@@ -61,7 +90,10 @@ def _methods(study: Study, groups: Groups, best: Results) -> None:
 
 def _trucks_alone(instance: bnp.Instance, serves_hubs: bool) -> bnp.Instance:
     hubs = [replace(hub, kind="customer", delivery=HUB_DEMAND) for hub in instance.stations if serves_hubs]
-    return bnp.Instance([instance.depot, *instance.customers, *hubs], instance.truck, name=f"{instance.name}-trucks")
+    sites, truck = [instance.depot, *instance.customers, *hubs], instance.truck
+    if truck.times is not None:
+        truck = replace(truck, times=_times_among(instance, sites))
+    return bnp.Instance(sites, truck, name=f"{instance.name}-trucks")
 
 
 def _flown(result: bnp.Result) -> int | None:
@@ -92,11 +124,12 @@ def _savings(study: Study, groups: Groups, best: Results) -> None:
 
 
 def _durations(study: Study, groups: Groups) -> None:
-    by_area = {area: [each for key, group in groups.items() if key[0] == area for each in group] for area in AREAS}
+    areas = list(dict.fromkeys(area for area, _ in groups))
+    by_area = {area: [each for key, group in groups.items() if key[0] == area for each in group] for area in areas}
     solved = study.solve(
         {
             (area, minutes): [with_drone(each, endurance=minutes / 60) for each in by_area[area]]
-            for area in AREAS
+            for area in areas
             for minutes in MINUTES
         }
     )
@@ -106,16 +139,17 @@ def _durations(study: Study, groups: Groups) -> None:
 
     rows: list[Mapping[str, Cell]] = [
         {"minutes": minutes}
-        | {area: saving(area, minutes) for area in AREAS}
-        | {"proven": proven([run for area in AREAS for run in solved[area, minutes]])}
+        | {area: saving(area, minutes) for area in areas}
+        | {"proven": proven([run for area in areas for run in solved[area, minutes]])}
         for minutes in MINUTES
     ]
     caption = "The saving from longer flights. In the paper, it is nearly 10% at 40 minutes."
-    study.report.figure("figure-5a", caption, rows, "saving over 20 minutes, %", AREAS)
-    rows = [{"minutes": m} | {area: mean(map(_flown, solved[area, m])) for area in AREAS} for m in MINUTES]
+    study.report.figure("figure-5a", caption, rows, "saving over 20 minutes, %", areas)
+    rows = [{"minutes": m} | {area: mean(map(_flown, solved[area, m])) for area in areas} for m in MINUTES]
     study.report.figure("figure-5b", "The customers that drones serve, who in the paper grow too.", rows, "customers")
 
 
 if __name__ == "__main__":
     sizes = {"quick": Size((8,), 1, 10), "usual": Size((8, 13), 2, 30), "full": Size((8, 13), 3, 18_000)}
-    main("wang_sheu", "Wang and Sheu", sizes, reproduce)
+    origin = "regenerated, and the type `roads` is built from Murray and Raj's roads in place of theirs"
+    main("wang_sheu", "Wang and Sheu", sizes, reproduce, data=origin)

@@ -98,7 +98,10 @@ def stay_spans(instance: Instance, visit: Visit) -> tuple[Span, Span]:
     """A visit's waiting and its work. Work that has a ready time comes last, and otherwise a truck waits after it."""
     arrive = visit.arrive or 0.0
     if instance.uses("ready"):
-        return Span(arrive, visit.wait), Span(arrive + visit.wait, visit.serve)
+        # Drones may be launched while a truck waits for its customer, but that work must not look like early service.
+        ready = instance.sites[instance.index[visit.site]].ready if visit.action == "serve" else 0.0
+        early = max(0.0, ready - (arrive + visit.wait))
+        return Span(arrive, visit.wait + early), Span(arrive + visit.wait + early, visit.serve - early)
     return Span(arrive + visit.serve, visit.wait), Span(arrive, visit.serve)
 
 

@@ -129,7 +129,7 @@ def _sacramento(data: Data, alphas: Sequence[float]) -> str:
             site["service"] = 2
     data.pop("drones", None)
     data["truck"] |= {"speed": mile * 35 / 60, "capacity": 1300, "end": 480, "cost_per_time": per_mile * 35 / 60}
-    drone = {"speed": mile * 50 / 60, "capacity": 5, "endurance": 30, "cost_per_time": per_mile * 5 / 60}
+    drone: Data = {"speed": mile * 50 / 60, "capacity": 5, "endurance": 30, "cost_per_time": per_mile * 5 / 60}
     drone |= {"max_drops": 1, "service": 1, "launch_time": 1, "recovery_time": 1, "docks": "stops", "hover": True}
     data |= {"problem": "pickup-delivery", "time_unit": "minutes", "drone": drone}
     return (

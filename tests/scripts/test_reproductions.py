@@ -1,4 +1,5 @@
 import csv
+import json
 from itertools import pairwise
 
 import pytest
@@ -8,15 +9,17 @@ import davine_du
 import gao
 import gonzalez_r
 import kang_lee
+import sacramento
 import wang_sheu
-from study import Study
+from study import Study, with_drone
 from tables import Report
+from tests.bnp.exports.plans import result_of
 
 
-def rerun(folder, script, *size):
+def rerun(folder, script, *size, data=None):
     """A reader of the tables, whose cells are numbers where they can be."""
     size = script.Size(*size)
-    study = Study(Report(folder, "title", "method"), folder / "runs", size.time_limit, jobs=1)
+    study = Study(Report(folder, "title", "method"), folder / "runs", size.time_limit, data, jobs=1)
     script.reproduce(study, size)
     assert study.failures == []
 
@@ -49,7 +52,15 @@ def test_gao(tmp_path, monkeypatch):
 
 
 def test_wang_sheu(tmp_path):
-    table = rerun(tmp_path, wang_sheu, (3,), 1, 60)
+    (town := tmp_path / "town").mkdir()
+    places = "".join(f"{k}, {min(k, 1)}, {50 + k / 100}, {k % 3 / 50}, 0, 1\n" for k in range(7))
+    (town / "tbl_locations.csv").write_text(places)
+    times = "".join(f"{i}, {j}, {150 * abs(i - j) + 20 * (i < j)}, 0\n" for i in range(7) for j in range(7))
+    (town / "tbl_truck_travel_data_PG.csv").write_text(
+        f"% from location i, to location j, time [sec], distance\n{times}"
+    )
+    table = rerun(tmp_path, wang_sheu, (3,), 1, 60, data=town)
+    assert [row["area"] for row in table("table-3")] == [*wang_sheu.AREAS, "roads"]
     for row in table("table-3"):
         assert row["milp over %"] == pytest.approx(0, abs=1e-4) == row["wang-sheu over %"]
     assert all(row["saving, same customers %"] > -1e-4 for row in table("table-4"))
@@ -83,6 +94,35 @@ def test_gonzalez_r(tmp_path):
     for row in rows:
         assert row["milp proven %"] == 100
         assert row["greedy RPD %"] == pytest.approx(row["greedy over best %"], abs=1e-4)
+
+
+def test_sacramento(tmp_path, monkeypatch):
+    """Each best plan costs 0.127351 * (14 + 0.2 * 18.5 ** 0.5), with one sortie to or from the heavy parcel."""
+    values = {"better": 1.9, "rounded": 1.892470, "worse": 1.8}
+    for name in values:
+        (tmp_path / f"{name}.txt").write_text("Customers 2\nCoordinate X Coordinate Y Demand\n7 0 64\n3.5 -2.5 1\n")
+    paper = {name: {"customers": 2, "value": value, "proof s": None} for name, value in values.items()}
+    monkeypatch.setattr(sacramento, "PAPER", paper)
+    rows = rerun(tmp_path, sacramento, 2, 4, 60, "milp", None, tmp_path / "kept", data=tmp_path)("instances")
+    assert [row["finding"] for row in rows] == ["improved, first proof", "first proof", "contradicts the paper"]
+    assert [file.name for file in (tmp_path / "kept").iterdir()] == ["better.json"]
+    assert bnp.check(bnp.read(tmp_path / "better.txt"), tmp_path / "kept" / "better.json").valid
+    rows = rerun(tmp_path, sacramento, 2, 4, 0, "milp", tmp_path / "kept", data=tmp_path)("instances")
+    assert [row["finding"] for row in rows] == ["improved", "", ""]
+
+
+def test_a_sortie_from_depot_to_depot_improves_nothing():
+    instance = with_drone(bnp.generate(customers=2, area="sacramento"), capacity=None, endurance=None)
+    plan = bnp.Plan([bnp.Route(["depot", "c1", "depot"], [bnp.Sortie(0, "depot", ["c2"], "depot")])])
+    assert not sacramento.is_theirs(plan) and sacramento.is_theirs(bnp.Plan([bnp.Route(["depot", "c1", "depot"])]))
+    assert sacramento.finding(result_of(instance, plan), 1000, False) == "depot to depot"
+
+
+def test_every_kept_plan_is_better_than_the_published_one():
+    for file in sacramento.KEPT.glob("*.json"):
+        kept = json.loads(file.read_text())
+        assert kept["objective"] < sacramento.PAPER[file.stem]["value"] - sacramento.ROUNDING
+        assert all(sortie["launch"] != sortie["land"] for route in kept["routes"] for sortie in route["sorties"])
 
 
 def test_missing_data_is_named(tmp_path):
