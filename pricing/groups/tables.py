@@ -84,19 +84,28 @@ def _read(tables: Tables, position: int) -> float:
 
 
 @step
+def _lower(row: Floats, state: int, value: float) -> None:
+    row[np.uint64(state)] = value if value < row[np.uint64(state)] else row[np.uint64(state)]
+
+
+@step
 def _relax(tables: Tables, memory: Memory, site: int, target: int, there: int, cost: float, row: Floats) -> None:
     """Lower `row`, by memory, with one move."""
     after, barring = memory.after[site, target], memory.barring[site, target]
-    for state in range(MEMORIES):
-        value = cost + _read(tables, there + int(after[state])) + (INF if state & barring else 0.0)
-        row[state] = value if value < row[state] else row[state]
+    if barring:
+        for k in range(MEMORIES // 2):
+            state = k + (k & -barring)  # The k-th memory that lacks the bit.
+            _lower(row, state, cost + _read(tables, there + int(after[np.uint64(state)])))
+    else:
+        for state in range(MEMORIES):
+            _lower(row, state, cost + _read(tables, there + int(after[state])))
 
 
 @step
 def _move(tables: Tables, moves: Moves, table: int, level: int, site: int, k: int) -> tuple[float, int]:
     """The cost of a move to a customer, and the position in `values` that it leads to from the empty memory."""
-    arrival = level * tables.sites * MEMORIES + moves.offsets[site, k]
-    return moves.costs[site, k] + moves.late[np.uint64(arrival >> NEIGHBOURS)], table + arrival
+    arrival = level * tables.sites * MEMORIES + moves.offsets[site, np.uint64(k)]
+    return moves.costs[site, np.uint64(k)] + moves.late[np.uint64(arrival >> NEIGHBOURS)], table + arrival
 
 
 @kernel
@@ -126,7 +135,7 @@ def fill_table(tables: Tables, memory: Memory, moves: Moves, table: int, docks: 
                 if cost + _read(tables, there + int(memory.after[site, docks[k], 0])) < row[MEMORIES - 1]:
                     _relax(tables, memory, site, docks[k], there, cost, row)
             for k in range(moves.far_counts[site], moves.targets.shape[1]):
-                if moves.needs[site, k] > level:
+                if moves.needs[site, np.uint64(k)] > level:
                     break
                 cost, there = _move(tables, moves, table, level, site, k)
                 if cost + _read(tables, there) < row[MEMORIES - 1]:
