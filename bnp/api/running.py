@@ -16,7 +16,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.run import OPTIMAL_GAP, Round, Run
 from bnp.instances import values
 from bnp.instances.errors import InputError, shown
-from bnp.kernels.compiling import ensure_compiled
+from bnp.kernels.compiling import Meanwhile, ensure_compiled
 
 Outcome = TypeVar("Outcome")
 _DEFAULT_THREADS = 4
@@ -34,6 +34,7 @@ def start_run(
     seed: int = 0,
     threads: int | None = None,
     memory_limit: float = 2.0,
+    meanwhile: Meanwhile | None = None,
 ) -> Run:
     """Check the settings, compile the kernels that `work` can reach, and only then start the clock."""
     seconds = math.inf if time_limit in (None, math.inf) else values.number("time_limit", time_limit)
@@ -44,7 +45,7 @@ def start_run(
     disabled = frozenset(values.choice("acceleration", each, accelerations) for each in names)
     if on_round is not None and not callable(on_round):
         raise InputError(f"on_round must be a function, not {shown(on_round)}")
-    compile_kernels(work)
+    compile_kernels(work, meanwhile)
     return Run(Budget(seconds, workers, memory), seed, gap, disabled, on_round=on_round)
 
 
@@ -58,8 +59,8 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def compile_kernels(work: Hashable) -> None:
-    ensure_compiled(work, _announce_compiling, _thread_count(None))
+def compile_kernels(work: Hashable, meanwhile: Meanwhile | None = None) -> None:
+    ensure_compiled(work, _announce_compiling, _thread_count(None), meanwhile)
 
 
 def _announce_compiling() -> None:

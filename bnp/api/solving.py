@@ -1,5 +1,6 @@
 """Solving an instance: the choice of method, and the check of what comes back."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -11,14 +12,18 @@ from bnp.api.custom import GuardedPricer, guarded
 from bnp.api.fleet_first import with_the_rest_proven
 from bnp.api.result import Result
 from bnp.api.running import compile_kernels, start_run, supervise, verdict
+from bnp.engine.budget import Budget
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Round, Run
 from bnp.instances import values
 from bnp.instances.errors import InputError, shown, warn
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
+from bnp.kernels.compiling import Meanwhile
 from bnp.models import model_for, solvers_for
 from bnp.models.shared.model import Outcome, Report, Solvers, Task
+
+_SECONDS_FOR_A_FIRST_PLAN = 2.0
 
 
 def solve(
@@ -92,23 +97,47 @@ def solve(
         None if initial is None else _checked_start(instance, initial),
         _pricers(instance, solvers, name, pricers),
     )
-    if values.flag("savings", savings):
-        compile_for(instance, _method_for_trucks(name))
-    run = start_run(
-        solvers.may_run(method),
-        solvers.accelerations,
-        time_limit=time_limit,
-        gap=gap,
-        disable=disable,
-        on_round=on_round,
-        seed=seed,
-        threads=threads,
-        memory_limit=memory_limit,
-    )
+    for_trucks = solvers.may_run(_method_for_trucks(name)) if values.flag("savings", savings) else ()
+    first_plans: list[Result] = []
+    try:
+        run = start_run(
+            solvers.may_run(method) + for_trucks,
+            solvers.accelerations,
+            time_limit=time_limit,
+            gap=gap,
+            disable=disable,
+            on_round=on_round,
+            seed=seed,
+            threads=threads,
+            memory_limit=memory_limit,
+            meanwhile=_planning(task, seed, first_plans.append),
+        )
+    except KeyboardInterrupt:
+        if not first_plans:
+            raise
+        return first_plans[0]
     result = supervise(lambda: _with_savings(task, name, run) if savings else _solved(task, name, run), run, display)
     if vouching.WARNING in result.warnings:
         warn(vouching.WARNING)
     return result
+
+
+def _planning(task: Task, seed: int, keep: Callable[[Result], None]) -> Meanwhile | None:
+    """A plan for the user who waits for the compiler. The solve does not start from it, so a seed repeats a run."""
+    heuristic = solvers_for(task.instance).methods["heuristic"]
+    if task.pricers or not set(task.instance.day_rules) <= set(heuristic.knows):
+        return None
+
+    def plan() -> None:
+        run = Run(Budget(_SECONDS_FOR_A_FIRST_PLAN), values.whole("seed", seed))
+        result = supervise(lambda: _solved(task, "heuristic", run), run, display=False)
+        if result.plan is not None:
+            keep(result if result.status == "optimal" else replace(result, stopped_by="interrupt"))
+            logging.getLogger("bnp").info("a first plan costs %.9g; Ctrl-C ends the run with it", result.objective)
+        if run.budget.reason == "interrupt":
+            raise KeyboardInterrupt
+
+    return Meanwhile((heuristic,), plan)
 
 
 def _solved(task: Task, method: str, run: Run, start: Plan | None = None) -> Result:

@@ -27,8 +27,10 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def command() -> int:
-    """`main` in a process of its own, which need not search Numba's many objects for garbage, above all at its exit."""
+    """`main` in a process of its own, which need not search its many objects for garbage, above all at its exit."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # BLAS's threads would only spin, beside those that `--threads` allows.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return main()
     finally:

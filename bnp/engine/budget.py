@@ -64,7 +64,11 @@ class Budget:
 
     @contextmanager
     def _alarm(self, seconds: float, is_spared: Callable[[], bool] = lambda: False) -> Iterator[None]:
-        alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), lambda: is_spared() or self.stop("time limit"))
+        def ring() -> None:
+            if not is_spared():
+                self.stop("time limit")
+
+        alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), ring)
         alarm.daemon = True
         alarm.start()
         try:

@@ -1,14 +1,15 @@
 """Compiling a method's kernels before its clock starts, on several processes."""
 
 import sys
-from collections import deque
-from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pkgutil import resolve_name
+from queue import SimpleQueue
 from subprocess import DEVNULL, PIPE, Popen
 from types import FunctionType
+from typing import NamedTuple
 
 from bnp.kernels.cache import stored, writable_folder
 from bnp.kernels.jit import Kernel
@@ -38,35 +39,68 @@ def _size(kernel: Kernel) -> int:
     return sum(len(each.__code__.co_code) for each in steps)
 
 
-def ensure_compiled(work: Hashable, announce: Callable[[], None], processes: int) -> None:
+class Meanwhile(NamedTuple):
+    """Something to do while the rest is compiled, if `work` is a part of it. The kernels of that part go first."""
+
+    work: Hashable
+    action: Callable[[], None]
+
+
+def ensure_compiled(
+    work: Hashable, announce: Callable[[], None], processes: int, meanwhile: Meanwhile | None = None
+) -> None:
     """Have every kernel that `work` can reach in the cache, undamaged. `announce` is called before any compiling."""
     missing = _missing(kernels_of(work))
     if not missing:
         return
     announce()
-    missing.sort(key=_size, reverse=True)  # Longest first, so that the processes end together.
-    # Numba compiles on one core, so other processes share the work through the cache.
-    shared = deque(map(_name, missing) if writable_folder() else ())
-    if processes > 1 and len(shared) > 1 and sys.executable and not getattr(sys, "frozen", False):
-        workers = ThreadPoolExecutor(processes)
-        try:
-            list(workers.map(_compile_elsewhere, [shared.popleft] * min(processes, len(shared))))
-        finally:
-            shared.clear()
-            workers.shutdown(wait=False)
-    for wait in (False, True):
-        for kernel in missing:
-            kernel.build(wait=wait)
+    # Longest first, so that the processes end together.
+    missing.sort(key=_size, reverse=True)
+    early = [kernel for kernel in missing if meanwhile and kernel in kernels_of(meanwhile.work)]
+    late = [kernel for kernel in missing if kernel not in early]
+    with _helpers(min(processes, len(missing))) as hand_out:
+        early_jobs, late_jobs = hand_out(early), hand_out(late)
+        _finish(early, early_jobs)
+        if meanwhile and late and set(kernels_of(meanwhile.work)) <= set(kernels_of(work)):
+            meanwhile.action()
+        _finish(late, late_jobs)
 
 
-def _compile_elsewhere(next_name: Callable[[], str]) -> None:
-    """A failure is left for this process to meet again, where it can be raised."""
+def _finish(kernels: list[Kernel], jobs: list[Future[None]]) -> None:
+    """A helper's failure is met again here, where it can be raised."""
+    wait(jobs)
+    for waits in (False, True):
+        for kernel in kernels:
+            kernel.build(wait=waits)
+
+
+@contextmanager
+def _helpers(count: int) -> Iterator[Callable[[list[Kernel]], list[Future[None]]]]:
+    """Numba compiles on one core, so other processes share the work through the cache."""
     program = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as compiling; compiling.serve()"
     command = [sys.executable, "-c", program, *map(str, sys.path)]
-    with suppress(IndexError, OSError), Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True) as helper:
-        while helper.stdout and helper.poll() is None:
-            print(next_name(), file=helper.stdin, flush=True)
-            helper.stdout.readline()
+    can_share = count > 1 and writable_folder() and sys.executable and not getattr(sys, "frozen", False)
+    idle: SimpleQueue[Popen[bytes]] = SimpleQueue()
+
+    def compile_elsewhere(kernel: Kernel) -> None:
+        helper = idle.get()
+        with suppress(OSError):
+            if helper.stdin and helper.stdout:
+                helper.stdin.write(f"{_name(kernel)}\n".encode())
+                helper.stdout.readline()
+        idle.put(helper)
+
+    with ExitStack() as started:
+        helpers: list[Popen[bytes]] = []
+        with suppress(OSError):
+            while can_share and len(helpers) < count:
+                helpers.append(started.enter_context(Popen(command, 0, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)))
+        threads = started.enter_context(ThreadPoolExecutor(max(1, len(helpers))))
+        for helper in helpers:
+            idle.put(helper)
+            # It is idle, unless we were interrupted.
+            started.callback(helper.kill)
+        yield lambda kernels: [threads.submit(compile_elsewhere, kernel) for kernel in kernels if helpers]
 
 
 def serve() -> None:
