@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,7 +35,15 @@ def random_route(instance, chance):
     return Route([*stops[:-1], *flown, stops[-1]], sorties, kind.name)
 
 
-@pytest.mark.parametrize("recipe", [docked, hovering])
+def chained(seed):
+    """Short legs and long waits under a wage, so that one launch that is put off delays another."""
+    chance, plain = random.Random(seed), hovering(5 * seed, 12, per_truck=3, max_drops=2)
+    sites = [replace(site, ready=chance.uniform(0, 90), due=None, truck_only=False) for site in plain.customers]
+    truck, drone = replace(plain.truck, speed=4, wage=1), replace(plain.drone, speed=4, endurance=chance.uniform(8, 30))
+    return replace(plain, sites=[plain.depot, *sites], truck=truck, drone=drone)
+
+
+@pytest.mark.parametrize("recipe", [docked, hovering, chained])
 def test_the_solvers_and_the_checker_cost_a_group_alike(recipe):
     flown = 0
     for seed in range(60):
