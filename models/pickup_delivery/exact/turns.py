@@ -2,9 +2,11 @@
 
 The first is the quicker where routes are short and use few stations, and the second where they are long or use many.
 No count of sites tells which it will be, so the turns grow, and each one's length follows what the last one gained.
+With about 20 customers or fewer, the search on sets ends each round.
 """
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, partial
@@ -14,6 +16,7 @@ import numpy as np
 from bnp.engine.run import Run
 from bnp.engine.tree import Tree
 from bnp.models.pickup_delivery.exact.branch_and_price import group_problem, preprocess_kinds
+from bnp.models.pickup_delivery.exact.by_sets import SetSearch
 from bnp.models.pickup_delivery.exact.relaxations.search import Search
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone, most_sites
@@ -23,7 +26,7 @@ from bnp.pricing.groups.network import has_clock, without_slack_dues
 from bnp.pricing.groups.preprocessing import Preprocessed
 
 # "stand-in-bound" is a released name. It switched off the bound that the arc relaxation has replaced.
-ACCELERATIONS = ("group-master", "arc-relaxation", "stand-in-bound")
+ACCELERATIONS = ("group-master", "arc-relaxation", "set-search", "stand-in-bound")
 MOST_SITES = 1500
 # Trucks alone: the most customers and stops on a route for the pulse, and the most stops for labels without a clock.
 _MOST_FOR_THE_PULSE, _SHORT_ROUTE, _LONG_ROUTE = 40, 12, 40
@@ -37,6 +40,9 @@ _LEADING, _SLOW, _BEHIND = 3.0, 1.0, 0.5
 _GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 # The same for the heuristic, if its last turn found a better plan and if not.
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
+# The sets' turn over the rest of its round, where they lead and where not. They lead up to this many customers, whose
+# tables take no time, and where waiting is paid, which the other searches' bounds do not see.
+_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 1.5, 16
 
 
 class _Groups:
@@ -74,15 +80,17 @@ def by_turns(start: Start, run: Run) -> None:
     lengths |= {arcs: _SLOW} if run.uses("arc-relaxation") else {}
     is_small = start.net.customers <= _FEW_CUSTOMERS
     seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
-    is_closing = False
-    while lengths:
+    is_closing, sets = False, SetSearch(start, preprocessed, run) if SetSearch.suits(start, run) else None
+    sets_lead = start.net.customers <= _FEW_FOR_SETS or any(net.wage and net.ready.any() for net in start.nets)
+    while lengths or sets:
+        started = time.monotonic()
         for search in list(lengths) if is_small else list(reversed(lengths)):
             # Listing the sorties of a large instance takes long, and must not hold up its first bound.
             if search is groups and arcs in lengths and arcs.root is None and not is_small:
                 continue
             # The arcs' first turn must close most of what the simple bounds leave.
             gap = run.objective - search.bound if search.bound > -math.inf else _FIRST_GAP * (run.objective - run.bound)
-            search.solve(seconds * lengths[search])
+            search.solve(seconds * (_BEHIND if sets and sets_lead else lengths[search]))
             if run.proven or run.budget.spent:
                 return
             if search is arcs:
@@ -102,6 +110,11 @@ def by_turns(start: Start, run: Run) -> None:
             before = run.objective
             start.heuristic.improve(1000 * start.net.customers**2, seconds * plans)
             plans = _FRUITFUL if run.objective < before else _FRUITLESS
+        if sets:
+            sets.solve(max(seconds, time.monotonic() - started) * (_SETS_LEADING if sets_lead else _SETS_BESIDE))
+            if run.proven or run.budget.spent:
+                return
+            sets = None if sets.is_finished else sets
         seconds *= _GROWTH
 
 

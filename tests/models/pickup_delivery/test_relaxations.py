@@ -30,7 +30,8 @@ WAYS = [
 
 
 def solve_on_arcs(instance, *disabled):
-    return bnp.solve(instance, method="hybrid", disable=["group-master", *disabled], threads=1 + len(disabled) % 2)
+    others = ["group-master", "set-search"]
+    return bnp.solve(instance, method="hybrid", disable=[*others, *disabled], threads=1 + len(disabled) % 2)
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -105,5 +106,6 @@ def test_branching_alone_raises_the_bound():
 @pytest.mark.parametrize("seed", [3, 19])
 def test_the_search_is_true_when_stopped_anywhere(seed, monkeypatch):
     monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns._Groups.solve", lambda groups, _: None)
+    monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns.SetSearch.suits", lambda *_: False)
     assert optimum(crowded(seed)) < math.inf
     assert_true_when_stopped_anywhere(crowded(seed), "hybrid", optimum(crowded(seed)), monkeypatch)
