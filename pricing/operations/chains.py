@@ -1,5 +1,6 @@
 """From the operations that an LP uses to a plan. A whole solution gives its own, and a fractional one may hold some."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
@@ -8,7 +9,7 @@ from typing import NamedTuple
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats
 from bnp.pricing.arcs.cuts import DRIVEN, Parts
-from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, skip_column, token
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, skip_column, token
 from bnp.pricing.groups.network import Network
 
 _STEPS_PER_CUSTOMER = 20
@@ -21,7 +22,7 @@ class _Operation(NamedTuple):
 
 
 def plans_within(net: Network, parts: Parts, values: Floats) -> Iterator[list[Column]]:
-    """Chains of the used columns that serve everybody once, the most used first. They may break a rule."""
+    """Chains of the used columns that serve everybody once, the most used first. An illegal one costs infinity."""
     by_launch, skipped = defaultdict[int, list[_Operation]](list), set[int]()
     used = parts.take(values[parts.owners] > 1e-6)
     for column in sorted(set(used.owners.tolist()), key=lambda column: -values[column]):
@@ -44,7 +45,9 @@ def plans_within(net: Network, parts: Parts, values: Floats) -> Iterator[list[Co
         choices.append(iter(by_launch[operation.land]))
         left -= operation.serves
         if not left and operation.land == net.depot:
-            yield [*_groups(net, chain), *(skip_column(net, customer) for customer in skipped)]
+            groups = list(_groups(net, chain))
+            if len(groups) <= net.most_trucks:
+                yield [*groups, *(skip_column(net, customer) for customer in skipped)]
 
 
 def _operation(net: Network, following: dict[int, int], launch: int, land: int, flown: int) -> _Operation:
@@ -61,5 +64,6 @@ def _groups(net: Network, chain: list[_Operation]) -> Iterator[Column]:
     for operation in chain:
         tokens += operation.tokens
         if operation.land == net.depot:
-            yield group_column(net, tokens)
+            stops = [entry for entry in tokens[1:] if role_of(entry) == STOP]
+            yield group_column(net, tokens, None if len(set(stops)) == len(stops) else math.inf)
             tokens = tokens[:1]

@@ -6,18 +6,14 @@ meanwhile. So sorties follow the route, no two overlap, and each has its true wa
 The pricer's own rows say that as many operations leave a site as end there.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.pricer import Asked, Legs, Priced
 from bnp.pricing.groups.network import Network, times_cost
-from bnp.pricing.operations.chains import plans_within
 from bnp.pricing.operations.single_drop import Finds, Limits, Prices, find_operations, new_scratch
 
 _NEIGHBOURS = 5
@@ -131,9 +127,6 @@ class SingleDropPricer:
 
     def shift_shares(self, parts: Parts) -> Floats:
         return self._per_shift * self._times(parts)
-
-    def plans(self, parts: Parts, values: Floats) -> Iterator[list[Column]]:
-        return plans_within(self._net, parts, values)
 
     def _times(self, parts: Parts) -> Floats:
         """By part. A sortie takes what the truck loses by it, and a skipped customer nothing."""

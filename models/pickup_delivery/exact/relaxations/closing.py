@@ -17,6 +17,7 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.start import Start
+from bnp.models.shared.relaxation.tree import Progress
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.itinerary import STOP, group_column, groups_batch, role_of, site_of
@@ -29,13 +30,6 @@ from bnp.pricing.groups.promises.moves import Moves
 MOST_WORK = 10_000_000_000
 # A plan is far from late if it would be on time with its deadlines at this share.
 _HURRY = 0.6
-
-
-class Progress(NamedTuple):
-    """What a search says whenever it can pause: a bound on all better plans, and the share of time that it merits."""
-
-    bound: float = -math.inf
-    claim: float = 1.0
 
 
 class Prices(NamedTuple):

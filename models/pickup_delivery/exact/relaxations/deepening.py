@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 from bnp.engine.run import Run
-from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Prices, Progress
-from bnp.models.shared.relaxation import Master, Patience
+from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer, Prices
+from bnp.models.shared.relaxation.master import Master, Patience
+from bnp.models.shared.relaxation.tree import Progress
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.groups.promises.subsets import plan_bounds
 

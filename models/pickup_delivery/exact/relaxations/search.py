@@ -5,9 +5,9 @@ Which is the quicker differs from one instance to the next. Each has a thread, o
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from bnp.engine.budget import Budget
 from bnp.engine.run import Run
 from bnp.kernels.shortest_paths import shortest_from
 from bnp.models.pickup_delivery.exact import bounds
-from bnp.models.pickup_delivery.exact.relaxations.closing import Closer, Progress
+from bnp.models.pickup_delivery.exact.relaxations.closing import Closer
 from bnp.models.pickup_delivery.exact.relaxations.deepening import by_duals, by_subsets, tighten
-from bnp.models.pickup_delivery.exact.relaxations.tree import ArcTree
+from bnp.models.pickup_delivery.exact.relaxations.nodes import NodeCloser
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.shared.relaxation import Branch, Master, Patience, Setting
-from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
+from bnp.models.shared.relaxation.master import Branch, Chains, Master, Patience, Setting
+from bnp.models.shared.relaxation.tree import ArcTree, Progress
+from bnp.pricing.arcs.cuts import DRIVEN, Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
@@ -29,8 +30,10 @@ from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling, can_label
 from bnp.pricing.groups.promises.pricer import GroupPricer
 from bnp.pricing.groups.promises.subsets import fits_subsets
+from bnp.pricing.operations.chains import plans_within
+from bnp.pricing.operations.relaxed import SingleDropPricer, has_operations
 
-ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds")
+ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds", "operations", "shift-cuts")
 # For the first stage, for a later one that a tighter follows, and for the last. A stage may be the last to end in time,
 # above all where the LP is solved roughly.
 _FIRST, _LATER, _LAST = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.04), Patience(rounds=4, share=0.01)
@@ -108,35 +111,64 @@ class Search:
         if self._has_waits:
             overhead = bounds.least_fixed_costs_and_wages(self._start.nets, self._start.alones)
             nets = [net._replace(fixed_cost=0.0, wage=0.0) for net in nets]
-        setting, root = self._setting(nets, overhead), self._root_branch()
+        setting, root = self._setting(nets, overhead), Branch.root(nets[0].depot + 1, *self._start.counts)
         leasts = [least_costs(net, run.budget.flag) for net in nets]
-        pricer = ArcPricer(nets, least_of(leasts), setting.is_rough)
+        if is_chained := len(nets) == 1 and has_operations(nets[0]) and run.uses("operations"):
+            master, has_sorties = (yield from self._on_operations(nets[0], leasts[0], setting, root)), True
+        else:
+            master, has_sorties = yield from self._on_arcs(nets, leasts, setting, root)
+        self.has_root = True
+        run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
+        # Branches on drops and their enumeration need whole sorties.
+        if has_sorties and not setting.is_rough:
+            # Without a clock or pickups, a whole solution of operations is a plan, and branching needs no help.
+            net = nets[0]
+            needs_lists = not is_chained or net.ready.any() or np.isfinite(net.due).any() or net.pickup.any()
+            self._start_ways(setting, master, cache(partial(self._kinds, leasts)), bool(needs_lists))
+
+    def _converge(self, master: Master, patience: Patience) -> Way:
+        while master.iterate(self._run.budget, patience):
+            yield Progress(master.bound)
+        self.root = master.flow
+        yield Progress(master.bound)
+
+    def _on_operations(
+        self, net: Network, least: LeastCosts, setting: Setting, root: Branch
+    ) -> Generator[Progress, None, Master]:
+        pricer = SingleDropPricer(net, least.legs, self._run.budget.flag)
+        chains = Chains(pricer.shift_shares, partial(plans_within, self._start.nets[net.kind]))
+        master = Master(setting, pricer, root, self._run, chains)
+        master.add(pricer.first_columns())
+        yield from self._converge(master, _ROUGH if setting.is_rough else _LAST)
+        return master
+
+    def _on_arcs(
+        self, nets: Sequence[Network], leasts: Sequence[LeastCosts], setting: Setting, root: Branch
+    ) -> Generator[Progress, None, tuple[Master, bool]]:
+        """Also says whether its last stage had whole sorties, or needed none."""
+        run, pricer = self._run, ArcPricer(nets, least_of(leasts), setting.is_rough)
         master, stages = Master(setting, pricer, root, run), pricer.stages
         master.add(pricer.first_columns())
         patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
         for listed, patience in zip([*stages, None], patiences, strict=True):
-            while master.iterate(run.budget, _ROUGH if setting.is_rough else patience):
-                yield Progress(master.bound)
-            self.root = master.flow
-            yield Progress(master.bound)
+            yield from self._converge(master, _ROUGH if setting.is_rough else patience)
             if listed is not None:
                 preps = self._preprocessed() if len(nets) == 1 and nets[0].customers <= _MOST_FOR_A_TABLE else None
                 pricer.list_sorties(
                     listed, preps[0].sorties if preps else None, run.uses("completion-bounds"), run.budget
                 )
                 master.drop_columns(master.parts.customers != DRIVEN)
-        self.has_root = True
-        run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
-        # Branches on drops and their enumeration need whole sorties.
-        if not setting.is_rough and (stages or not any(net.drones for net in nets)):
-            self._start_ways(setting, root, master, self._kinds(leasts))
+        return master, bool(stages) or not any(net.drones for net in nets)
 
-    def _start_ways(self, setting: Setting, root: Branch, arcs: Master, kinds: Sequence[Labelling] | None) -> None:
+    def _start_ways(
+        self, setting: Setting, arcs: Master, kinds: Callable[[], Sequence[Labelling] | None], needs_lists: bool
+    ) -> None:
         """Each has a closer of its own, so that they can run at once."""
-        run, closer = self._run, self._closer(kinds)
+        run, root = self._run, arcs.branch
+        closer = self._closer(kinds) if needs_lists or not run.uses("arc-branching") else None
         # Prices that leave out the wages cannot list groups, which pay them.
         tree = ArcTree(
-            arcs, root, self._closer(kinds if run.uses("arc-branching") and not self._has_waits else None), run
+            arcs, None if self._has_waits else NodeCloser(partial(self._closer, kinds), needs_lists, run), run
         )
 
         def enumerate_at_root(closer: Closer, bound: float, earnings: Earnings, groups: Master | None) -> Way:
@@ -150,7 +182,7 @@ class Search:
             yield from by_duals(closer, bound, earnings, run)
 
         if closer and run.uses("subset-bounds") and fits_subsets(closer.kinds, run.budget.memory // 2):
-            self._seconds[by_subsets(closer, root.most, run)], self.has_subsets = 0.0, not self._has_waits
+            self._seconds[by_subsets(closer, self._start.counts[1], run)], self.has_subsets = 0.0, not self._has_waits
         elif closer and arcs.bound > -math.inf and not self._has_waits:
             groups = self._groups(setting, root, arcs, closer) if run.uses("group-relaxation") else None
             self._seconds[enumerate_at_root(closer, arcs.bound, arcs.earnings, groups)] = 0.0
@@ -168,8 +200,8 @@ class Search:
             leasts = [least_costs(prep.net, run.budget.flag) for prep in preps]
         return [Labelling(*kind, run.uses("completion-bounds")) for kind in zip(preps, leasts, strict=True)]
 
-    def _closer(self, kinds: Sequence[Labelling] | None) -> Closer | None:
-        return Closer(self._start, kinds, self._overhead, self._run) if kinds else None
+    def _closer(self, kinds: Callable[[], Sequence[Labelling] | None]) -> Closer | None:
+        return Closer(self._start, listed, self._overhead, self._run) if (listed := kinds()) else None
 
     def _groups(self, setting: Setting, root: Branch, arcs: Master, closer: Closer) -> Master:
         pricer, known = GroupPricer([kind.prep for kind in closer.kinds], self._run.budget.flag), self._start.groups
@@ -195,9 +227,3 @@ class Search:
             magnitude=magnitude if magnitude > 0 else 1.0,
             is_rough=net.depot > _MOST_SITES_FOR_THE_SIMPLEX,
         )
-
-    def _root_branch(self) -> Branch:
-        (fewest, most), depot = self._start.counts, self._start.net.depot
-        everywhere, beyond_depot = np.ones(depot + 1, dtype=np.bool_), (np.arange(depot + 1) < depot)[None]
-        fleet = [Cuts.on_entries(beyond_depot, fewest, math.inf), Cuts.on_entries(beyond_depot, -math.inf, most)]
-        return Branch(Cuts.joined(fleet), most, everywhere, everywhere)

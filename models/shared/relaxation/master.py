@@ -8,10 +8,10 @@ centre towards which the LP's are smoothed (Wentges).
 import copy
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, repeat
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,23 +77,34 @@ class Branch:
     may_fly: Flags
     closed: tuple[Leg, ...] = ()
 
+    @classmethod
+    def root(cls, sites: int, fewest: int, most: int) -> "Branch":
+        everywhere, beyond_depot = np.ones(sites, dtype=np.bool_), (np.arange(sites) < sites - 1)[None]
+        fleet = [Cuts.on_entries(beyond_depot, fewest, math.inf), Cuts.on_entries(beyond_depot, -math.inf, most)]
+        return cls(Cuts.joined(fleet), most, everywhere, everywhere)
 
-class Chains(Protocol):
-    """For columns that follow one another in time, so that legs have a direction and a whole solution is a plan."""
 
-    def shift_shares(self, parts: Parts) -> Floats:
-        """By part, the share of a shift that it takes."""
+class Chains(NamedTuple):
+    """For columns that follow one another in time, so that legs have a direction and a whole solution is a plan.
 
-    def plans(self, parts: Parts, values: Floats) -> Iterable[Sequence[Column]]:
-        """Some that are made of the columns in use, each at its true cost."""
+    Attributes
+    ----------
+    shift_shares
+        Gives the share of a shift that each part takes.
+    plans
+        Given the parts and the columns' values, it finds some plans among them, each at its true cost.
+    """
+
+    shift_shares: Callable[[Parts], Floats]
+    plans: Callable[[Parts, Floats], Iterable[Sequence[Column]]]
 
 
 class Master:
     """
     Attributes
     ----------
-    bound, earnings
-        The best bound in the branch in hand, and the duals that prove it.
+    branch, bound, earnings
+        The branch in hand, the best bound in it, and the duals that prove it.
     flow, value
         The LP's last solution.
     """
@@ -137,7 +148,7 @@ class Master:
     def child(self, branch: Branch) -> "Master":
         """For a branch whose first rows are those of this one. It starts from this LP's basis and best duals."""
         child = self.saved()
-        if branch.closed != self._branch.closed:
+        if branch.closed != self.branch.closed:
             is_closed = (np.column_stack((self._parts.origins, self._parts.targets))[:, None] == branch.closed).all(2)
             child.drop_columns(is_closed.any(axis=1) & (self._parts.customers == DRIVEN))
         child._focus(branch)
@@ -145,7 +156,7 @@ class Master:
 
     def _focus(self, branch: Branch) -> None:
         self._add_rows(branch.rows.take(np.arange(self._is_branch.sum(), len(branch.rows.sets))), is_branch=True)
-        self._branch, self._cut_values = branch, list[float]()
+        self.branch, self._cut_values = branch, list[float]()
         self._estimate = self._next_proof = -math.inf
         self.bound, self.earnings = -math.inf, self._earnings(np.zeros(len(self._centre)))
 
@@ -272,7 +283,7 @@ class Master:
     def _price(self, duals: Floats, effort: int, budget: Budget) -> Priced:
         started, customers, earnings = time.monotonic(), len(self._setting.skip_costs), self._earnings(duals)
         own = duals[customers : self._first_cut]
-        priced = self._pricer.price(Asked(earnings, own, self._branch.most, self._lp.tolerance, effort, budget))
+        priced = self._pricer.price(Asked(earnings, own, self.branch.most, self._lp.tolerance, effort, budget))
         skipping = (self._setting.skip_costs - earnings.prizes[:customers]).clip(max=0.0).sum()
         # The margin covers rounding error in the sums.
         worth = float(self._setting.overhead + self._lp.worth(duals) + skipping - 1e-12 * abs(duals).sum())
@@ -290,10 +301,10 @@ class Master:
         cuts, duals = self.earnings.cuts, self.earnings.duals
         counts_trucks = cuts.sets[:, :-1].all(axis=1) & ~cuts.weights.any(axis=1) & (cuts.timed == 0) & (duals > 0)
         most = cuts.lower[counts_trucks] + max(0.0, self._run.cutoff - self.bound) / duals[counts_trucks] + 1e-6
-        self._branch = replace(self._branch, most=int(most.min(initial=self._branch.most)))
+        self.branch = replace(self.branch, most=int(most.min(initial=self.branch.most)))
 
     def _earnings(self, duals: Floats) -> Earnings:
-        by_cut, branch = duals[self._first_cut :], self._branch
+        by_cut, branch = duals[self._first_cut :], self.branch
         covers = duals[: len(self._setting.skip_costs)]
         cuts = self._cuts.take(by_cut != 0)
         return Earnings(covers, cuts, by_cut[by_cut != 0], branch.may_stop, branch.may_fly, branch.closed)

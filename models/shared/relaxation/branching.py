@@ -1,24 +1,19 @@
 """Branching on how many trucks enter a set of sites: all of them, one, the two ends of a leg, or the set of a cut.
 
 Where the trucks are whole, it is on a leg's direction, if columns have one, and then on whether a customer's sortie
-launches or lands at a dock. Where that is whole too, the relaxation may still have sorties that no truck can carry. The
-branch is then between this very solution and all others, one feature at a time, until enumeration has little left to
-choose.
+launches or lands at a dock.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags, Flags2, Floats, Floats2
-from bnp.models.shared.relaxation import Branch, Master
+from bnp.kernels.jit import Flags2, Floats, Floats2
+from bnp.models.shared.relaxation.master import Branch, Master
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
-from bnp.pricing.groups.network import Network
-from bnp.pricing.groups.promises.given_routes import is_whole
 
 _FRACTIONAL = 1e-4
 _TRIED = 6
@@ -38,7 +33,7 @@ class Brancher:
             if not (_balance(values) > _FRACTIONAL).any():
                 return []
             best = self._strongest(rows, values, master, gap, budget)
-            return [_with_row(branch, side) for side in _sides(rows, values, best)]
+            return [with_row(branch, side) for side in sides(rows, values, best)]
 
         binding = cuts.sets[(cuts.shifts > 0) | (cuts.timed > 0)]
         return strongest(*_on_trucks(flow, binding)) or _on_direction(branch, master) or strongest(*_on_drops(flow))
@@ -55,66 +50,14 @@ class Brancher:
         # A set of one site says more than a leg does, so it has the benefit of the doubt.
         guesses, merits = np.where(rows.sets.sum(axis=1) == 2, 0.1, 1.0), {}
         for row in sorted(names, key=lambda row: -balance[row] * self._merits.get(names[row], guesses[row]))[:_TRIED]:
-            tried = (master.value_with(side, budget) for side in _sides(rows, values, row))
+            tried = (master.value_with(side, budget) for side in sides(rows, values, row))
             down, up = (min(1.0, max(1e-4, (value - master.value) / gap)) for value in tried)
             merits[row] = math.sqrt(down * up)
             self._merits[names[row]] = merits[row] / balance[row]
         return int(max(merits, key=merits.__getitem__))
 
 
-def pinned_children(branch: Branch, flow: Flow, net: Network) -> list[Branch]:
-    """For a whole solution: with the first of its features that is still free, and without. None if all are pinned."""
-    unused = flow.stops < 0.5
-    unused[-1] = False
-    if (unused & branch.may_stop).any() and flow.stops.any():
-        row = Cuts.on_entries(unused[None], 0, 0)
-        return [_with_row(branch, side) for side in _sides(row, np.array([0.5]), 0)]
-    for same, other in _features(flow, net.customers, net.first_dock) if is_whole(flow) else ():
-        # One truck cannot visit a station twice.
-        is_given = branch.most == 1 and same.entry[0] and same.sets.sum() == 1 and same.upper[0] == 1
-        if not (is_given or _is_among(same, branch.rows)):
-            return [_with_row(branch, side) for side in (other, same)]
-    return []
-
-
-def _is_among(row: Cuts, rows: Cuts) -> bool:
-    equal = ((ours == theirs).reshape(len(theirs), -1).all(axis=1) for ours, theirs in zip(row, rows, strict=True))
-    return bool(np.all(list(equal), axis=0).any())
-
-
-def _features(flow: Flow, customers: int, first_dock: int) -> Iterator[tuple[Cuts, Cuts]]:
-    """Of a whole solution: its trucks, customers and stations, who is flown from or to each dock, and its legs.
-
-    Each is a row that only solutions with this feature meet, and the row that all others meet. A customer
-    may count among the stops by being flown from one of them, but that dock's row then rules it out.
-    """
-    sites, served = np.arange(len(flow.stops)), _served_from_docks(flow) > 0.5
-    stops, is_customer = (flow.stops > 0.5) & (sites < sites[-1]), sites < customers
-    fewer, as_many = _sides(Cuts.on_entries((sites < sites[-1])[None], 0, 0), flow.stops[-1:].round() - 0.5, 0)
-    yield as_many, fewer
-    for station in sites[stops & ~is_customer]:
-        yield _no_more(flow, sites == station)
-    counts = [
-        (members, members * 1.0, round(flow.stops @ members)) for members in (stops & is_customer, stops & ~is_customer)
-    ]
-    for dock in sites[stops & (sites >= first_dock)]:
-        others = is_customer & (sites != dock)
-        counts.append((sites == dock, np.where(served[dock], 1.0, -1.0 * others), served[dock].sum()))
-    for members, weights, total in counts:
-        row = Cuts.on_entries(members[None], 0, 0)._replace(weights=-weights[None], entry=np.zeros(1))
-        other, same = _sides(row, np.array([total - 0.5]), 0)
-        yield same, other
-    # With the stops pinned, fewer entries mean more trucks between the two. The depot's legs then follow.
-    for ends in np.argwhere(np.triu(flow.links[:-1, :-1] > 0.25)):
-        yield _no_more(flow, np.isin(sites, ends))
-
-
-def _no_more(flow: Flow, members: Flags) -> tuple[Cuts, Cuts]:
-    entering = round(float(members @ flow.links @ ~members))
-    return _sides(Cuts.on_entries(members[None], 0, 0), np.array([entering + 0.5]), 0)
-
-
-def _served_from_docks(flow: Flow) -> Floats2:
+def served_from_docks(flow: Flow) -> Floats2:
     served = np.zeros(flow.links.shape)
     np.add.at(served, (flow.launches, flow.customers), flow.amounts)
     np.add.at(served, (flow.lands, flow.customers), flow.amounts * (flow.launches != flow.lands))
@@ -145,19 +88,19 @@ def _on_direction(branch: Branch, master: Master) -> list[Branch]:
 
 
 def _on_drops(flow: Flow) -> tuple[Cuts, Floats]:
-    sites, served = len(flow.stops), _served_from_docks(flow)
+    sites, served = len(flow.stops), served_from_docks(flow)
     docks, customers = np.nonzero(served[:-1])
     rows = Cuts.on_entries(np.arange(sites) == docks[:, None], 0, 0)
     rows.weights[np.arange(len(docks)), customers], rows.entry[:] = -1.0, 0.0
     return rows, served[docks, customers]
 
 
-def _sides(rows: Cuts, values: Floats, row: int) -> tuple[Cuts, Cuts]:
+def sides(rows: Cuts, values: Floats, row: int) -> tuple[Cuts, Cuts]:
     one, fewer, no_limit = rows.take(np.array([row])), np.floor(values[[row]]), np.array([np.inf])
     return one._replace(lower=-no_limit, upper=fewer), one._replace(lower=fewer + 1, upper=no_limit)
 
 
-def _with_row(branch: Branch, row: Cuts) -> Branch:
+def with_row(branch: Branch, row: Cuts) -> Branch:
     branch, members = replace(branch, rows=Cuts.joined([branch.rows, row])), row.sets[0]
     if not row.entry[0]:
         return branch

@@ -1,0 +1,1 @@
+"""Relaxations over legs and drops: their LP, and the branch-and-cut on it."""
