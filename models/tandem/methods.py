@@ -10,7 +10,7 @@ from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.models.tandem import compact
-from bnp.models.tandem.exact import proof
+from bnp.models.tandem.exact import proof, single_drop
 from bnp.models.tandem.heuristic import rounds
 from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.network import Network, build_network, chain_of, columns_of, sites_of
@@ -65,7 +65,10 @@ def _first_plan(net: Network, run: Run) -> None:
 def _exactly(generates_columns: bool, task: Task, run: Run) -> Outcome:
     def search(net: Network, run: Run) -> None:
         _first_plan(net, run)
-        proof.prove(net, run, generates_columns, task.pricers)
+        if generates_columns and not task.pricers and single_drop.suits(net, run):
+            single_drop.prove(net, run)
+        if not (run.proven or run.budget.spent):
+            proof.prove(net, run, generates_columns, task.pricers)
         if run.obstacle:
             _anneal(net, run)
 
@@ -91,7 +94,7 @@ SOLVERS = Solvers(
     },
     defaults=["dp", "labelling"],
     choose=lambda instance: "dp" if len(instance.customers) <= _FEW_CUSTOMERS else "labelling",
-    accelerations=sorted([*proof.ACCELERATIONS, "first-plan"]),
+    accelerations=sorted([*proof.ACCELERATIONS, "operations", "first-plan"]),
     compact_model=compact.standalone_model,
     pricing=Pricing(lambda instance: partial(read_operation, instance), proof.reference_pricer, has_set_rows=False),
 )
