@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.models.pickup_delivery.exact.relaxations import deepening, search, tree
-from bnp.models.pickup_delivery.exact.relaxations.closing import Progress
+from bnp.models.pickup_delivery.exact.relaxations import deepening, nodes, search
 from bnp.models.pickup_delivery.methods.plans import groups_of
-from bnp.models.shared import relaxation as master
+from bnp.models.shared.relaxation import master
+from bnp.models.shared.relaxation.tree import Progress
 from bnp.pricing.arcs.cuts import Columns, Parts
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.promises.pricer import parts_of
@@ -80,7 +80,7 @@ def plan_parts(instance, plan):
 @pytest.mark.parametrize("seed", range(18))
 def test_branching_down_to_single_routes_proves_the_optimum(seed, monkeypatch):
     """Lists fail at every node, so only routes with all their features pinned can close one."""
-    monkeypatch.setattr(tree.ArcTree, "_closed", lambda _, bound, insists: returning(bound))
+    monkeypatch.setattr(nodes.NodeCloser, "_enumerated", lambda *_: returning(None))
     monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
     monkeypatch.setattr(search, "by_duals", lambda *_: iter(()))
     instance = stretched(seed) if seed % 2 else mixed(seed)

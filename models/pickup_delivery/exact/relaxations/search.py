@@ -42,6 +42,7 @@ _MOST_SITES_FOR_THE_SIMPLEX = 170
 # With more customers, listing all sorties may take long, and waits until the root has its bound.
 _MOST_FOR_A_TABLE = 35
 _KNOWN_GROUPS = 1500
+_SHORT_ROUTE = 15
 # The tree moves to the loosened groups, whose nodes are slower, if their root closes this share of the gap.
 _GAIN_FOR_A_NEW_TREE = 0.25
 
@@ -121,10 +122,8 @@ class Search:
         run.statistics.root_bound = max(run.statistics.root_bound or 0.0, min(self.bound, run.objective))
         # Branches on drops and their enumeration need whole sorties.
         if has_sorties and not setting.is_rough:
-            # Without a clock or pickups, a whole solution of operations is a plan, and branching needs no help.
-            net = nets[0]
-            needs_lists = not is_chained or net.ready.any() or np.isfinite(net.due).any() or net.pickup.any()
-            self._start_ways(setting, master, cache(partial(self._kinds, leasts)), bool(needs_lists))
+            needs_lists = not is_chained or _lists_help_operations(nets[0], run)
+            self._start_ways(setting, master, cache(partial(self._kinds, leasts)), needs_lists)
 
     def _converge(self, master: Master, patience: Patience) -> Way:
         while master.iterate(self._run.budget, patience):
@@ -227,3 +226,9 @@ class Search:
             magnitude=magnitude if magnitude > 0 else 1.0,
             is_rough=net.depot > _MOST_SITES_FOR_THE_SIMPLEX,
         )
+
+
+def _lists_help_operations(net: Network, run: Run) -> bool:
+    """Operations know no time of day and no pickups, and like arcs they are weak on short routes."""
+    is_short = max((len(group.items) for group in run.best or ()), default=0) <= _SHORT_ROUTE
+    return bool(is_short or net.ready.any() or np.isfinite(net.due).any() or net.pickup.any())
