@@ -35,7 +35,7 @@ def plans_within(net: Network, parts: Parts, values: Floats) -> Iterator[list[Co
             skipped.update(customers)
     left, steps = set(range(net.customers)) - skipped, count(_STEPS_PER_CUSTOMER * net.customers, -1)
     chain, choices = list[_Operation](), [iter(by_launch[net.depot])]
-    while choices and next(steps):
+    while choices and next(steps) > 0:
         operation = next((each for each in choices[-1] if each.serves <= left), None)
         if operation is None:
             choices.pop()
