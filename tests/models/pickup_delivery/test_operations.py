@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 import bnp
-from bnp.models.shared.relaxation import master
 from tests.brute_force import optimum
 from tests.honesty import assert_proven, assert_true_when_stopped_anywhere
 from tests.random_instances import hovering
