@@ -124,5 +124,14 @@ def strongest(
     """The split that raises both children's LP values most, without pricing. Gains past the cutoff count no more."""
     least = 10 * master.tolerance
     room = max(min(cutoff - master.value, 1e8 * least), least)
-    gains = np.fromiter(master.gains([choice for split in splits for choice in split], _PIVOTS, budget), np.float64)
-    return splits[int((gains.clip(least, room) / (room or 1.0)).reshape(-1, 2).prod(axis=1).argmax())]
+    gain_of = master.gauge(_PIVOTS, budget)
+    best, best_score = splits[0], 0.0
+    for split in splits:
+        score = 1.0
+        for choice in split:
+            # No share is above 1, so a split that has fallen behind stays there.
+            if score > best_score:
+                score *= min(max(gain_of(choice), least), room) / (room or 1.0)
+        if score > best_score:
+            best, best_score = split, score
+    return best

@@ -1,7 +1,7 @@
 """The restricted master of one node. Everything that enters or leaves is in the problem's own units."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -243,10 +243,11 @@ class Master:
     def try_solve(self, budget: Budget) -> Floats | None:
         return self._primal() if self._lp.solve(budget) is Status.OPTIMAL else None
 
-    def gains(self, choices: Sequence[Choice], pivots: int, budget: Budget) -> Iterator[float]:
-        """How much each choice raises the LP's value without pricing, as far as so many pivots show."""
+    def gauge(self, pivots: int, budget: Budget) -> Callable[[Choice], float]:
+        """How much a choice raises the LP's value without pricing, as far as so many pivots show."""
         basis, value = self._lp.solver.getBase(), self._scaled(self.batch.costs) @ self.values
-        for choice in choices:
+
+        def gain_of(choice: Choice) -> float:
             with self._undoing(basis):
                 if isinstance(choice, Limit):
                     lower, upper = self.range_of(self._positions[choice.key])
@@ -257,7 +258,9 @@ class Master:
                     for position in np.flatnonzero(~choice.allowed(self.batch)).tolist():
                         self.impose(position, 0.0, 0.0)
                 gain = 0.0 if budget.spent else max(self._lp.estimate(pivots) - float(value), 0.0)
-            yield gain * self._magnitude / _SCALED_COST
+            return gain * self._magnitude / _SCALED_COST
+
+        return gain_of
 
     @contextmanager
     def _undoing(self, basis: tuple[list[int], list[int]]) -> Iterator[None]:
