@@ -57,6 +57,8 @@ class Setting:
         About the rest of a plan's cost.
     is_rough
         Whether the LP is too large to solve exactly.
+    separate
+        Finds cuts, in place of the search for ring-star and capacity cuts among all the sites.
     """
 
     skip_costs: Floats
@@ -65,6 +67,7 @@ class Setting:
     overhead: float
     magnitude: float
     is_rough: bool
+    separate: Callable[[Flow], Cuts] | None = None
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,14 @@ class Master:
         self._add_rows(other._cuts.take(binding), is_branch=False)
         self._centre[len(self._centre) - binding.sum() :] = duals[binding]
 
+    def guess(self, covers: Floats) -> None:
+        """Start from these duals of the customers' rows."""
+        self._centre[: len(covers)] = covers
+
+    def prove_centre(self, effort: int, budget: Budget) -> Priced:
+        """Price at the duals that look best, which may bring the bound up to what they promise."""
+        return self._price(self._lp.signed(self._centre), effort, budget)
+
     def add(self, columns: Columns, *, for_good: bool = False) -> None:
         """Columns that are `for_good` must come before all others."""
         self._add_columns(columns, self._entries(columns))
@@ -204,7 +215,7 @@ class Master:
     def iterate(self, budget: Budget, patience: Patience) -> bool:
         """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended."""
         if self._estimate == -math.inf and self._centre.any():
-            self._price(self._lp.signed(self._centre), 0, budget)
+            self.prove_centre(0, budget)
         if self.bound >= self._run.cutoff or (solution := self._lp.solve(budget)) is None:
             return False
         values, duals = solution
@@ -241,7 +252,10 @@ class Master:
     def _add_cuts(self, budget: Budget) -> bool:
         setting, self._cut_rounds = self._setting, self._cut_rounds + 1
         most = 40 + len(setting.depth) // 3
-        cuts = violated_cuts(self.flow, setting.shares, setting.depth, most, self._cut_rounds, budget.flag)
+        if setting.separate:
+            cuts = setting.separate(self.flow)
+        else:
+            cuts = violated_cuts(self.flow, setting.shares, setting.depth, most, self._cut_rounds, budget.flag)
         if self._chains and self._run.uses("shift-cuts"):
             parts, values = self._solution
             spent = self._chains.shift_shares(parts) * values[parts.owners]
@@ -255,7 +269,7 @@ class Master:
         started = time.monotonic()
         if self._estimate - self.bound > _BEHIND * abs(gap) and started >= self._next_proof:
             for effort in count(1):
-                priced = self._price(self._lp.signed(self._centre), effort, budget)
+                priced = self.prove_centre(effort, budget)
                 self.add(priced.columns)
                 if priced.is_final or self._estimate - self.bound <= _BEHIND * abs(gap) / 2 or budget.spent:
                     break
