@@ -38,7 +38,8 @@ class _Side(NamedTuple):
 
 
 class FirstOrderLp(GrowingLp):
-    is_rough = True
+    is_rough = has_cheap_rows = True
+    noise = 0.005
 
     def __init__(self, magnitude: float) -> None:
         super().__init__()

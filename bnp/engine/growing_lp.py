@@ -54,9 +54,18 @@ class Entries(NamedTuple):
 
 
 class GrowingLp(ABC):
-    """Minimises over columns that are not negative. `is_rough` says whether it is solved only roughly."""
+    """Minimises over columns that are not negative.
 
-    is_rough = False
+    Attributes
+    ----------
+    is_rough, has_cheap_rows
+        Whether it is solved only roughly, and whether cuts that turn out to be of no use slow it little.
+    noise, idle
+        A value up to the first is better taken as 0. A column with one up to the second is out of use.
+    """
+
+    is_rough = has_cheap_rows = False
+    noise = idle = 0.0
 
     def __init__(self) -> None:
         self.lower, self.upper, self.costs = np.zeros((3, 0))
@@ -74,6 +83,9 @@ class GrowingLp(ABC):
     @abstractmethod
     def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
         """The value with one more row, which is then taken out again. It is minus infinity if it is not known."""
+
+    def aim(self, anchor: Floats, doubt: float) -> None:  # noqa: B027
+        """A hint for the next solve: `anchor` has the best duals so far, and pricing may lower the value by `doubt`."""
 
     @property
     def entries(self) -> Entries:

@@ -10,13 +10,16 @@ from bnp.instances.plan import Plan, Route, Sortie
 from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.models.tandem import compact
-from bnp.models.tandem.exact import proof, single_drop
+from bnp.models.tandem.exact import proof, relaxation, single_drop
+from bnp.models.tandem.exact.one_tree import raise_by_one_trees
 from bnp.models.tandem.heuristic import rounds
-from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.network import Network, build_network, chain_of, columns_of, sites_of
 from bnp.pricing.operations.routes import read_operation
 
-_FIRST_PLAN_SHARE = 0.4
+# Shares of the time that is left.
+_ONE_TREE_SHARE, _FIRST_PLAN_SHARE, _RELAXATION_SHARE = 0.1, 0.2, 0.6
+# Up to here a proof is likely, and the bound of loosened operations would only delay it.
+_LIKELY_PROOF_SITES = 32
 # Up to here, listing every operation is quicker than finding duals.
 _FEW_CUSTOMERS = 8
 
@@ -24,7 +27,7 @@ _FEW_CUSTOMERS = 8
 def _solve(search: Callable[[Network, Run], None], task: Task, run: Run) -> Outcome:
     net, ids = build_network(task.instance), [site.id for site in sites_of(task.instance)]
     if cooling.has_time_for(net.drive, run.budget):
-        run.raise_bound(proof.spanning_bound(net))
+        raise_by_one_trees(net, run, _ONE_TREE_SHARE * run.budget.remaining)
     if task.initial:
         run.offer(_columns_of(net, ids, task.initial.routes[0]))
     if len(ids) == 2:
@@ -58,7 +61,7 @@ def _anneal(net: Network, run: Run) -> None:
 
 
 def _first_plan(net: Network, run: Run) -> None:
-    if run.uses("first-plan") and len(net.drive) <= MOST_SITES:
+    if run.uses("first-plan") and len(net.drive) <= relaxation.MOST_SITES:
         rounds.improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, 0)
 
 
@@ -67,6 +70,8 @@ def _exactly(generates_columns: bool, task: Task, run: Run) -> Outcome:
         _first_plan(net, run)
         if generates_columns and not task.pricers and single_drop.suits(net, run):
             single_drop.prove(net, run)
+        elif generates_columns and len(net.drive) > _LIKELY_PROOF_SITES and run.uses("loosened-operations"):
+            relaxation.raise_by_loosened_operations(net, run, _RELAXATION_SHARE * run.budget.remaining)
         if not (run.proven or run.budget.spent):
             proof.prove(net, run, generates_columns, task.pricers)
         if run.obstacle:
@@ -94,7 +99,7 @@ SOLVERS = Solvers(
     },
     defaults=["dp", "labelling"],
     choose=lambda instance: "dp" if len(instance.customers) <= _FEW_CUSTOMERS else "labelling",
-    accelerations=sorted([*proof.ACCELERATIONS, "operations", "first-plan"]),
+    accelerations=sorted([*proof.ACCELERATIONS, "first-plan", "loosened-operations", "operations"]),
     compact_model=compact.standalone_model,
     pricing=Pricing(lambda instance: partial(read_operation, instance), proof.reference_pricer, has_set_rows=False),
 )

@@ -58,6 +58,13 @@ def possible_legs(times: Floats2) -> Floats2:
     return legs
 
 
+def drone_legs(net: Network) -> tuple[Floats2, Floats2]:
+    """Its times to a customer whom it serves, with the service, and from one. They are infinite past the endurance."""
+    fly = possible_legs(net.fly)
+    to_drop = np.where(net.flyable & (fly + net.service <= net.endurance), fly + net.service, math.inf)
+    return to_drop, np.where(net.flyable[:, None] & (fly <= net.endurance), fly, math.inf)
+
+
 def duration(net: Network, operation: Operation) -> float:
     """It is infinite if the operation breaks a rule."""
     launch, driven, flown, land = operation

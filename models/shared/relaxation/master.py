@@ -18,7 +18,7 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.first_order import FirstOrderLp
-from bnp.engine.growing_lp import Entries, SimplexLp
+from bnp.engine.growing_lp import Entries, GrowingLp, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Cuts, Earnings, Leg, Parts
@@ -30,8 +30,6 @@ from bnp.pricing.arcs.shifts import time_spent, violated_shift_cuts
 _NEAR = 0.5
 # The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
 _BEHIND, _WAIT_FACTOR = 0.25, 3.0
-# A rough solution's values below this are noise.
-_TRACE = 0.005
 # Rows and columns go after this many rounds out of use, once there are enough of them.
 _MOST_IDLE_ROUNDS = 6
 
@@ -57,8 +55,8 @@ class Setting:
         About the rest of a plan's cost.
     is_rough
         Whether the LP is too large to solve exactly.
-    separate
-        Finds cuts, in place of the search for ring-star and capacity cuts among all the sites.
+    separate, solver
+        In place of the usual search for cuts, and of the usual LP. The solver is given the magnitude.
     """
 
     skip_costs: Floats
@@ -68,6 +66,7 @@ class Setting:
     magnitude: float
     is_rough: bool
     separate: Callable[[Flow], Cuts] | None = None
+    solver: Callable[[float], GrowingLp] | None = None
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ class Master:
         self._setting, self._pricer, self._run, self._chains = setting, pricer, run, chains
         customers, sites = len(setting.skip_costs), len(setting.depth)
         self._lp, self._first_cut = (
-            (FirstOrderLp if setting.is_rough else SimplexLp)(setting.magnitude),
+            (setting.solver or (FirstOrderLp if setting.is_rough else SimplexLp))(setting.magnitude),
             customers + len(pricer.uppers),
         )
         covers, own = np.ones(customers), np.zeros(len(pricer.uppers))
@@ -216,22 +215,25 @@ class Master:
         """Solve the LP, price and cut once. False if there is no more to gain here, or the budget has ended."""
         if self._estimate == -math.inf and self._centre.any():
             self.prove_centre(0, budget)
+        self._lp.aim(self._centre, self.value - self._estimate if self.value > -math.inf else math.inf)
         if self.bound >= self._run.cutoff or (solution := self._lp.solve(budget)) is None:
             return False
         values, duals = solution
         self.value = float(values @ self._lp.costs) + self._setting.overhead
         self._solution = self._parts, values
-        self.flow = Flow.of(self._parts, values * (values > _TRACE * self._lp.is_rough), len(self._setting.depth))
+        self.flow = Flow.of(self._parts, values * (values > self._lp.noise), len(self._setting.depth))
         duals = self._drop_idle(values, duals)
         has_columns = self._add_improving(duals, budget)
         gap = min(self._run.cutoff, self._setting.overhead + self._setting.magnitude) - self.value
         if self.bound >= self._run.cutoff or budget.spent:
             return False
         self._catch_up(gap, budget)
+        is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
         if self._lp.is_rough:
+            if not (is_near or self._lp.has_cheap_rows):
+                return True
             self._add_cuts(budget)
             return not self._has_stalled(patience, gap)
-        is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
         if is_near and not self._has_stalled(patience, gap) and self._add_cuts(budget):
             return True
         if gap > 0 and self.value - self.bound <= patience.share * gap / 4:
@@ -361,7 +363,7 @@ class Master:
     def _drop_idle(self, values: Floats, duals: Floats) -> Floats:
         """Returns the duals of the rows that stay."""
         self._idle_rows = np.where((duals == 0) & ~self._is_branch, self._idle_rows + 1, 0)
-        self._idle_columns = np.where(values > 0, 0, self._idle_columns + 1)
+        self._idle_columns = np.where(values > self._lp.idle, 0, self._idle_columns + 1)
         # The centre keeps a trace of every dual that it has seen.
         is_central = abs(self._centre) > 1e-3 * abs(self._centre).mean()
         rows = (self._idle_rows < (3 if self._lp.is_rough else _MOST_IDLE_ROUNDS)) | is_central

@@ -14,31 +14,13 @@ from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.models.tandem.exact.chaining import best_chain
 from bnp.pricing.operations.labels import MOST_SITES
-from bnp.pricing.operations.network import Network, build_network, chain_of, column_of, possible_legs
+from bnp.pricing.operations.network import Network, build_network, chain_of, column_of
 from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
 from bnp.pricing.operations.rows import ReachSeparator, flow_rows
 
 ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "diving", "restarts")
 # A part of the gap is much quicker to search. It raises the bound, and may hold a better plan.
 _GAP_SHARES = (0.3, 0.55, 0.8, 1.0)
-
-
-def spanning_bound(net: Network) -> float:
-    """The makespan is at least any weighted mean of the two vehicles' times, and their legs connect all the sites."""
-    drive = possible_legs(net.drive)
-    is_flown = net.flyable[:, None] | net.flyable
-    fly = np.where(is_flown, possible_legs(net.fly), np.inf)
-    driven, flown = (np.median(times.min(axis=0)) for times in (drive, possible_legs(net.fly)))
-    # The best weight makes a leg cost the same for either vehicle.
-    weight = min(max(flown / (driven + flown), 0.01), 0.99) if 0 < driven + flown < math.inf else 0.5
-    legs = np.minimum(weight * drive, (1 - weight) * fly) if net.flyable.any() else drive
-    total, distances, is_outside, site = 0.0, np.full(len(legs), np.inf), np.ones(len(legs), dtype=np.bool_), 0
-    for _ in range(len(legs) - 1):
-        is_outside[site] = False
-        distances = np.where(is_outside, np.minimum(distances, np.minimum(legs[site], legs[:, site])), np.inf)
-        site = int(distances.argmin())
-        total += distances[site]
-    return float(total)
 
 
 def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Pricer] = ()) -> None:

@@ -1,62 +1,13 @@
 import math
 from dataclasses import replace
-from functools import cache
-from itertools import combinations, pairwise, permutations, product
 
-import numpy as np
 import pytest
 
 import bnp
 from bnp import Drone, Instance, Plan, Route, Site, Sortie, Truck
-from bnp.engine.budget import Budget
-from bnp.engine.columns import Batch
-from bnp.engine.protocol import Duals, Request
-from bnp.instances.travel import time_matrix
 from bnp.models.tandem.methods import SOLVERS
-from bnp.pricing.operations.network import Operation, build_network, column_of
-from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
-from bnp.pricing.operations.rows import ReachCut, flow_rows
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
-from tests.random_instances import mixed
-
-
-@cache
-def paired(seed):
-    """Its first station, if it has one, becomes the end."""
-    base = mixed(seed)
-    sites = [replace(site, kind="end") if site.id == "s0" else site for site in base.sites]
-    return Instance(sites, base.truck, base.drone if seed % 11 else None, problem="tandem")
-
-
-@cache
-def optimum(instance):
-    sites, drone = [instance.depot, *instance.customers, instance.end], instance.drone or Drone(max_drops=0)
-    drive, fly = (
-        time_matrix(instance, each, sites).tolist() for each in (instance.truck, instance.drone or instance.truck)
-    )
-
-    def flight(launch, flown, land):
-        time = sum(fly[a][b] for a, b in pairwise((launch, *flown, land))) + sum(sites[c].service for c in flown)
-        used = (
-            (time, drone.endurance),
-            (len(flown), drone.max_drops),
-            (sum(sites[c].delivery for c in flown), drone.capacity),
-        )
-        is_legal = all(limit is None or value <= limit * (1 + 1e-9) for value, limit in used)
-        return 0 if not flown else time if is_legal and not any(sites[c].truck_only for c in flown) else math.inf
-
-    @cache
-    def rest(launch, left):
-        best = math.inf
-        for order in (order for size in range(len(left) + 1) for order in permutations(left, size)):
-            later = left - set(order)
-            for cut, land in product(range(len(order) + 1), later or [len(sites) - 1]):
-                driving = sum(drive[a][b] + sites[b].service for a, b in pairwise((launch, *order[:cut], land)))
-                onward = rest(land, later - {land}) if later else 0
-                best = min(best, max(driving, flight(launch, order[cut:], land)) + onward)
-        return best
-
-    return rest(0, frozenset(range(1, len(sites) - 1)))
+from tests.tandem_cases import optimum, paired
 
 
 @pytest.mark.parametrize("method", ["dp", "labelling", "milp"])
@@ -99,43 +50,6 @@ def test_the_memory_limit_may_lose_the_proof_but_not_the_plan(gigabytes):
     instance = bnp.generate(problem="tandem", customers=6, seed=1)
     result = bnp.solve(instance, method="labelling", memory_limit=gigabytes)
     assert result.bound - 1e-9 <= optimum(instance) <= result.objective + 1e-9
-
-
-@pytest.mark.parametrize("uses_bounds", [True, False])
-@pytest.mark.parametrize("seed", range(30))
-def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_bounds):
-    net, chance = build_network(paired(seed)), np.random.default_rng(seed)
-    end = len(net.drive) - 1
-    operations = (
-        Operation(launch, order[:cut], order[cut:], land)
-        for launch, land in product(range(end), range(1, end + 1))
-        for size in range(end * (launch != land))
-        for order in permutations(set(range(1, end)) - {launch, land}, size)
-        for cut in range(max(size, 1))
-    )
-    batch = Batch.of([column for each in operations if (column := column_of(net, each)).cost < math.inf])
-    rows = {row: chance.uniform(-3, 3) for row in flow_rows(end + 1)}
-    rows |= {ReachCut(1 << a | 1 << b, int(chance.integers(1, end))): 2.0 for a, b in combinations(range(1, end), 2)}
-    request = Request(Duals(chance.uniform(-1, 7, end - 1), 1.0, rows, farkas=seed % 5 == 4))
-    reduced, search = (
-        request.duals.reduced_costs(batch),
-        OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
-    )
-    assert search.list_sorties()
-    assert OperationPricer(search, is_quick=False).price(request).bound == pytest.approx(
-        min(reduced.min(), 0), abs=1e-8
-    )
-    limit = reduced.min() + 6.001
-    listed = [
-        column_of(net, each.operation(k))
-        for each in search.below(request, limit, True)[0]
-        for k in range(len(each.sets))
-    ]
-    keys = [
-        {(each.detail.launch, each.detail.land, frozenset(each.items)) for each in columns}
-        for columns in (listed, batch.take(np.flatnonzero(reduced < limit)).columns())
-    ]
-    assert keys[0] == keys[1]
 
 
 @pytest.fixture
