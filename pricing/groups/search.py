@@ -29,6 +29,8 @@ _MOST_DOCKS = 62
 _FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
 _WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 20_000_000
+# Most sets of docks take less than this, which is too little to share among threads.
+_WORK_ALONE = 200_000
 _RECENT = 20
 # A probe may do twice the work for each open station, up to this many.
 _MOST_DOUBLINGS = 7
@@ -163,8 +165,14 @@ class GroupSearch:
         return complete and not request.budget.flag[0]
 
     def _search_docks(self, this: _Round, net: Network, search: DockSearch, docks: DockList) -> bool:
-        effort, prices, parts = this.effort, search.prices, list(self._parts(*search.prepare(docks)))
-        work = min(effort.work, _FIRST_TRY * effort.patience)
+        effort, prices, whole = this.effort, search.prices, search.prepare(docks)
+        work, parts = min(effort.work, _FIRST_TRY * effort.patience), list(self._parts(*whole))
+        if len(parts) > 1:
+            done, is_complete = self._workers[0].search(net, prices, *whole, _WORK_ALONE, effort.every_dock_set)
+            this.spent, search.limit = this.spent + done, self._share_limit()
+            if done <= _WORK_ALONE and this.spent <= this.allowance:
+                this.spent += _WORK_TO_PREPARE
+                return is_complete
         while True:
             if this.spent > this.allowance:
                 # Safe because all that was searched under the higher limit is complete under this one too.

@@ -42,6 +42,12 @@ DRAWS = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def sharing_small_searches(monkeypatch):
+    """One worker would finish them alone."""
+    monkeypatch.setattr(groups, "_WORK_ALONE", 100)
+
+
 def all_but(rule):
     return lambda name: name != rule
 
