@@ -29,12 +29,12 @@ def shortest_from(times: Floats2, source: int, farthest: float = np.inf) -> Floa
     return least
 
 
-def shortest_times(times: Floats2, flag: Ints | None = None) -> Floats2:
-    """Once `flag` is up, the rows that are left stay 0, which is still a lower bound."""
+def shortest_times(times: Floats2, flag: Ints | None = None, farthest: float = np.inf) -> Floats2:
+    """Cut off at `farthest`. Once `flag` is up, the rows that are left stay 0, which is still a lower bound."""
     least = np.zeros(times.shape)
     for source in range(len(times)):
         if flag is None or not flag[0]:
-            least[source] = shortest_from(times, source)
+            least[source] = shortest_from(times, source, farthest).clip(max=farthest)
     return least
 
 

@@ -1,16 +1,17 @@
-"""From the operations that an LP uses to a plan. A whole solution gives its own, and a fractional one may hold some."""
+"""Between operations and groups. A whole solution of the LP chains into a plan, and a fractional one may hold some."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats
 from bnp.pricing.arcs.cuts import DRIVEN, Parts
-from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, skip_column, token
+from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, site_of, skip_column, token
 from bnp.pricing.groups.network import Network
+from bnp.pricing.operations.single_drop import NOBODY
 
 _STEPS_PER_CUSTOMER = 20
 
@@ -67,3 +68,19 @@ def _groups(net: Network, chain: list[_Operation]) -> Iterator[Column]:
             stops = [entry for entry in tokens[1:] if role_of(entry) == STOP]
             yield group_column(net, tokens, None if len(set(stops)) == len(stops) else math.inf)
             tokens = tokens[:1]
+
+
+def operations_of(tokens: Sequence[int]) -> Iterator[tuple[list[int], int]]:
+    """Of a group's itinerary: each one's stops from launch to landing, and whom it flies."""
+    stops, flown, land = [site_of(tokens[0])], NOBODY, None
+    for entry in tokens[1:]:
+        site = site_of(entry)
+        if role_of(entry) == DROP:
+            flown = site
+        elif role_of(entry) == LAND:
+            land = site
+        elif land in (site, None):
+            yield [*stops, site], flown
+            stops, flown, land = [site], NOBODY, None
+        else:
+            stops.append(site)

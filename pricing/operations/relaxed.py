@@ -6,23 +6,27 @@ meanwhile. So sorties follow the route, no two overlap, and each has its true wa
 The pricer's own rows say that as many operations leave a site as end there.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.pricer import Asked, Legs, Priced
 from bnp.pricing.groups.network import Network, times_cost
-from bnp.pricing.operations.single_drop import Finds, Limits, Prices, find_operations, new_scratch
+from bnp.pricing.operations.chains import operations_of
+from bnp.pricing.operations.single_drop import NOBODY, Limits, Prices, find_operations, new_finds, new_scratch
 
 _NEIGHBOURS = 5
-_FINDS_PER_LAUNCH = 2
+# At the least effort, a customer is found from so many launches. One with too high a dual would be found from all.
+_TURNS = 6
 # The truck's paths from one launch, by effort.
 _WORK = (100, 5000, 300_000)
 # Keeps rounding error from ruling out a sortie that just fits.
 _SLACK = 1 + 1e-12
-NOBODY = -1
 
 
 def has_operations(net: Network) -> bool:
@@ -63,18 +67,19 @@ class SingleDropPricer:
         net, sites, per_time = self._net, self._net.depot + 1, self._per_shift * asked.earnings.shift_prices
         legs = self._legs.reduced_costs(asked.earnings.legs, asked.duals)
         legs += per_time * np.where(legs < np.inf, self._limits.driving, 0.0)
-        shape = (sites, _FINDS_PER_LAUNCH)
-        finds = Finds(
-            np.zeros(shape), np.full(shape, NOBODY), np.empty((*shape, sites + 1), np.int64), np.full(sites, -np.inf)
-        )
+        finds = new_finds(sites, net.customers, _TURNS if not asked.effort else 2 * sites)
         prices = self._prices(legs, net.wage + per_time, asked.earnings, asked.budget.flag)
-        find_operations(self._limits, prices, _WORK[asked.effort], self._scratch, finds, asked.budget.flag)
+        if not find_operations(self._limits, prices, _WORK[asked.effort], self._scratch, finds, asked.budget.flag):
+            return Priced(Columns.none(), -np.inf, -np.inf, False)
         is_found = finds.reduced_costs < -asked.tolerance
         rides = self._rides(*self._legs.cheapest(legs, 1, -asked.tolerance))
         sorties = self.columns(finds.stops[is_found], finds.flown[is_found])
         # Safe because one operation or leg leaves a customer, and one for each truck leaves any other site.
         departures, best = np.where(np.arange(sites) < net.customers, 1, asked.most), finds.reduced_costs.min(axis=1)
         loss, likely = (float(departures @ np.minimum(each, legs.min(axis=1))) for each in (finds.bounds, best))
+        # Or else each customer is flown at most once. The first leg may then count twice.
+        by_customer = float(departures @ legs.min(axis=1).clip(max=0.0) + finds.by_customer.sum())
+        loss, likely = max(loss, by_customer), max(likely, by_customer)
         is_final = asked.effort + 1 == len(_WORK) or bool((finds.bounds == best).all())
         return Priced(Columns.joined([rides, sorties]), loss, likely, is_final)
 
@@ -83,15 +88,22 @@ class SingleDropPricer:
         charges = earnings.charges[:, :count]
         prizes = np.where(earnings.may_fly[:count], earnings.prizes[:count], -np.inf)
         customers, cuts = np.nonzero(charges.T)
-        paths = shortest_times(legs.clip(min=0.0), flag)
+        outward, least_charges = (
+            self._flight_costs[0] - prizes,
+            sets @ charges.clip(min=0.0) + charges.clip(max=0.0).sum(axis=0),
+        )
+        # No flight makes up for a dearer path.
+        paths = shortest_times(
+            legs.clip(min=0.0), flag, -min(0.0, (outward + least_charges).min()) - min(0.0, legs.min())
+        )
         np.fill_diagonal(paths, (legs.clip(min=0.0) + paths.T).min(axis=1))
         return Prices(
             legs=legs,
             paths=paths,
-            outward=self._flight_costs[0] - prizes,
+            outward=outward,
             homeward=np.ascontiguousarray(self._flight_costs[1]),
             per_time=per_time,
-            least_charges=sets @ charges.clip(min=0.0) + charges.clip(max=0.0).sum(axis=0),
+            least_charges=least_charges,
             sets=sets,
             firsts=np.searchsorted(customers, np.arange(count + 1)),
             cuts=np.array(cuts),
@@ -124,6 +136,14 @@ class SingleDropPricer:
             np.append(launches[moves], lands[moves]), np.tile(moves, 2), np.repeat([-1.0, 1.0], len(moves))
         )
         return Columns(np.bincount(parts.owners, costs, len(flown)).astype(np.float64), parts, balances)
+
+    def known(self, groups: Sequence[Column]) -> Columns:
+        """The operations of these groups."""
+        operations = [each for group in groups if group.detail for each in operations_of(group.detail)]
+        stops = np.full((len(operations), max((len(path) for path, _ in operations), default=2)), -1)
+        for row, (path, _) in zip(stops, operations, strict=True):
+            row[: len(path)] = path[::-1]
+        return self.columns(stops, np.array([flown for _, flown in operations], dtype=np.int64))
 
     def shift_shares(self, parts: Parts) -> Floats:
         return self._per_shift * self._times(parts)

@@ -14,6 +14,9 @@ import numpy as np
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2, Ints3, kernel, step
 from bnp.kernels.primitives import INF, fill, is_raised
 
+NOBODY = -1
+_FINDS_PER_LAUNCH = 2
+
 
 class Limits(NamedTuple):
     """Times by `[site, site]`. The depot is the last site."""
@@ -43,10 +46,20 @@ class Prices(NamedTuple):
 class Finds(NamedTuple):
     """By launch, its best operations to different landings."""
 
-    reduced_costs: Floats2  # they start at the limit
+    reduced_costs: Floats2  # they start at 0
     flown: Ints2
     stops: Ints3  # from the landing back to the launch, padded with -1
     bounds: Floats  # on all of the launch's operations
+    by_customer: Floats  # a bound on the operations that fly it, or 0
+    turns: Ints  # by customer: how many more launches may have it among their finds
+
+
+def new_finds(sites: int, customers: int, turns: int) -> Finds:
+    shape = (sites, _FINDS_PER_LAUNCH)
+    stops = np.empty((*shape, sites + 1), dtype=np.int64)
+    return Finds(
+        np.zeros(shape), np.full(shape, NOBODY), stops, np.zeros(sites), np.zeros(customers), np.full(customers, turns)
+    )
 
 
 class Scratch(NamedTuple):
@@ -64,38 +77,39 @@ def new_scratch(sites: int) -> Scratch:
 
 
 @step
-def _least_flight(limits: Limits, prices: Prices, launch: int, land: int) -> float:
+def _least_with(limits: Limits, prices: Prices, launch: int, land: int, path: float, by_customer: Floats) -> float:
+    """A bound on the operations between these sites, if their legs cost `path`."""
     out, back, least = limits.outward[launch], limits.homeward[land], INF
     there, home = prices.outward[launch], prices.homeward[land]
     at_launch, at_landing = prices.least_charges[launch], prices.least_charges[land]
+    path += prices.per_time[launch, land] * limits.handling
     for customer in range(len(out)):
-        charge = at_launch[customer] if at_launch[customer] > at_landing[customer] else at_landing[customer]
-        value = there[customer] + home[customer] + charge
-        if value < least and out[customer] + back[customer] <= limits.longest_flight:
-            least = value
-    return float(least + prices.per_time[launch, land] * limits.handling)
+        value = path + there[customer] + home[customer] + max(at_launch[customer], at_landing[customer])
+        if value < 0 and out[customer] + back[customer] <= limits.longest_flight:
+            least, by_customer[customer] = min(least, value), min(by_customer[customer], value)
+    return least
 
 
 @step
-def _bound_completions(limits: Limits, prices: Prices, launch: int, limit: float, scratch: Scratch) -> float:
-    """Returns a bound on the launch's operations."""
+def _bound_completions(limits: Limits, prices: Prices, launch: int, scratch: Scratch, by_customer: Floats) -> float:
+    """Returns a bound on the launch's operations, or 0."""
     depot, best_flight, first_leg = len(prices.legs) - 1, INF, 0.0
     for customer in range(prices.outward.shape[1]):
         best_flight = min(best_flight, prices.outward[launch, customer] + prices.least_charges[launch, customer])
     for leg in prices.legs[launch]:
         first_leg = min(first_leg, leg)
     fill(scratch.to_go, INF)
-    bound = limit
+    bound = 0.0
     for land in range(depot + 1):
         scratch.flights[land], path = INF, first_leg + prices.paths[launch, land]
         is_near = land != launch and limits.quickest[launch, land] <= limits.longest_drive
-        if path + best_flight >= limit or not (is_near or land == depot):
+        if path + best_flight >= 0 or not (is_near or land == depot):
             continue
-        flight = scratch.flights[land] = _least_flight(limits, prices, launch, land)
-        if path + flight < limit:
-            bound = min(bound, path + flight)
+        least = _least_with(limits, prices, launch, land, path, by_customer)
+        if least < 0:
+            bound, scratch.flights[land] = min(bound, least), least - path
             for site in range(depot):
-                scratch.to_go[site] = min(scratch.to_go[site], prices.paths[site, land] + flight)
+                scratch.to_go[site] = min(scratch.to_go[site], prices.paths[site, land] + least - path)
     return bound
 
 
@@ -131,7 +145,12 @@ def _land(limits: Limits, prices: Prices, scratch: Scratch, depth: int, finds: F
         flight = limits.outward[launch, customer] + limits.homeward[land, customer]
         if value + prices.least_charges[launch, customer] >= finds.reduced_costs[launch, slot]:
             continue
-        if flight > limits.longest_flight or scratch.is_on_path[customer] or customer == land:
+        if (
+            flight > limits.longest_flight
+            or scratch.is_on_path[customer]
+            or customer == land
+            or not finds.turns[customer]
+        ):
             continue
         value += per_time * max(0.0, flight - time) + _charge(prices, customer, launch, land)
         if value < finds.reduced_costs[launch, slot]:
@@ -184,15 +203,19 @@ def _search_from(limits: Limits, prices: Prices, launch: int, work: int, scratch
 
 
 @kernel
-def find_operations(limits: Limits, prices: Prices, work: int, scratch: Scratch, finds: Finds, flag: Ints) -> None:
-    """`work` is the most paths from one launch. The bounds must start at minus infinity."""
+def find_operations(limits: Limits, prices: Prices, work: int, scratch: Scratch, finds: Finds, flag: Ints) -> bool:
+    """`work` is the most paths from one launch. Returns whether the bounds are finished."""
     for launch in range(len(prices.legs)):
         if is_raised(flag):
-            return
-        limit = _limit(finds, launch)
-        bound = _bound_completions(limits, prices, launch, limit, scratch)
-        if bound < limit and _search_from(limits, prices, launch, work, scratch, finds):
-            bound = limit
+            return False
+        bound, is_open = _bound_completions(limits, prices, launch, scratch, finds.by_customer), True
+        for turns in finds.turns:
+            is_open &= turns > 0
+        if bound < 0 and _search_from(limits, prices, launch, work, scratch, finds) and is_open:
+            bound = 0.0
             for value in finds.reduced_costs[launch]:
                 bound = min(bound, value)
         finds.bounds[launch] = bound
+        for customer in finds.flown[launch]:
+            finds.turns[customer] -= customer >= 0 and finds.turns[customer] > 0
+    return True

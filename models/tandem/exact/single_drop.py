@@ -17,9 +17,8 @@ from bnp.models.shared.relaxation.master import Branch, Chains, Master, Patience
 from bnp.models.shared.relaxation.tree import ArcTree
 from bnp.pricing.arcs.cuts import Parts
 from bnp.pricing.groups import network as groups
-from bnp.pricing.groups.itinerary import DROP, LAND, role_of, site_of
-from bnp.pricing.operations.chains import plans_within
-from bnp.pricing.operations.network import Network, columns_of
+from bnp.pricing.operations.chains import operations_of, plans_within
+from bnp.pricing.operations.network import Network, Operation, column_of
 from bnp.pricing.operations.relaxed import SingleDropPricer
 
 # With fewer sites, listing operations is the quicker.
@@ -78,13 +77,9 @@ def _as_a_ring(net: Network) -> groups.Network:
 
 def _plans(net: Network, ring: groups.Network, parts: Parts, values: Floats) -> Iterator[list[Column]]:
     for (group,) in plans_within(ring, parts, values):
-        truck, drone, is_away = [0], [0], False
-        for entry in group.detail[1:]:
-            site = site_of(entry) + 1
-            if role_of(entry) in (DROP, LAND):
-                drone, is_away = [*drone, site], True
-                continue
-            truck.append(site)
-            drone += [] if is_away else [site]
-            is_away &= drone[-1] != site
-        yield columns_of(net, truck, drone)
+        operations = [([site + 1 for site in stops], flown + 1) for stops, flown in operations_of(group.detail)]
+        operations[0][0][0] = 0
+        yield [
+            column_of(net, Operation(launch, tuple(driven), (flown,) if flown else (), land))
+            for (launch, *driven, land), flown in operations
+        ]

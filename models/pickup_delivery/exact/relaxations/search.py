@@ -21,7 +21,7 @@ from bnp.models.pickup_delivery.exact.relaxations.nodes import NodeCloser
 from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.shared.relaxation.master import Branch, Chains, Master, Patience, Setting
 from bnp.models.shared.relaxation.tree import ArcTree, Progress
-from bnp.pricing.arcs.cuts import DRIVEN, Earnings
+from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
@@ -137,8 +137,18 @@ class Search:
         pricer = SingleDropPricer(net, least.legs, self._run.budget.flag)
         chains = Chains(pricer.shift_shares, partial(plans_within, self._start.nets[net.kind]))
         master = Master(setting, pricer, root, self._run, chains)
-        master.add(pricer.first_columns())
+        master.add(Columns.joined([pricer.first_columns(), pricer.known(self._run.best or ())]))
+        if setting.is_rough:
+            # Arcs give a first bound far sooner, and their cuts are a good start.
+            arcs = self._arcs_master(ArcPricer([net], least, setting.is_rough), setting, root)
+            yield from self._converge(arcs, _FIRST)
+            master.follow(arcs)
         yield from self._converge(master, _ROUGH if setting.is_rough else _LAST)
+        return master
+
+    def _arcs_master(self, pricer: ArcPricer, setting: Setting, root: Branch) -> Master:
+        master = Master(setting, pricer, root, self._run)
+        master.add(pricer.first_columns())
         return master
 
     def _on_arcs(
@@ -146,8 +156,7 @@ class Search:
     ) -> Generator[Progress, None, tuple[Master, bool]]:
         """Also says whether its last stage had whole sorties, or needed none."""
         run, pricer = self._run, ArcPricer(nets, least_of(leasts), setting.is_rough)
-        master, stages = Master(setting, pricer, root, run), pricer.stages
-        master.add(pricer.first_columns())
+        master, stages = self._arcs_master(pricer, setting, root), pricer.stages
         patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
         for listed, patience in zip([*stages, None], patiences, strict=True):
             yield from self._converge(master, _ROUGH if setting.is_rough else patience)
