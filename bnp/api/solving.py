@@ -23,7 +23,8 @@ from bnp.kernels.compiling import Meanwhile
 from bnp.models import model_for, solvers_for
 from bnp.models.shared.model import Outcome, Report, Solvers, Task
 
-_SECONDS_FOR_A_FIRST_PLAN = 2.0
+# A slow machine may spend the first try on imports.
+_SECONDS_FOR_A_FIRST_PLAN = (1.0, 2.0, 4.0)
 
 
 def solve(
@@ -129,8 +130,11 @@ def _planning(task: Task, seed: int, keep: Callable[[Result], None]) -> Meanwhil
         return None
 
     def plan() -> None:
-        run = Run(Budget(_SECONDS_FOR_A_FIRST_PLAN), values.whole("seed", seed))
-        result = supervise(lambda: _solved(task, "heuristic", run), run, display=False)
+        for seconds in _SECONDS_FOR_A_FIRST_PLAN:
+            run = Run(Budget(seconds), values.whole("seed", seed))
+            result = supervise(partial(_solved, task, "heuristic", run), run, display=False)
+            if result.plan is not None or run.budget.reason != "time limit":
+                break
         if result.plan is not None:
             keep(result if result.status == "optimal" else replace(result, stopped_by="interrupt"))
             logging.getLogger("bnp").info("a first plan costs %.9g; Ctrl-C ends the run with it", result.objective)
