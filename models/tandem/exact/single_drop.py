@@ -22,7 +22,7 @@ from bnp.pricing.operations.network import Network, Operation, column_of
 from bnp.pricing.operations.relaxed import SingleDropPricer
 
 # With fewer sites, listing operations is the quicker.
-_FEWEST_SITES, _MOST_SITES = 20, 170
+_FEWEST_SITES, _MOST_SITES = 26, 170
 _PATIENCE = Patience(rounds=4, share=0.01)
 
 
