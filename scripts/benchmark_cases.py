@@ -20,7 +20,10 @@ def case(kind: str, customers: int, seed: int = 0) -> bnp.Instance:
         return _trucks_alone(customers, seed, variant)
     if area in PROBLEMS:
         return bnp.generate(problem=area, customers=customers, area=variant or None, seed=seed)
-    return VARIANTS[variant or "recipe"](bnp.generate(customers=customers, area=area, seed=seed))
+    instance = bnp.generate(customers=customers, area=area, seed=seed)
+    if variant == "short-shift":
+        return replace(instance, truck=replace(instance.truck, end=250))
+    return VARIANTS[variant or "recipe"](instance)
 
 
 def _trucks_alone(customers: int, seed: int, variant: str) -> bnp.Instance:
@@ -101,6 +104,8 @@ ACCELERATIONS = {
     "arc-branching": Case("parcels", 25),
     "group-relaxation": Case("parcels", 25),
     "subset-bounds": Case("city, 20-stations", 15),
+    "operations": Case("sacramento", 25),
+    "shift-cuts": Case("sacramento, short-shift", 22),
     "dominance": Case(TRUCKS_ALONE, 40),
     "ng-memory": Case(TRUCKS_ALONE, 40),
     "capacity-cuts": Case(TRUCKS_ALONE, 40, 1),
