@@ -13,11 +13,11 @@ from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.models.docking_hubs.compact import solve_by_milp, standalone_model
-from bnp.models.docking_hubs.exact import fleet, paths, relaxation
+from bnp.models.docking_hubs.exact import bounds, paths, relaxation
 from bnp.models.docking_hubs.heuristic import rounds
 from bnp.models.docking_hubs.published import prove_as_published
 from bnp.models.docking_hubs.rules import check_plan, path_column
-from bnp.models.shared.cooling import attempts
+from bnp.models.shared.cooling import attempts, has_time_for
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.pricing.groups.network import rough_cost
 from bnp.pricing.hub_paths import pricer
@@ -32,7 +32,7 @@ def _solve(search: Callable[[HubGraph, Task, Run], None], task: Task, run: Run) 
         run.raise_bound(0.0)
         return Outcome(Plan([], []))
     graph = HubGraph(task.instance)
-    if causes := list(fleet.hopeless(graph, task.instance.truck.count)):
+    if causes := list(bounds.hopeless(graph, task.instance.truck.count)):
         run.raise_bound(math.inf)
         return Outcome(None, causes)
     if task.initial:
@@ -44,11 +44,16 @@ def _solve(search: Callable[[HubGraph, Task, Run], None], task: Task, run: Run) 
 
 
 def _most_trucks(graph: HubGraph, task: Task, run: Run) -> int:
-    return fleet.most_trucks(graph, task.instance.truck.count, run)
+    return bounds.most_trucks(graph, task.instance.truck.count, run)
 
 
 def _fleet_range(graph: HubGraph, task: Task, run: Run) -> tuple[int, int]:
-    return fleet.fewest_trucks(graph) * run.uses("fleet-bound"), _most_trucks(graph, task, run)
+    return bounds.fewest_trucks(graph) * run.uses("fleet-bound"), _most_trucks(graph, task, run)
+
+
+def _bound_simply(graph: HubGraph, task: Task, run: Run) -> None:
+    travel = bounds.least_travel_cost(graph) if has_time_for(graph.net.drive, run.budget) else 0.0
+    run.raise_bound(_fleet_range(graph, task, run)[0] * graph.net.fixed_cost + travel)
 
 
 def _iterations(graph: HubGraph) -> int:
@@ -56,10 +61,14 @@ def _iterations(graph: HubGraph) -> int:
 
 
 def _anneal(graph: HubGraph, task: Task, run: Run) -> None:
-    run.raise_bound(fleet.fewest_trucks(graph) * graph.net.fixed_cost)
     for attempt in attempts(run):
         iterations = _iterations(graph) * 2**attempt
         rounds.improve(graph, _most_trucks(graph, task, run), run, iterations, run.budget.remaining, attempt)
+
+
+def _by_heuristic(graph: HubGraph, task: Task, run: Run) -> None:
+    _bound_simply(graph, task, run)
+    _anneal(graph, task, run)
 
 
 def _first_plan(graph: HubGraph, task: Task, run: Run) -> None:
@@ -70,11 +79,11 @@ def _first_plan(graph: HubGraph, task: Task, run: Run) -> None:
 
 def _by_pulse(graph: HubGraph, task: Task, run: Run) -> None:
     """A user's pricer makes whole drone paths, and so goes straight to their master while that is in reach."""
+    _bound_simply(graph, task, run)
     has_paths = graph.sites <= paths.MOST_SITES
     is_relaxed = graph.sites <= relaxation.MOST_SITES and run.uses("sortie-relaxation")
     is_relaxed &= not (task.pricers and has_paths)
     if has_paths or is_relaxed:
-        run.raise_bound(_fleet_range(graph, task, run)[0] * graph.net.fixed_cost)
         _first_plan(graph, task, run)
     if is_relaxed:
         relaxation.prove(graph, _fleet_range(graph, task, run), run)
@@ -135,7 +144,7 @@ SOLVERS = Solvers(
         "pulse": Method(partial(_solve, _by_pulse), takes_pricers=True),
         "wang-sheu": Method(partial(_solve, _as_published), takes_pricers=True),
         "milp": Method(partial(_solve, _by_milp)),
-        "heuristic": Method(partial(_solve, _anneal)),
+        "heuristic": Method(partial(_solve, _by_heuristic)),
         "custom": Method(partial(_solve, _by_users_pricers), takes_pricers=True),
     },
     defaults=["pulse"],

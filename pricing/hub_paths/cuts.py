@@ -1,70 +1,59 @@
 """Cuts on features, which only change the prices of arcs, links and hops. None needs metric times."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bnp.engine.cuts import overfull_sets
 from bnp.engine.protocol import Row, Solution
-from bnp.kernels.jit import Flags, Floats, Floats2, Ints
+from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.min_cut import min_cuts
-from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, HubGraph
+from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.rows import FeatureRow, flows_of, visits
+from bnp.pricing.paths.separation import grow_by_flow
 
 _LEAST_VIOLATION = 0.01
 
 
+@dataclass(frozen=True)
 class LinkSeparator:
     """A customer's sortie launches or lands only where a truck goes. A sortie has each site at most once."""
 
-    def __init__(self, graph: HubGraph) -> None:
-        self._graph, self._cuts = graph, dict[tuple[int, int], Row]()
+    graph: HubGraph
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        graph = self._graph
-        arcs, links, _ = flows_of(graph, solution)
-        violated = np.argwhere(links - arcs[:, : graph.sites].sum(axis=0) > _LEAST_VIOLATION).tolist()
-        cuts = (((c, i), {graph.link(c, i): 1.0} | visits(graph, DRIVEN, i, -1.0)) for c, i in violated)
-        return [self._cuts.setdefault(key, FeatureRow(graph, terms, upper=0)) for key, terms in cuts]
+        graph, flows = self.graph, flows_of(self.graph, solution)
+        violated = np.argwhere(flows.links - flows.legs.sum(axis=0) > _LEAST_VIOLATION).tolist()
+        return [
+            FeatureRow.of(graph, {graph.link(c, i): 1.0} | visits(graph, DRIVEN, i, -1.0), upper=0) for c, i in violated
+        ]
 
 
+@dataclass(frozen=True)
 class LoadSeparator:
     """Trucks enter a set of sites as often as its load needs, less one for each counted customer who is flown."""
 
-    def __init__(self, graph: HubGraph) -> None:
-        self._graph, self._cuts = graph, dict[tuple[object, ...], Row]()
+    graph: HubGraph
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        graph, net = self._graph, self._graph.net
-        arcs = flows_of(graph, solution).arcs
-        driven, flown = arcs[: graph.sites, : graph.sites], arcs[:, FLOWN * graph.sites :].sum(axis=0)
-        cuts = []
-        for counted in ((), tuple(graph.flyable)):
-            is_counted = np.isin(np.arange(net.depot), counted)
-            is_loaded = (is_counted | ~np.isin(np.arange(net.depot), graph.flyable)) & (
-                np.arange(net.depot) < net.customers
-            )
+        graph, net, flows = self.graph, self.graph.net, flows_of(self.graph, solution)
+        may_fly, cuts = np.isin(np.arange(graph.sites), graph.flyable), []
+        flown = flows.arcs[:, FLOWN * graph.sites :].sum(axis=0)
+        for is_counted in (np.zeros_like(may_fly), may_fly):
             # A drone may lift more than a truck holds, and flying that parcel still counts as one entry.
-            shares = np.minimum(net.delivery[:-1] / net.truck_capacity, 1.0) * is_loaded
-            entering = driven.sum(axis=0)[:-1] + flown[:-1] * is_counted
-
-            def grow(order: Ints, served: Floats, entering: Floats = entering) -> None:
-                added = entering.copy()
-                for size in range(len(order)):
-                    order[size] = added.argmin() if size else order[0]
-                    served[size] = added[order[size]] + (served[size - 1] if size else 0.0)
-                    added -= (driven[order[size]] + driven[:, order[size]])[:-1]
-                    added[order[size]] = np.inf
-
-            for members, needed in overfull_sets(shares[None], grow):
-                outside = [site for site in range(graph.sites) if site not in members]
-                terms = {graph.arc(origin, member): 1.0 for origin in outside for member in members}
-                for customer in set(counted).intersection(members):
-                    terms |= visits(graph, FLOWN, customer)
-                cuts.append(self._cuts.setdefault((counted, members), FeatureRow(graph, terms, lower=needed)))
+            shares = np.minimum(net.delivery / net.truck_capacity, 1.0) * (is_counted | ~may_fly)
+            entries = flows.legs.sum(axis=0) + flown * is_counted
+            grow = partial(grow_by_flow, flows.legs + flows.legs.T, entries, -entries, np.empty(graph.sites))
+            for members, needed in overfull_sets(shares[None, :-1], grow):
+                inside, by_arc = np.isin(np.arange(graph.sites), members), np.zeros((3, graph.sites, 3, graph.sites))
+                by_arc[DRIVEN, :, DRIVEN], by_arc[RIDDEN:, :, FLOWN] = np.outer(~inside, inside), inside & is_counted
+                cuts.append(FeatureRow.at_least(graph, needed, by_arc.reshape(graph.size, -1)))
         return cuts
 
 
+@dataclass(frozen=True)
 class SeatSeparator:
     """Where sorties are columns of their own, these stand for the rides between them. Take a set without the depot.
 
@@ -73,22 +62,21 @@ class SeatSeparator:
     Both hold with every leg and sortie reversed too.
     """
 
-    def __init__(self, graph: HubGraph) -> None:
-        self._graph, self._cuts = graph, dict[tuple[bytes, bytes], Row]()
+    graph: HubGraph
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        flows = flows_of(self._graph, solution)
+        flows, is_dock = flows_of(self.graph, solution), np.arange(self.graph.sites) >= self.graph.net.customers
         onward = list(self._candidates(flows.legs, flows.hops))
         back = [(by_leg.T, by_hop.T) for by_leg, by_hop in self._candidates(flows.legs.T, flows.hops.T)]
         return [
-            self._row(by_leg, by_hop)
+            FeatureRow.at_least(self.graph, 0, by_leg, by_hop * is_dock)
             for by_leg, by_hop in onward + back
             if (by_leg * flows.legs).sum() + (by_hop * flows.hops).sum() < -_LEAST_VIOLATION
         ]
 
     def _candidates(self, legs: Floats2, hops: Floats2) -> Iterator[tuple[Floats2, Floats2]]:
         """The weights of legs and of hops in sums that no plan makes negative."""
-        graph, sites, hubs = self._graph, self._graph.sites, self._graph.hubs
+        graph, sites, hubs = self.graph, self.graph.sites, self.graph.hubs
         # A hub has a second node that drones leave from, and its limit is on the arc to that.
         exits = np.arange(sites)
         exits[hubs] += sites - hubs.start
@@ -98,25 +86,14 @@ class SeatSeparator:
         needs[:sites] -= hops.sum(axis=0)
         for inside in _short_sets(room, needs, graph.net.depot):
             entered, left = inside[:sites], inside[exits]
-            yield (
-                graph.seats * np.outer(~left, entered) + graph.per_hub * (left & ~entered),
-                1.0 * entered - left[:, None],
-            )
+            by_leg = graph.seats * np.outer(~left, entered) + graph.per_hub * (left & ~entered)
+            yield 1.0 * by_leg, 1.0 * entered - left[:, None]
         for hub in hubs:
             is_hub = np.arange(sites) == hub
-            for inside in _short_sets(
-                (graph.seats * legs + hops) * np.outer(~is_hub, ~is_hub), hops[:, hub], sites - 1
-            ):
+            elsewhere = (graph.seats * legs + hops) * np.outer(~is_hub, ~is_hub)
+            for inside in _short_sets(elsewhere, hops[:, hub], graph.net.depot):
                 enters = np.outer(~inside & ~is_hub, inside)
                 yield 1.0 * graph.seats * enters, 1.0 * enters - np.outer(inside, is_hub)
-
-    def _row(self, by_leg: Floats2, by_hop: Floats2) -> Row:
-        graph, is_dock = self._graph, np.arange(self._graph.sites) >= self._graph.net.customers
-        legs, hops = np.argwhere(by_leg), np.argwhere(by_hop * is_dock)
-        features = np.concatenate((graph.arc(*legs.T), graph.hop(*hops.T)))
-        weights = np.concatenate((by_leg[*legs.T], by_hop[*hops.T]))
-        row = FeatureRow(graph, dict(zip(features.tolist(), weights.tolist(), strict=True)), lower=0)
-        return self._cuts.setdefault((features.tobytes(), weights.tobytes()), row)
 
 
 def _short_sets(room: Floats2, needs: Floats, depot: int) -> Iterator[Flags]:

@@ -11,27 +11,40 @@ import numpy as np
 from bnp.engine.branching import FRACTIONAL, most_fractional
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Row, Solution, Split
-from bnp.kernels.jit import Floats, Ints
+from bnp.kernels.jit import Floats, Floats2, Ints
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, ByFeature, HubGraph
 
 Terms = Mapping[int, float]
+_NO_HOPS = np.zeros((0, 0))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class FeatureRow(Row):
-    """A weighted sum of features."""
+    """A weighted sum of features. Its arrays are kept as bytes, so that a cut that is found again is the same row."""
 
-    graph: HubGraph = field(repr=False)
-    terms: Terms = field(repr=False)
+    graph: HubGraph = field(repr=False, compare=False)
+    features: bytes = field(repr=False)
+    weights: bytes = field(repr=False)
     lower: float = -math.inf
     upper: float = math.inf
+
+    @classmethod
+    def of(cls, graph: HubGraph, terms: Terms, lower: float = -math.inf, upper: float = math.inf) -> "FeatureRow":
+        features = sorted(terms)
+        weights = np.array([terms[feature] for feature in features], dtype=np.float64)
+        return cls(graph, np.array(features, dtype=np.int64).tobytes(), weights.tobytes(), lower, upper)
+
+    @classmethod
+    def at_least(cls, graph: HubGraph, lower: float, by_arc: Floats2, by_hop: Floats2 = _NO_HOPS) -> "FeatureRow":
+        """`by_arc` may end after the driven arcs."""
+        arcs, hops = np.nonzero(by_arc), np.nonzero(by_hop)
+        features = np.concatenate((arcs[0] * graph.size + arcs[1], graph.hop(0, 0) + hops[0] * graph.sites + hops[1]))
+        return cls(graph, features.tobytes(), np.concatenate((by_arc[arcs], by_hop[hops])).tobytes(), lower)
 
     @cached_property
     def arrays(self) -> tuple[Ints, Floats]:
         """The features in order, and their weights."""
-        features = np.fromiter(self.terms, np.int64)
-        order = features.argsort()
-        return features[order], np.fromiter(self.terms.values(), np.float64)[order]
+        return np.frombuffer(self.features, np.int64), np.frombuffer(self.weights, np.float64)
 
     def coefficients(self, batch: Batch) -> Floats:
         (features, weights), (known, positions, owners) = self.arrays, self.graph.features(batch)
@@ -61,13 +74,15 @@ def visits(graph: HubGraph, kind: int, site: int, weight: float = 1.0) -> dict[i
 
 def master_rows(graph: HubGraph, fewest_trucks: int, most_trucks: int) -> list[Row]:
     """The fleet (28), the hubs (26) and the seats (27)."""
-    rows: list[Row] = [FeatureRow(graph, visits(graph, DRIVEN, graph.net.depot), fewest_trucks, most_trucks)]
+    rows: list[Row] = [FeatureRow.of(graph, visits(graph, DRIVEN, graph.net.depot), fewest_trucks, most_trucks)]
     for hub in graph.hubs if graph.flyable else ():
-        rows.append(FeatureRow(graph, visits(graph, RIDDEN, hub) | visits(graph, DRIVEN, hub, -graph.per_hub), upper=0))
+        rows.append(
+            FeatureRow.of(graph, visits(graph, RIDDEN, hub) | visits(graph, DRIVEN, hub, -graph.per_hub), upper=0)
+        )
     for i, j in np.argwhere(np.isfinite(graph.net.drive)).tolist() if graph.seats else ():
         if i != j:
             ridden = graph.arc(graph.node(RIDDEN, i), graph.node(RIDDEN, j))
-            rows.append(FeatureRow(graph, {ridden: 1.0, graph.arc(i, j): -graph.seats}, upper=0))
+            rows.append(FeatureRow.of(graph, {ridden: 1.0, graph.arc(i, j): -graph.seats}, upper=0))
     return rows
 
 
@@ -95,7 +110,7 @@ class FlowBrancher:
             totals = [(terms, float(arcs.ravel()[list(terms)].sum())) for terms in candidates]
             if fractional := [(terms, math.floor(total)) for terms, total in totals if _is_fractional(total)]:
                 return [
-                    (FeatureRow(graph, terms, lower=low + 1), FeatureRow(graph, terms, upper=low))
+                    (FeatureRow.of(graph, terms, lower=low + 1), FeatureRow.of(graph, terms, upper=low))
                     for terms, low in fractional
                 ]
         return ()

@@ -28,7 +28,9 @@ def arc_flows(solution: Solution) -> Floats2:
 
 
 @kernel
-def _grow_by_flow(edges: Floats2, appeal: Floats, attached: Floats, order: Ints, entries: Floats) -> None:
+def grow_by_flow(
+    edges: Floats2, visits: Floats, appeal: Floats, attached: Floats, order: Ints, entries: Floats
+) -> None:
     """From `order[0]`, add the customer with the most flow to the set plus `appeal`. `attached` is scratch."""
     fill(attached, 0.0)
     total = 0.0
@@ -38,7 +40,7 @@ def _grow_by_flow(edges: Floats2, appeal: Floats, attached: Floats, order: Ints,
             for customer in range(len(order)):
                 if attached[customer] + appeal[customer] > attached[order[size]] + appeal[order[size]]:
                     order[size] = customer
-        total += 1 - attached[order[size]]
+        total += visits[order[size]] - attached[order[size]]
         entries[size], attached[order[size]] = total, -INF
         for customer in range(len(order)):
             attached[customer] += edges[order[size], customer]
@@ -55,7 +57,7 @@ class EntrySeparator:
         found: dict[tuple[tuple[int, ...], float], None] = {}
         # Ties go to heavy customers, and then to light ones. The last try trades flow for load.
         for weight in (1e-3, -1e-3, 1.0):
-            grow = partial(_grow_by_flow, flows + flows.T, weight * shares, np.empty(len(shares)))
+            grow = partial(grow_by_flow, flows + flows.T, np.ones(len(shares)), weight * shares, np.empty(len(shares)))
             found |= dict.fromkeys(overfull_sets(sizes, grow))
             if len(found) >= 10:
                 break

@@ -1,1 +1,1 @@
-"""Bounds and proofs: the limits of the `fleet`, a `relaxation` without `rides`, and the master over whole `paths`."""
+"""Bounds and proofs: simple `bounds`, a `relaxation` without `rides`, and the master over whole `paths`."""

@@ -68,9 +68,11 @@ def _site_rows(graph: HubGraph) -> list[Row]:
     docks, rows = range(graph.net.customers, graph.sites), list[Row]()
     for site in (*graph.flyable, *graph.hubs) if graph.flyable else ():
         room = visits(graph, DRIVEN, site, -(graph.per_hub if site in graph.hubs else graph.seats))
-        rows.append(FeatureRow(graph, room | {graph.hop(site, land): 1.0 for land in docks}, upper=0))
+        rows.append(FeatureRow.of(graph, room | {graph.hop(site, land): 1.0 for land in docks}, upper=0))
         if site in graph.hubs:
-            rows.append(FeatureRow(graph, room | {graph.hop(each, site): 1.0 for each in range(graph.sites)}, upper=0))
+            rows.append(
+                FeatureRow.of(graph, room | {graph.hop(each, site): 1.0 for each in range(graph.sites)}, upper=0)
+            )
     return rows
 
 

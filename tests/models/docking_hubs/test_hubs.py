@@ -198,9 +198,10 @@ def test_routes_and_sorties_are_priced_exactly(work, has_bounds):
         whole = [graph.column(graph.nodes_of(column.detail)) for column in every_column(hubs(seed))]
         routes, sorties = without_rides(graph, whole)
         sorties = [each for each in sorties if graph.seats or each.detail[0] % graph.sites >= graph.net.customers]
-        row = FeatureRow(graph, dict(enumerate(chance.uniform(-3, 3, graph.hop(graph.sites, 0)))), 0, 0)
+        weights = chance.uniform(-3, 3, graph.hop(graph.sites, 0))
         # No link has the depot.
-        row.terms.update({graph.link(customer, graph.net.depot): 0.0 for customer in range(graph.sites)})
+        weights[[graph.link(customer, graph.net.depot) for customer in range(graph.sites)]] = 0.0
+        row = FeatureRow.of(graph, dict(enumerate(weights)), 0, 0)
         duals = Duals(chance.uniform(0, 25, graph.net.customers), chance.uniform(-3, 3), {row: 1.0}, seed % 7 == 0)
         pricers = (
             Routes(graph, 1 << 24, lambda _: True).pricers[-1],
@@ -252,7 +253,7 @@ def test_the_pulse_finds_the_least_reduced_cost(seed, rule):
     batch = Batch.of([column for column, legs in rides if can_ride.issuperset(legs)])
     rows = master_rows(graph, 0, 3)[1:]
     rows += [
-        FeatureRow(graph, {graph.link(0, site): 1} | visits(graph, DRIVEN, site, -1), upper=0)
+        FeatureRow.of(graph, {graph.link(0, site): 1} | visits(graph, DRIVEN, site, -1), upper=0)
         for site in range(1, graph.net.depot)
     ]
     signed = {row: -3 * chance.random() for row in rows if chance.random() < 0.4}

@@ -1,4 +1,4 @@
-"""How many trucks a plan can have."""
+"""Bounds that take no search: on the number of trucks, and on the cost of travel."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,8 @@ import numpy as np
 from bnp.engine.cuts import fewest_columns
 from bnp.engine.run import Run
 from bnp.instances.errors import shown
+from bnp.kernels.shortest_paths import shortest_from
+from bnp.pricing.groups.network import times_cost
 from bnp.pricing.hub_paths.graph import HubGraph
 
 
@@ -18,6 +20,25 @@ def _driven_shares(graph: HubGraph) -> np.ndarray:
 def fewest_trucks(graph: HubGraph) -> int:
     shares = _driven_shares(graph)
     return max(1, fewest_columns(shares[None])) if len(shares) else 0
+
+
+def least_travel_cost(graph: HubGraph) -> float:
+    """A flown customer costs at least its shortest flight in. For those on trucks, it takes the better of two sums.
+
+    Each costs at least its shortest leg in. And a route is no shorter than the shortest way to any one of its customers
+    and back, so they may share that out by their loads.
+    """
+    net, count = graph.net, graph.net.customers
+    is_other = ~np.eye(graph.sites, count, dtype=np.bool_)
+    flown = np.full(count, np.inf)
+    if graph.flyable:
+        flights = net.fly[:, :count].min(axis=0, initial=np.inf, where=is_other)
+        flown[graph.flyable] = times_cost(net.fly_cost, flights[graph.flyable])
+    legs = net.drive[:, :count].min(axis=0, initial=np.inf, where=is_other)
+    trips = shortest_from(net.drive, net.depot) + shortest_from(np.ascontiguousarray(net.drive.T), net.depot)
+    shared = np.nan_to_num(trips, posinf=0.0) * net.delivery / net.truck_capacity
+    sums = (np.minimum(times_cost(net.drive_cost, driven), flown).sum() for driven in (legs, shared[:count]))
+    return float(max(sums)) * (1 - 1e-12)
 
 
 def hopeless(graph: HubGraph, truck_count: int | None) -> Iterator[str]:
