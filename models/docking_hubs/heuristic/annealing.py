@@ -36,6 +36,7 @@ class HubSearch(NamedTuple):
     drafts: Rows  # the trial, the trial's start, and the best insertion so far
     landings: Ints  # scratch, by site
     is_out: Flags
+    is_near: Flags
     waiting: Ints
 
 
@@ -82,7 +83,7 @@ def _copy_row(source: Rows, row: int, target: Rows, into: int) -> None:
 
 
 @subroutine
-def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, ceiling: float) -> float:
+def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, has_room: bool, ceiling: float) -> float:
     """Try the customer everywhere in draft 1. The best below `ceiling` goes to draft 2, and its cost is returned."""
     drafts = search.drafts
     tokens, length, cost, trial = drafts.tokens[1], drafts.lengths[1], drafts.costs[1], drafts.tokens[0]
@@ -99,7 +100,7 @@ def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, ce
                 added = net.fly_cost * (net.fly[at, customer] + net.fly[customer, land]) if can_fly else INF
             elif role == STOP:
                 detour = net.drive[at, customer] + net.drive[customer, site] - net.drive[at, site]
-                added = net.drive_cost * detour if has_truck else INF
+                added = net.drive_cost * detour if has_room else INF
             else:
                 detour = net.fly[before, customer] + net.fly[customer, site] - net.fly[before, site]
                 added = net.fly_cost * detour if net.flyable[customer] else INF
@@ -119,14 +120,23 @@ def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, ce
 @step
 def _insert(net: Network, search: HubSearch, customer: int, dearest: float) -> bool:
     plan, drafts, chosen, has_tried_new = search.plan, search.drafts, -1, False
+    for near in search.neighbours[customer]:
+        search.is_near[near] = True
     for row in range(len(plan.lengths)):
-        is_new = row > 0 and plan.lengths[row] == 2
-        if is_new and has_tried_new:
+        load, is_new = net.delivery[customer], row > 0 and plan.lengths[row] == 2
+        is_near = is_new or not row
+        for entry in plan.tokens[row, : plan.lengths[row] if row else 0]:
+            load += net.delivery[site_of(entry)] * (role_of(entry) == STOP)
+            is_near |= search.is_near[site_of(entry)]
+        has_room = row > 0 and load <= net.truck_capacity
+        # Room on a far truck may save a new one, but a drone is better launched nearby.
+        if (is_new and has_tried_new) or not (has_room or (is_near and net.flyable[customer])):
             continue
         has_tried_new |= is_new
         _copy_row(plan, row, drafts, 1)
         drafts.costs[1] += net.fixed_cost * is_new
-        for with_hub in range(2 if row and net.depot > net.customers and (net.flyable[customer] or is_new) else 1):
+        may_add_hub = row > 0 and net.depot > net.customers and ((net.flyable[customer] and is_near) or is_new)
+        for with_hub in range(2 if may_add_hub else 1):
             if with_hub:
                 hub, tokens = net.customers + below(search.random, net.depot - net.customers), drafts.tokens[1]
                 drafts.costs[1] += net.drive_cost * add_station(
@@ -134,8 +144,10 @@ def _insert(net: Network, search: HubSearch, customer: int, dearest: float) -> b
                 )
                 drafts.lengths[1] += 1
             ceiling = plan.costs[row] + dearest
-            if drafts.costs[1] < ceiling and _try_row(net, search, customer, row > 0, ceiling) < ceiling:
+            if drafts.costs[1] < ceiling and _try_row(net, search, customer, row > 0, has_room, ceiling) < ceiling:
                 chosen, dearest = row, drafts.costs[2] - plan.costs[row]
+    for near in search.neighbours[customer]:
+        search.is_near[near] = False
     if chosen >= 0:
         _copy_row(drafts, 2, plan, chosen)
     return chosen >= 0

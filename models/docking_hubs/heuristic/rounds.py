@@ -124,6 +124,7 @@ def _cool(
         drafts=new_rows(net, 3),
         landings=np.zeros(graph.sites, dtype=np.int64),
         is_out=np.zeros(graph.sites, dtype=np.bool_),
+        is_near=np.zeros(graph.sites, dtype=np.bool_),
         waiting=np.zeros(net.customers, dtype=np.int64),
     )
     for row, tokens in enumerate(start):
