@@ -6,30 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.instances.errors import shown
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
-from bnp.kernels.jit import Floats, Ints
+from bnp.kernels.jit import Floats
 from bnp.models.mixed_drones import compact
 from bnp.models.mixed_drones.exact import branch_and_cut
 from bnp.models.mixed_drones.exact.one_tree import raise_by_one_trees
-from bnp.models.mixed_drones.heuristic import TourSearch, anneal, new_layout
+from bnp.models.mixed_drones.heuristic import rounds
 from bnp.models.mixed_drones.published import solve_by_benders
 from bnp.models.shared import cooling
 from bnp.models.shared.model import Method, Outcome, Pricing, Solvers, Task
 from bnp.pricing.patterns.network import Network, Trip, build_network, whole_plan
 from bnp.pricing.patterns.routes import PatternPricer, read_pattern
 
-# Temperatures, as shares of a typical leg.
-_HOT, _COLD = 0.15, 0.01
-_FIRST_EASE, _LAST_EASE = 0.9, 0.5
-_ITERATIONS_AT_ONCE = 500
-# The first plan is the best of several coolings, each with at most this share of the time.
-_FIRST_PLAN_SHARE, _SITES_PER_COOLING = 0.1, 12
 # The root holds several arrays with an entry for each trip and weighting.
 _MOST_TRIPS = 400_000
 # Past this many sites the root may be long in coming to a bound, so the 1-trees go first, with this share of the time.
@@ -77,69 +70,16 @@ def _columns_of(net: Network, ids: list[str], route: Route) -> list[Column]:
     return whole_plan(net, [numbers[stop] for stop in route.stops], trips)
 
 
-def _cool(net: Network, iterations: int, budget: Budget, random: Ints) -> list[Column] | None:
-    sites, drones = len(net.drive), len(net.charge)
-    longest_trip = float(net.trips.max(initial=0.0, where=np.isfinite(net.trips)))
-    search = TourSearch(
-        drive=cooling.with_closed_legs_priced(net.drive, net.service.sum() + sites * longest_trip),
-        neighbours=cooling.nearest_sites(net.drive, 16),
-        random=random,
-        current=new_layout(sites, drones),
-        trial=new_layout(sites, drones),
-        best=new_layout(sites, drones),
-        busy=np.zeros((sites, drones)),
-        waits=np.zeros(sites),
-        drawn=np.zeros(len(net.cell_drone)),
-        charge_prices=np.ones(drones),
-        absent=np.zeros(sites, dtype=np.int64),
-    )
-    typical = cooling.typical_leg(net.drive) + float(net.service.mean())
-    for progress in cooling.cooling(iterations, _ITERATIONS_AT_ONCE, budget):
-        anneal(
-            net,
-            search,
-            _ITERATIONS_AT_ONCE,
-            typical * _HOT * (_COLD / _HOT) ** progress,
-            _FIRST_EASE + (_LAST_EASE - _FIRST_EASE) * progress,
-            budget.flag,
-        )
-    best = search.best
-    flown = (site for site in range(sites) if best.stop_of[site] != site)
-    trips = [Trip(int(best.stop_of[site]), site, int(best.cell_of[site])) for site in flown]
-    return whole_plan(net, best.tour[: best.length[0]].tolist(), trips) if best.cost[0] < math.inf else None
-
-
-def _improve(net: Network, run: Run, seconds: float, attempt: int, effort: int = 1) -> None:
-    sites = len(net.drive)
-    iterations = (min(4 * sites**3, 10_000 * sites) + 1000) * effort
-    cooling.cool_on_threads(partial(_cool, net, iterations), run, seconds, attempt)
-
-
-def _nearest_first(net: Network) -> list[Column]:
-    """The truck alone, always to the nearest customer who is left."""
-    tour, is_left = [0], np.arange(len(net.drive)) > 0
-    while len(left := np.flatnonzero(is_left)):
-        tour.append(int(left[net.drive[tour[-1], left].argmin()]))
-        is_left[tour[-1]] = False
-    return whole_plan(net, [*tour, 0], [])
-
-
 def _start(net: Network, run: Run) -> None:
     """A plan and a bound that are quick at any size."""
-    run.offer(_nearest_first(net))
+    run.offer(rounds.nearest_first(net))
     if cooling.has_time_for(net.drive, run.budget):
         raise_by_one_trees(net, run, _TREE_SHARE * run.budget.remaining)
 
 
 def _by_heuristic(net: Network, run: Run) -> None:
     _start(net, run)
-    _anneal(net, run)
-
-
-def _anneal(net: Network, run: Run) -> None:
-    for attempt in cooling.attempts(run):
-        if run.best is None or cooling.has_time_for(net.drive, run.budget):
-            _improve(net, run, run.budget.remaining, attempt, 2**attempt)
+    rounds.improve(net, run)
 
 
 def _by_patterns(task: Task, run: Run) -> Outcome:
@@ -148,10 +88,11 @@ def _by_patterns(task: Task, run: Run) -> Outcome:
             _start(net, run)
         if _is_in_reach(net, run):
             if run.uses("first-plan"):
-                _first_plan(net, run)
+                rounds.first_plan(net, run)
             branch_and_cut.prove(net, run, task.pricers)
         if run.obstacle:
-            _anneal(net, run)
+            run.offer(rounds.nearest_first(net))
+            rounds.improve(net, run)
 
     return _solve(search, task, run)
 
@@ -160,9 +101,9 @@ def _by_users_pricers(task: Task, run: Run) -> Outcome:
     def search(net: Network, run: Run) -> None:
         if _is_in_reach(net, run):
             if run.uses("first-plan"):
-                _first_plan(net, run)
+                rounds.first_plan(net, run)
             # The root needs a plan to start from, and this one has no pattern of ours.
-            run.offer(_nearest_first(net))
+            run.offer(rounds.nearest_first(net))
             branch_and_cut.bound_by_users_pricers(net, task.pricers, run)
 
     return _solve(search, task, run)
@@ -172,11 +113,6 @@ def _is_in_reach(net: Network, run: Run) -> bool:
     if is_too_large := max(net.trips.size, net.drive.size) > _MOST_TRIPS:
         run.give_up("size limit")
     return not is_too_large
-
-
-def _first_plan(net: Network, run: Run) -> None:
-    for attempt in range(min(1 + len(net.drive) // _SITES_PER_COOLING, 5)):
-        _improve(net, run, _FIRST_PLAN_SHARE * run.budget.remaining, attempt)
 
 
 def _reference(instance: Instance, run: Run) -> tuple[Pricer, float]:

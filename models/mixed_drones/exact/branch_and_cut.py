@@ -22,8 +22,12 @@ from bnp.pricing.patterns.search import Pattern
 
 ACCELERATIONS = ("completion-bounds", "smoothing", "root-fixing", "enumeration")
 _MOST_PATTERNS = 1000
-# The LPs are degenerate, which makes SCIP's usual strong branching and probing dear.
+# The LPs are degenerate, which makes SCIP's usual pivots, rounds of cuts, strong branching and probing dear.
 _PARAMETERS = {
+    "lp/pricing": "q",
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 1,
+    "separating/aggregation/freq": -1,
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/inititer": 30,
     "branching/relpscost/initcand": 20,

@@ -16,7 +16,8 @@ from bnp.instances.travel import time_matrix
 from bnp.kernels.min_cut import min_cuts
 from bnp.kernels.primitives import random_state
 from bnp.models.mixed_drones.exact import one_tree
-from bnp.models.mixed_drones.methods import SOLVERS, _cool
+from bnp.models.mixed_drones.heuristic import rounds
+from bnp.models.mixed_drones.methods import SOLVERS
 from bnp.pricing.patterns.network import build_network
 from bnp.pricing.patterns.search import PatternSearch
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
@@ -117,7 +118,7 @@ def test_no_one_tree_is_above_the_optimum_and_many_reach_it(near_stops, monkeypa
 
 def test_a_large_instance_has_a_bound_near_its_plan():
     net, run = build_network(bnp.generate(problem="mixed-drones", customers=150)), Run(Budget())
-    run.offer(_cool(net, 10_000, run.budget, random_state(0)))
+    run.offer(rounds.cool(net, 10_000, rounds.EASES[0], run.budget, random_state(0)))
     one_tree.raise_by_one_trees(net, run, math.inf)
     assert 0.88 * run.objective < run.bound < run.objective
 

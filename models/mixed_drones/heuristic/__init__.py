@@ -1,0 +1,1 @@
+"""Plans without proof: the `annealing` kernel, and the `rounds` that drive it."""
