@@ -21,7 +21,7 @@ from bnp.pricing.groups.sets.costs import SetCosts, can_cost_sets
 from bnp.pricing.groups.sets.fleet import Fleet, TooLargeError
 
 # Sets are searched this many times as long as it then takes to find which are still wanted.
-_SEARCH_SHARE = 2.0
+_SEARCH_SHARE = 4.0
 _SETS_AT_A_TIME = 2000
 # Bounds from wages alone rule out sets if they explain the best plan but for this share of a day's wage.
 _WAGE_SHARE = 0.7
@@ -105,7 +105,8 @@ def _search_sets(fleet: Fleet, seconds: float, seconds_by_effort: dict[int, floa
             yield from fleet.fill_table(kind)
         started, sets = time.monotonic(), queues.pop((kind, effort))
         first = sets[:_SETS_AT_A_TIME]
-        if len(rest := sets[kind.search(first, fleet.ceilings(kind, first), effort) :]):
+        are_done = kind.search(first, fleet.ceilings(kind, first), effort)
+        if len(rest := np.append(first[~are_done], sets[len(first) :])):
             queues[kind, effort] = rest
         taken = time.monotonic() - started
         seconds_by_effort[effort], spent = seconds_by_effort[effort] + taken, spent + taken

@@ -42,7 +42,7 @@ _GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
 # The sets' turn over the rest of its round, where they lead and where not. They lead up to this many customers, whose
 # tables take no time, and where waiting is paid, which the other searches' bounds do not see.
-_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 1.5, 16
+_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 2.0, 16
 
 
 class _Groups:

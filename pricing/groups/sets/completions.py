@@ -9,7 +9,7 @@ which stations were visited. It works in single precision, and `least_rest` take
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from bnp.pricing.groups.sets.landings import VECTOR, Landings, sorties_among
 LINES = 3
 # Sums of a few such numbers still fit in single precision.
 LARGEST = 1e35
-# A due time's slope is at most this many times what a truck costs on the road.
-_STEEPNESS = 4.0
+# The slopes for due times are at most this many times what a truck costs on the road. A wage takes the middle line.
+_MIDDLE, _STEEP, _STEEP_BESIDE_A_WAGE = 3.0, 30.0, 4.0
 # The recursion rounds fewer than 16 times for each customer.
 _ERROR = 16 * 2.0**-24
 _STEPS_AT_A_TIME = 2_000_000
@@ -80,8 +80,10 @@ def new_completions(prep: Preprocessed, most_cost: float, sets: int) -> Completi
 
 
 def _slopes(net: Network) -> Floats:
-    steep = min(net.late_cost, _STEEPNESS * (net.drive_cost + net.wage)) if has_clock(net) else 0.0
-    return np.array([0.0, net.wage or steep / 3, net.wage + steep])
+    late, rate = net.late_cost if has_clock(net) else 0.0, net.drive_cost + net.wage
+    if net.wage:
+        return np.array([0.0, net.wage, net.wage + min(late, _STEEP_BESIDE_A_WAGE * rate)])
+    return np.array([0.0, min(late / 3, _MIDDLE * rate), min(late, _STEEP * rate)])
 
 
 def _by_way_of_stations(net: Network) -> Floats2:
@@ -119,9 +121,8 @@ def fill_completions(net: Network, landings: Landings, table: Completions, most:
 
     It pauses at times, and does nothing else once `flag` is up. The table is useless if it `is_full`.
     """
-    error = _ERROR * (net.customers + 1)
     wanted, done = np.flatnonzero(most >= 0), 0
-    ceilings = most[wanted] * (1 + error) + error * table.steepest_rise
+    ceilings = loosened(table, most[wanted], net.customers)
     while done < len(wanted) and not is_full(table):
         done += _fill(net, landings, table, wanted[done:], ceilings[done:], flag)
         yield
@@ -138,6 +139,12 @@ def least_costs(net: Network, table: Completions) -> Floats:
 @step
 def is_full(table: Completions) -> bool:
     return bool(LINES * table.used[0] == len(table.lines))
+
+
+@step
+def loosened(table: Completions, cost: Any, size: int) -> Any:
+    """The highest that a line can be where the rest, of at most `size` customers, has this cost."""
+    return cost + _ERROR * (size + 1) * (cost + table.steepest_rise)
 
 
 @step

@@ -5,21 +5,21 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Floats, Halves2, Ints
+from bnp.kernels.jit import Flags, Floats, Halves2, Ints
 from bnp.pricing.groups.itinerary import longest_itinerary
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.sets import completions
 from bnp.pricing.groups.sets.completions import Completions
-from bnp.pricing.groups.sets.extension import IS_BOUNDED, IS_CUT_SHORT, IS_SOLVED, WORK, Search, search_sets
+from bnp.pricing.groups.sets.extension import IS_BOUNDED, IS_CUT_SHORT, IS_SOLVED, search_sets
 from bnp.pricing.groups.sets.labels import MOST_DOCKS, MOST_DRONES, label_bytes, new_labels
-from bnp.pricing.groups.sets.landings import new_landings
 from bnp.pricing.groups.sets.masks import MARGIN, by_set, fitting, most_of_supersets
-from bnp.pricing.sorties.orders import new_orders
+from bnp.pricing.groups.sets.search import Search, new_search, with_own_scratch
 
 _MOST_CUSTOMERS, _BYTES_PER_SET = 21, 64
 # A set's first search may make so many labels, and each that runs out gives the next this many times more.
 _FIRST_LABELS, _GROWTH = 30_000, 6
+_MOST_THREADS = 8
 
 
 def can_cost_sets(nets: Sequence[Network], memory: int) -> bool:
@@ -44,7 +44,7 @@ class SetCosts:
     """
 
     def __init__(self, prep: Preprocessed, budget: Budget) -> None:
-        net, self._prep, self._budget, self._search = prep.net, prep, budget, _new_search(prep, budget)
+        net, self._prep, self._budget, self._searches = prep.net, prep, budget, [new_search(prep, budget.flag)]
         wages = by_set(times_cost(net.wage, prep.earliest_homes[: net.customers]), np.maximum)
         self.net, self.bounds = net, np.where(fitting(net), (net.fixed_cost + wages) * (1 - MARGIN), np.inf)
         self.bounds[0] = np.inf
@@ -83,56 +83,38 @@ class SetCosts:
         table = completions.new_completions(self._prep, most_cost, room)
         if table.steepest_rise > completions.LARGEST:
             return False
-        yield from completions.fill_completions(net, self._search.landings, table, most, self._budget.flag)
+        yield from completions.fill_completions(net, self._searches[0].landings, table, most, self._budget.flag)
         if completions.is_full(table):
             return False
         least = completions.least_costs(net, table) * (1 - MARGIN)
         self._table, self.bounds = table, np.where(is_open, np.maximum(self.bounds, least), self.bounds)
         return True
 
-    def search(self, sets: Ints, ceilings: Floats, effort: int) -> int:
-        """Search the first few sets, each until its cost is known or its bound at its ceiling. Returns how many."""
+    def search(self, sets: Ints, ceilings: Floats, effort: int) -> Flags:
+        """Search the first few sets, each until its cost is known or its bound at its ceiling. Returns which."""
+        labels = min(self._most_labels, _FIRST_LABELS * _GROWTH**effort)
+        threads = min(self._budget.threads, _MOST_THREADS, len(sets), max(1, self._most_labels // max(1, labels)))
+        while len(self._searches) < threads:
+            self._searches.append(with_own_scratch(self._searches[0]))
+        are_done = np.zeros(len(sets), dtype=np.bool_)
+
+        def search_share(thread: int) -> None:
+            share = slice(thread, None, threads)
+            are_done[share] = self._search(self._searches[thread], sets[share].copy(), ceilings[share], labels)
+
+        self._budget.map(search_share, range(threads))
+        return are_done
+
+    def _search(self, search: Search, sets: Ints, ceilings: Floats, most_labels: int) -> Flags:
         assert self._table is not None, "the table comes first"
-        net, labels = self.net, new_labels(min(self._most_labels, _FIRST_LABELS * _GROWTH**effort) + 1, self.net.drones)
+        net, labels = self.net, new_labels(most_labels + 1, self.net.drones)
         bounds, endings = self.bounds[sets], np.zeros(len(sets), dtype=np.int64)
         tokens: Halves2 = np.full((len(sets), longest_itinerary(net)), -1, dtype=np.int16)
-        done = search_sets(
-            net, self._search, self._table, labels, sets, ceilings.clip(max=1e300), bounds, endings, tokens
-        )
+        search_sets(net, search, self._table, labels, sets, ceilings.clip(max=1e300), bounds, endings, tokens)
         self.bounds[sets] = np.where(bounds < 1e300, bounds, np.inf)
         self.searches[sets] += endings == IS_BOUNDED
         self.efforts[sets] += endings == IS_CUT_SHORT
         self.is_exact[sets] = endings == IS_SOLVED
         for row in np.flatnonzero(endings == IS_SOLVED).tolist():
             self.itineraries[int(sets[row])] = tokens[row][tokens[row] >= 0].tolist()
-        return done
-
-
-def _new_search(prep: Preprocessed, budget: Budget) -> Search:
-    net, landings = prep.net, new_landings(prep)
-    sites, count = net.depot + 1, net.customers
-    finishes, flown = prep.shortest_drive + net.service, np.full((sites, sites), np.inf)
-    if net.drones:
-        is_in_reach = (landings.reach[:, None] >> np.arange(count) & 1) == 1
-        flown[count:, :count] = np.where(is_in_reach, (prep.shortest_fly + net.drone_service)[count:, :count], np.inf)
-        finishes = np.minimum(finishes, (prep.shortest_drive[:, count:, None] + flown[count:]).min(axis=1))
-    may_idle = np.zeros((sites, sites), dtype=np.bool_)
-    for station in np.flatnonzero(prep.is_shortcut).tolist():
-        may_idle[:, station] = (net.drive[:, station, None] + net.drive[station] < net.drive).any(axis=1)
-    may_idle[net.depot, prep.idle_stop] = True
-    may_idle[:, net.depot] = True
-    # Keeps rounding error from making anyone late.
-    due = (net.due + 1e-11 * np.abs(net.due)).clip(max=1e300)
-    return Search(
-        sorties=prep.sorties,
-        flights=prep.charged_flights,
-        landings=landings,
-        orders=new_orders(prep.sorties),
-        homes=prep.earliest_homes,
-        overdue=finishes.clip(max=1e299) - due,
-        overdue_flown=flown.clip(max=1e299) - due,
-        may_idle=may_idle,
-        numbers=np.zeros(3),
-        state=np.zeros(WORK + 1, dtype=np.int64),
-        flag=budget.flag,
-    )
+        return endings > 0

@@ -5,14 +5,12 @@ docks that the truck has passed, and not by all sorties and all docks ahead. The
 `itinerary.group_cost`.
 """
 
-from typing import NamedTuple
-
-from bnp.kernels.jit import Flags2, Floats, Floats2, Halves2, Ints, Singles2, kernel, step, subroutine
+from bnp.kernels.jit import Floats, Halves2, Ints, kernel, step, subroutine
 from bnp.kernels.primitives import INF, fill, is_raised, lowest_bit, reverse
 from bnp.pricing.groups import itinerary
 from bnp.pricing.groups.itinerary import token
 from bnp.pricing.groups.network import Network, late_charge
-from bnp.pricing.groups.sets.completions import Completions, column_of, least_rest
+from bnp.pricing.groups.sets.completions import LINES, Completions, column_of, least_rest
 from bnp.pricing.groups.sets.labels import (
     AWAY,
     CLOCK,
@@ -36,68 +34,38 @@ from bnp.pricing.groups.sets.labels import (
     fields,
     keep_unless_dominated,
 )
-from bnp.pricing.groups.sets.landings import Landings, sorties_among
-from bnp.pricing.sorties.orders import Orders, known_orders, landing_time, make_room, order_cost
-from bnp.pricing.sorties.table import Sorties, dock_pair
+from bnp.pricing.groups.sets.landings import sorties_among
+from bnp.pricing.groups.sets.search import (
+    CEILING,
+    FLOOR,
+    HAS_FAILED,
+    HAS_LOADS,
+    LOOSE_CEILING,
+    ONCE,
+    SIZE,
+    WAGES,
+    WHOLE,
+    Search,
+    least_lateness,
+    overload_of,
+    prepare,
+)
+from bnp.pricing.sorties.orders import known_orders, landing_time, make_room, order_cost
+from bnp.pricing.sorties.table import dock_pair
 
 # The steps at a stop. At a station where nothing has happened the truck must land or launch a drone, since it would do
 # as well without the stop, unless that is a shortcut or its only one. Where recoveries take time, each adds one step.
 _LEAVING, _MUST_WORK, _MAY_LEAVE = range(3)
 # How a search ends.
 IS_BOUNDED, IS_SOLVED, IS_CUT_SHORT = range(1, 4)
-# Of `Search.numbers`: the cost past which labels are dropped, the estimate in hand, and the least wages.
-_CEILING, _FLOOR, _WAGES = range(3)
-# Of `Search.state`: the set, its size, the stations that labels remember, two flags, and all labels so far.
-_WHOLE, _SIZE, _ONCE, _HAS_FAILED, _HAS_LOADS, WORK = range(6)
 _ORDER_BITS = 20
 _WORK_AT_A_TIME = 300_000
 
 
-class Search(NamedTuple):
-    """What the labelling knows of one kind of truck, and its scratch."""
-
-    sorties: Sorties
-    flights: Singles2  # charged
-    landings: Landings
-    orders: Orders
-    homes: Floats  # by customer, the earliest
-    overdue: Floats2  # [site, customer]: the least lateness if the truck is at the site at time 0
-    overdue_flown: Floats2  # the same for a drone that was launched there
-    may_idle: Flags2  # [site, station]: whether a stop there may pay with no launch and no landing
-    numbers: Floats
-    state: Ints
-    flag: Ints
-
-
 @step
-def _estimate(net: Network, search: Search, table: Completions, left: int, column: int, clock: float) -> float:
-    """A bound on the rest of the group, with all its wages."""
-    slot = table.slots[left]
-    return INF if slot < 0 else least_rest(table, slot, column, clock, search.state[_SIZE])
-
-
-@step
-def _least_lateness(net: Network, search: Search, facts: Floats, links: Ints) -> float:
-    """Of the customers left. Each is served from here on, or by a drone that is away."""
-    total, left, site = 0.0, links[LEFT], field(links[STOP], 0)
-    while left:
-        customer, left = lowest_bit(left), left & left - 1
-        late = facts[CLOCK] + search.overdue[site, customer]
-        for drone in range(fields(links[LAUNCHES]) if late > 0 else 0):
-            launch = net.customers + field(links[LAUNCHES], drone) - 1
-            late = min(late, facts[AWAY + 2 * drone] + search.overdue_flown[launch, customer])
-        total += max(0.0, late)
-    return total
-
-
-@step
-def _overload(net: Network, search: Search, left: int) -> float:
-    """On the next leg, if the drones that are away had taken nothing."""
-    load, customers = 0.0, search.state[_WHOLE]
-    while customers:
-        customer, customers = lowest_bit(customers), customers & customers - 1
-        load += net.delivery[customer] if left >> customer & 1 else net.pickup[customer]
-    return load - net.truck_capacity
+def _room(search: Search, labels: Labels, label: int) -> float:
+    """For a quick test of a move, by the flat line alone."""
+    return float(search.numbers[LOOSE_CEILING] - labels.facts[label, COST])
 
 
 @subroutine
@@ -108,8 +76,8 @@ def _offer(net: Network, search: Search, table: Completions, labels: Labels) -> 
     for drone in range(away):
         if not search.landings.reach[field(links[LAUNCHES], drone) - 1] & links[LEFT]:
             return
-    if is_leaving and search.state[_HAS_LOADS]:
-        overload = _overload(net, search, links[LEFT])
+    if is_leaving and search.state[HAS_LOADS]:
+        overload = overload_of(net, search, links[LEFT])
         if overload > (away * net.drone_capacity * (1 + 1e-12) if away else 0.0):
             return
         if away:
@@ -118,42 +86,44 @@ def _offer(net: Network, search: Search, table: Completions, labels: Labels) -> 
         estimate = facts[COST] + net.wage * facts[CLOCK]
     else:
         column = column_of(net, site, away) if not is_leaving else 0 if site == net.depot else column_of(net, site, 0)
-        rest = _estimate(net, search, table, links[LEFT], column, facts[CLOCK])
-        late = _least_lateness(net, search, facts, links)
-        rest = max(rest, net.late_cost * late + search.numbers[_WAGES]) if late else rest
-        estimate = max(search.numbers[_FLOOR], facts[COST] + rest)
-    if estimate <= search.numbers[_CEILING] and facts[CLOCK] <= net.shift:
+        slot = table.slots[links[LEFT]]
+        rest = INF if slot < 0 else least_rest(table, slot, column, facts[CLOCK], search.state[SIZE])
+        if facts[COST] + rest > search.numbers[CEILING]:
+            return
+        late = least_lateness(net, search, facts, links)
+        rest = max(rest, net.late_cost * late + search.numbers[WAGES]) if late else rest
+        estimate = max(search.numbers[FLOOR], facts[COST] + rest)
+    if estimate <= search.numbers[CEILING] and facts[CLOCK] <= net.shift:
         if labels.counts[MADE] + 1 < len(labels.facts):
             keep_unless_dominated(labels, estimate)
         else:
-            search.state[_HAS_FAILED] = True
+            search.state[HAS_FAILED] = True
 
 
 @step
 def _drive(net: Network, search: Search, table: Completions, labels: Labels, label: int) -> None:
-    facts, links = labels.facts[label], labels.links[label]
-    site, away, room = field(links[STOP], 0), fields(links[LAUNCHES]), search.numbers[_CEILING] - facts[COST]
-    for target in range(net.depot + 1):
-        left, leg, stage = links[LEFT], net.drive[site, target], _LEAVING
-        dock = max(0, target - net.customers)
-        if (
-            leg == INF
-            or target == site
-            or (not left >> target & 1 if target < net.customers else links[VISITED] >> dock & 1)
-        ):
+    facts, links, room = labels.facts[label], labels.links[label], _room(search, labels, label)
+    site, customers = field(links[STOP], 0), links[LEFT]
+    while customers:
+        customer, customers = lowest_bit(customers), customers & customers - 1
+        left, leg = links[LEFT] ^ 1 << customer, net.drive[site, customer]
+        slot, clock = table.slots[left], max(facts[CLOCK] + leg, net.ready[customer]) + net.service[customer]
+        if slot < 0 or leg == INF:
             continue
-        cost, clock = net.drive_cost * leg, facts[CLOCK] + leg
-        if target < net.customers:
-            clock = max(clock, net.ready[target]) + net.service[target]
-            left, cost = left ^ 1 << target, cost + late_charge(net, target, clock)
-        else:
-            stage = _MAY_LEAVE if search.may_idle[site, target] else _MUST_WORK
-        column = column_of(net, target, 0 if stage == _LEAVING else away)
-        if cost + _estimate(net, search, table, left, column, clock) <= room:
-            draft = draft_from(labels, label, target, stage)
+        cost = net.drive_cost * leg + late_charge(net, customer, clock)
+        if cost + table.lines[LINES * slot, column_of(net, customer, 0)] <= room:
+            draft = draft_from(labels, label, customer, _LEAVING)
             labels.facts[draft, COST], labels.facts[draft, CLOCK] = facts[COST] + cost, clock
             labels.links[draft, LEFT] = left
-            labels.links[draft, VISITED] |= search.state[_ONCE] & 1 << dock if target >= net.customers else 0
+            _offer(net, search, table, labels)
+    legs = net.drive[site, net.customers :]
+    rests = table.lines[LINES * table.slots[links[LEFT]], column_of(net, net.customers, fields(links[LAUNCHES])) :]
+    for dock in range(len(legs)):
+        target, cost = net.customers + dock, net.drive_cost * legs[dock] if legs[dock] < INF else INF
+        if cost + rests[dock] <= room and target != site and not links[VISITED] >> dock & 1:
+            draft = draft_from(labels, label, target, _MAY_LEAVE if search.may_idle[site, target] else _MUST_WORK)
+            labels.facts[draft, COST], labels.facts[draft, CLOCK] = facts[COST] + cost, facts[CLOCK] + legs[dock]
+            labels.links[draft, VISITED] |= search.state[ONCE] & 1 << dock
             _offer(net, search, table, labels)
 
 
@@ -213,14 +183,14 @@ def _fly(net: Network, search: Search, table: Completions, labels: Labels, label
 def _orders_of(net: Network, search: Search, sortie: int, launch: int, land: int) -> int:
     make_room(search.orders)
     first = known_orders(net, search.sorties, search.orders, sortie, launch, land, search.flag)
-    search.state[_HAS_FAILED] |= not first
+    search.state[HAS_FAILED] |= not first
     return first
 
 
 @step
 def _land(net: Network, search: Search, table: Completions, labels: Labels, label: int) -> None:
     facts, links, landings = labels.facts[label], labels.links[label], search.landings
-    site, away, room = field(links[STOP], 0), fields(links[LAUNCHES]), search.numbers[_CEILING] - facts[COST]
+    site, away, room = field(links[STOP], 0), fields(links[LAUNCHES]), _room(search, labels, label)
     column = column_of(net, site, away - 1)
     # At the depot all drones land, so they may as well do so in order.
     for drone in range(min(1, away) if site == net.depot else away):
@@ -233,32 +203,34 @@ def _land(net: Network, search: Search, table: Completions, labels: Labels, labe
         ):
             continue  # it is just like the one before
         pair = dock_pair(net, net.customers + dock - 1, site)
+        flights = search.flights[pair]
         for word in range(landings.between.shape[1]):
             sorties = sorties_among(landings, links[LEFT], word) & landings.between[pair, word]
             while sorties:
                 sortie, sorties = 64 * word + lowest_bit(sorties), sorties & sorties - 1
-                clock = max(facts[CLOCK], landings.times[sortie, site - net.customers])
-                rest = _estimate(net, search, table, links[LEFT] ^ landings.sets[sortie], column, clock)
-                if rest <= room and rest + net.fly_cost * search.flights[sortie, pair] <= room:
-                    _fly(net, search, table, labels, label, drone, sortie)
+                slot, cost = table.slots[links[LEFT] ^ landings.sets[sortie]], net.fly_cost * flights[sortie]
+                if slot >= 0 and cost + table.lines[LINES * slot, column] <= room:
+                    clock = max(facts[CLOCK], landings.times[sortie, site - net.customers])
+                    if cost + least_rest(table, slot, column, clock, search.state[SIZE]) <= room:
+                        _fly(net, search, table, labels, label, drone, sortie)
 
 
 @step
 def _best_first(net: Network, search: Search, table: Completions, labels: Labels) -> int:
-    """The best whole group, or no label. Either way `_FLOOR` rises to a bound."""
+    """The best whole group, or no label. Either way `FLOOR` rises to a bound."""
     clear(labels)
     # The truck that is about to leave the depot is no rival of one that comes home, and is in no queue.
     fill(labels.facts[0], 0.0)
     fill(labels.links[0], 0)
     start = labels.links[0]
-    start[LEFT], start[STOP], start[PARENT] = search.state[_WHOLE], net.depot | _MAY_LEAVE << FIELD, NO_LABEL
+    start[LEFT], start[STOP], start[PARENT] = search.state[WHOLE], net.depot | _MAY_LEAVE << FIELD, NO_LABEL
     labels.facts[0, COST], start[IS_DOMINATED], labels.counts[MADE] = net.fixed_cost, True, 1
     _launch(net, search, table, labels, 0)
-    while not (search.state[_HAS_FAILED] or is_raised(search.flag)):
+    while not (search.state[HAS_FAILED] or is_raised(search.flag)):
         if not labels.counts[QUEUED]:
-            search.numbers[_FLOOR] = search.numbers[_CEILING]
+            search.numbers[FLOOR] = search.numbers[CEILING]
             return NO_LABEL
-        search.numbers[_FLOOR] = labels.estimates[0]
+        search.numbers[FLOOR] = labels.estimates[0]
         label = dequeue(labels)
         links = labels.links[label]
         if links[IS_DOMINATED]:
@@ -271,7 +243,7 @@ def _best_first(net: Network, search: Search, table: Completions, labels: Labels
         elif not links[LEFT]:
             return label
         _land(net, search, table, labels, label)
-    search.state[_HAS_FAILED] = True
+    search.state[HAS_FAILED] = True
     return NO_LABEL
 
 
@@ -310,17 +282,6 @@ def _trace(net: Network, search: Search, labels: Labels, whole: int, tokens: Hal
     reverse(tokens[row], 0, length)
 
 
-@step
-def _prepare(net: Network, search: Search, customers: int) -> None:
-    state, heaviest, home = search.state, 0.0, 0.0
-    state[_WHOLE], state[_SIZE], state[_ONCE], state[_HAS_FAILED] = customers, 0, 0, False
-    while customers:
-        customer, customers = lowest_bit(customers), customers & customers - 1
-        heaviest, home = heaviest + max(net.delivery[customer], net.pickup[customer]), max(home, search.homes[customer])
-        state[_SIZE] += 1
-    state[_HAS_LOADS], search.numbers[_WAGES] = heaviest > net.truck_capacity, net.wage * home
-
-
 @kernel
 def search_sets(
     net: Network,
@@ -332,8 +293,8 @@ def search_sets(
     bounds: Floats,
     endings: Ints,
     tokens: Halves2,
-) -> int:
-    """Search the first few sets up to their `ceilings`, which are finite, and return how many.
+) -> None:
+    """Search the first few sets up to their `ceilings`, which are finite.
 
     Each one's bound is raised and its ending written. One that `IS_SOLVED` has its cost as its bound, and its `tokens`.
     A group may visit a station twice. If the best one does, labels remember that station, and the search starts again.
@@ -341,19 +302,17 @@ def search_sets(
     work = 0
     for done in range(len(sets)):
         if work > _WORK_AT_A_TIME or is_raised(search.flag):
-            return done
-        _prepare(net, search, sets[done])
+            return
+        prepare(net, search, table, sets[done], ceilings[done])
         while True:
-            search.numbers[_FLOOR], search.numbers[_CEILING] = 0.0, ceilings[done]
+            search.numbers[FLOOR] = 0.0
             whole = _best_first(net, search, table, labels)
             work += labels.counts[MADE] + 20
-            search.state[WORK] += labels.counts[MADE]
-            bounds[done] = max(bounds[done], search.numbers[_FLOOR])
+            bounds[done] = max(bounds[done], search.numbers[FLOOR])
             twice = _visited_twice(net, labels, whole)
             if not twice:
                 break
-            search.state[_ONCE] |= twice
+            search.state[ONCE] |= twice
         if whole != NO_LABEL:
             _trace(net, search, labels, whole, tokens, done)
-        endings[done] = IS_CUT_SHORT if search.state[_HAS_FAILED] else IS_BOUNDED if whole == NO_LABEL else IS_SOLVED
-    return len(sets)
+        endings[done] = IS_CUT_SHORT if search.state[HAS_FAILED] else IS_BOUNDED if whole == NO_LABEL else IS_SOLVED

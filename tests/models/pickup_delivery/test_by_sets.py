@@ -58,7 +58,9 @@ def test_every_set_is_bounded_and_then_costed_exactly(recipe, seed):
 @pytest.mark.parametrize("seed", range(18))
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_search_finds_and_proves_the_optimum(recipe, seed):
-    assert_proven(solve_on_sets(recipe(seed), *["first-plan"] * (seed % 2)), optimum(recipe(seed)))
+    assert_proven(
+        solve_on_sets(recipe(seed), *["first-plan"] * (seed % 2), threads=1 + seed % 3), optimum(recipe(seed))
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
