@@ -106,5 +106,6 @@ def _helpers(count: int) -> Iterator[Callable[[list[Kernel]], list[Future[None]]
 def serve() -> None:
     """Compile each kernel that is named on standard input, and answer with a line."""
     for line in sys.stdin:
-        resolve_name(line.strip()).build(wait=False)
+        with suppress(Exception):
+            resolve_name(line.strip()).build_for_cache(wait=False)
         print(flush=True)

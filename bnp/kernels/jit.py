@@ -6,11 +6,13 @@ Neither may allocate, since references are not counted. A kernel's named tuples 
 free, and are read by their fields' names alone. It returns nothing, a number, or a plain tuple of numbers.
 """
 
+import functools
+import logging
 import os
 import pickle
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from functools import update_wrapper
 from importlib import import_module
 from typing import Annotated, Any, TypeVar, cast
 
@@ -74,7 +76,7 @@ def kernel(function: Function) -> Function:
 
 class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
-        update_wrapper(self, function)
+        functools.update_wrapper(self, function)
         self.function = function
         self.compiled: Any = None
 
@@ -84,11 +86,20 @@ class Kernel:
     def build(self, *, wait: bool = True) -> Any:
         """Load or compile it. Without `wait`, give None while another process compiles it."""
         with _building:
+            try:
+                self.build_for_cache(wait=wait)
+            except Exception:
+                # An error in the kernel itself comes again.
+                self.compiled = import_module("bnp.kernels.uncached").compiled(self.function)
+                _warn_of_compiling_anew()
+        return self.compiled
+
+    def build_for_cache(self, *, wait: bool) -> None:
+        with _building:
             if not self.loads():
                 with cache.turn_to_compile(self.function, wait=wait) as is_our_turn:
                     if is_our_turn:
                         self.compiled = self._loaded() or self._compiled_and_stored()
-        return self.compiled
 
     def loads(self) -> bool:
         """Whether it can be had without compiling."""
@@ -104,13 +115,16 @@ class Kernel:
             return None
 
     def _compiled_and_stored(self) -> Any:
-        try:
-            compiler = import_module("bnp.kernels.compiler.linking")
-        except (ImportError, AttributeError):
-            return import_module("bnp.kernels.uncached").compiled(self.function, _new_steps())
-        code = compiler.machine_code(self.function, _new_steps())
+        code = import_module("bnp.kernels.compiler.linking").machine_code(self.function, _new_steps())
         cache.store(self.function, pickle.dumps(tuple(code)))
         return loaded(self.function, code)
+
+
+@functools.cache
+def _warn_of_compiling_anew() -> None:
+    """Once, with the error that is being handled."""
+    error = str(sys.exception()).strip().partition("\n")[0]
+    logging.getLogger("bnp").warning("some compiled code cannot be kept, so every run compiles it again (%s)", error)
 
 
 def _new_steps() -> Iterator[Callable[..., Any]]:

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from bnp.kernels import cache
+from bnp.kernels import cache, jit, primitives
 from bnp.kernels.compiling import ensure_compiled
 from bnp.kernels.jit import RUNS_AS_PYTHON, Kernel, step
 
@@ -60,14 +60,36 @@ def test_with_nowhere_to_write_each_process_compiles(folder):
     assert is_announced() and is_announced()
 
 
-def test_without_numbas_private_parts_kernels_still_compile(monkeypatch):
+def fail(*_):
+    raise RuntimeError("not on this machine")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda patch: patch.setitem(sys.modules, "bnp.kernels.compiler.linking", None),
+        lambda patch: patch.setattr("bnp.kernels.compiler.linking._optimise", fail),
+        lambda patch: patch.setattr(jit, "loaded", fail),
+    ],
+    ids=["private parts gone", "compiling fails", "loading fails"],
+)
+def test_if_our_own_way_fails_kernels_still_compile_with_one_warning(damage, monkeypatch, caplog):
     @step
     def twice(value):
-        return 2 * value
+        return value << primitives.lowest_bit(6)
 
     def thrice(value: int) -> int:
         return twice(value) + value
 
-    monkeypatch.setitem(sys.modules, "bnp.kernels.compiler.linking", None)
-    monkeypatch.setattr("bnp.kernels.jit._unregistered", [twice])
-    assert is_announced() and is_announced(thrice)
+    damage(monkeypatch)
+    jit._warn_of_compiling_anew.cache_clear()
+    assert is_announced() and is_announced(thrice) and is_announced()
+    assert caplog.text.count("every run compiles it again") == 1
+
+
+def test_an_error_in_a_kernel_is_raised():
+    def wrong(value: int) -> int:
+        return value.length
+
+    with pytest.raises(Exception, match="length"):
+        Kernel(wrong).build()

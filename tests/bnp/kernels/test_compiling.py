@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import pytest
 
 import bnp
@@ -19,6 +21,14 @@ def test_a_method_calls_only_kernels_that_were_compiled_for_it(problem, monkeypa
         called.clear()
         bnp.solve(instance, method=method, time_limit=2)
         assert called <= set(kernels_of(solvers.may_run(method))), method
+
+
+@pytest.mark.parametrize("problem", MODELS)
+def test_every_kernel_can_be_cached(problem):
+    """One that allocates, or unpacks a named tuple, would work, but be compiled again in every process."""
+    for kernel in kernels_of(tuple(import_module(MODELS[problem].solvers).SOLVERS.methods.values())):
+        Kernel(kernel.function).build_for_cache(wait=True)
+        assert cache.stored(kernel.function)
 
 
 def test_a_kernel_moves_to_another_folder_when_a_step_in_another_file_changes(monkeypatch):
