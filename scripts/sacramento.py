@@ -28,6 +28,7 @@ class Size:
     method: str | None = flag("in place of the default, such as heuristic", str, default=None)
     start: Path | None = flag("a folder of result files NAME.json to start from, one run at a time", Path, default=None)
     keep: Path | None = flag("where improved plans go, unless the one there is as good", Path, default=None)
+    fewest: int = flag("the fewest customers", default=1)
 
 
 def is_theirs(plan: bnp.Plan) -> bool:
@@ -71,8 +72,10 @@ def _keep(result: bnp.Result, folder: Path) -> None:
 
 
 def reproduce(study: Study, size: Size) -> None:
-    names = [name for name, row in PAPER.items() if (row["customers"] or 0) <= size.customers]
+    names = [name for name, row in PAPER.items() if size.fewest <= (row["customers"] or 0) <= size.customers]
     names = [name for name in names if not name.endswith(tuple(f".{k}" for k in range(size.instances + 1, 5)))]
+    if not names:
+        raise bnp.InputError(f"no instance has {size.fewest} to {size.customers} customers")
     instances = {name: _instance(study, name) for name in names}
     starts = {name: start for name in names if (start := _stored(instances[name], size.start))}
     afresh = study.solve({name: [instances[name]] for name in names if name not in starts}, size.method)
