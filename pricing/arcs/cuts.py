@@ -195,11 +195,6 @@ class Earnings:
         outside, duals = ~self.cuts.sets[is_timed], self.duals[is_timed]
         return np.asarray(duals.sum() - (outside.T * duals) @ outside).clip(min=0.0)
 
-    def launches(self, first_dock: int) -> Floats2:
-        """`[dock, customer]`, for a drop that is served from its launch alone."""
-        count, docks = len(self.covers), self.cuts.sets[:, first_dock:].T.astype(np.float64)
-        return self._allowed(self.prizes[:count] - docks @ self.charges[:, :count], first_dock)
-
     def drops(self, first_dock: int) -> Floats3:
         """`[launch, landing, customer]`, with docks numbered from 0. A sortie's customers are not its docks."""
         count = len(self.covers)
@@ -209,14 +204,7 @@ class Earnings:
         for launch, cuts in enumerate(docks):
             # The cuts that hold the launch charge every landing, and the others only those that they hold.
             drops[launch] = self.prizes[:count] - charges[cuts].sum(axis=0) - (inside * ~cuts) @ charges
-        drops = self._allowed(drops, first_dock)
-        drops[~self.may_stop[first_dock:]] = drops[range(count - first_dock), :, range(first_dock, count)] = -np.inf
+        customers, may_dock = np.arange(first_dock, count), self.may_stop[first_dock:]
+        drops[~may_dock] = drops[:, ~may_dock] = drops[:, :, ~self.may_fly[:count]] = -np.inf
+        drops[customers, :, customers] = drops[:, customers, customers] = -np.inf
         return drops
-
-    def _allowed(self, prizes: np.ndarray, first_dock: int) -> np.ndarray:
-        """The last two axes are by dock and by customer."""
-        count, sites = len(self.covers), np.arange(len(self.may_stop))
-        is_allowed = (
-            self.may_stop[first_dock:, None] & self.may_fly[:count] & (sites[first_dock:, None] != sites[:count])
-        )
-        return np.where(is_allowed, prizes, -np.inf)

@@ -4,8 +4,9 @@ Its own rows say that at each dock the launches, and the landings, are at most t
 On one-way times they also say that as many trucks leave a site as enter it. Otherwise a column stands for a leg in
 either direction. It forgets that a sortie lands later on the same truck, and all of the clock but its earliest.
 
-Until `list_sorties` is called, a flown customer is a column of its own. It takes a share of a drone at its launch and
-the same share of a flight, and lands nowhere. That is weaker, but quick at any size, and its duals are a good start.
+Until `list_sorties` is called, a flown customer is a column of its own, which has its `shares` of a drone and of a
+flight. That is weaker, but quick at any size, and its duals are a good start. While only some customers are listed, the
+others share the room and the airtime that their sorties leave.
 """
 
 from collections.abc import Sequence
@@ -15,20 +16,23 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.growing_lp import Entries
-from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
-from bnp.pricing.groups.network import Network, times_cost, usual_leg
+from bnp.pricing.arcs.shares import Shares, drone_shares
+from bnp.pricing.groups.network import Network, usual_leg
 from bnp.pricing.sorties.inspection import MOST_FLIGHTS, SortieTable
 from bnp.pricing.sorties.orienteering import SortieSearch
 from bnp.pricing.sorties.ranges import dock_pairs, longest_airtime
 from bnp.pricing.sorties.table import Sorties
 
 _MOST_PRIZES = 1_500_000
-# A stage lists the customers who fill at least such a share of a drone, unless they are only a few.
-_LEAST_SHARES, _FEW_CUSTOMERS = (0.1, 0.2), 50
+# A first stage lists the customers who fill about a tenth of a drone or more, unless they are only a few.
+_LEAST_SHARE, _FEW_CUSTOMERS = 0.099, 50
 _NEIGHBOURS = 5
+# The blocks of rows. If some stage lists only a part of the customers, those of the room and the airtime follow.
+_LAUNCHES, _LANDINGS = 0, 1
 _DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
 _SORTIE_WORK = (20_000, 500_000, 20_000_000)
@@ -96,58 +100,44 @@ def is_two_way(nets: Sequence[Network]) -> bool:
 
 
 class ArcPricer:
-    """The rows of balance come first, then those of the launches, then those of the landings."""
+    """The rows of balance come first. Then each dock has one in every block: see `_LAUNCHES`."""
 
     smoothing = 0.6
 
-    def __init__(self, nets: Sequence[Network], least: LeastCosts, is_rough: bool) -> None:
+    def __init__(self, nets: Sequence[Network], least: LeastCosts, is_rough: bool, flag: Ints) -> None:
         """If the duals will be `is_rough`, legs between stations seem a little cheaper: errors there cost dearly."""
         net = self._net = best_of_kinds(nets)
-        self._kinds = nets
         # Half of each stop moves to the leg that leaves it, which makes the two directions alike.
         self._legs = Legs(least.legs + (least.stops[:, None] - least.stops) / 2, is_two_way(nets))
         self._lateness, self._discount = least.lateness, _DISCOUNT * usual_leg(self._legs.costs) * is_rough
         self._docks, self._first_launch = len(least.lateness), len(self._legs.uppers)
-        self.uppers = np.append(self._legs.uppers, np.full(2 * self._docks, np.inf))
         self._search: SortieSearch | SortieTable | None = None
-        self._shares = _drone_shares(net, least)
-        self._share_costs = self._in_range = _share_costs(net, least, self._shares)
-        self._listed = np.zeros(net.customers, dtype=np.bool_)
-
-    @property
-    def stages(self) -> list[Flags]:
-        """Ever more customers whose sorties are worth listing. The light ones, who make sorties long, come last."""
-        net, count = self._net, self._net.customers
-        if not net.drones or self._docks**2 * count > _MOST_PRIZES:
-            return []
-        loads = np.maximum(net.delivery, net.pickup)[:count]
-        stages = [net.flyable[:count]]
-        for share in _LEAST_SHARES:
-            heavy = stages[-1] & (loads >= share * net.drone_capacity)
-            if heavy.sum() >= _FEW_CUSTOMERS and heavy.sum() < 0.9 * stages[0].sum():
-                stages.insert(0, heavy)
-        return stages
+        self._listed, shares = np.zeros(net.customers, dtype=np.bool_), drone_shares(net, least)
+        self._are_paired = np.any([dock_pairs(own, flag) for own in nets if own.first_dock == net.first_dock], axis=0)
+        self._shares = Shares(net, least, self._are_paired, shares)
+        self.stages = _stages(net, shares) if net.drones and self._docks**2 * net.customers <= _MOST_PRIZES else []
+        # By block, what a customer takes of a drone, and what a unit of flying does.
+        self._uses, self._flight_uses = np.zeros((min(len(self.stages) + 1, 2), net.customers)), np.zeros(2)
+        self._uses[_LAUNCHES] = shares
+        if len(self.stages) > 1:
+            per_time = 1 / longest_airtime(net) if longest_airtime(net) > 0 and net.fly_cost else 0.0
+            self._uses = np.array([0 * shares, 0 * shares, shares, per_time * net.drone_service[: net.customers]])
+            self._flight_uses = np.array([0.0, 0.0, 0.0, per_time])
+        self.uppers = np.append(self._legs.uppers, np.full(len(self._uses) * self._docks, np.inf))
 
     def list_sorties(self, listed: Flags, table: Sorties | None, has_bounds: bool, budget: Budget) -> None:
         """From now on. Other customers then fly for nothing, since the listed ones pay for the whole sortie."""
         net, self._listed = self._net, listed
-        if (
-            table is not None
-            and 0 < table.flights.size <= MOST_FLIGHTS
-            and (listed == net.flyable[: net.customers]).all()
-        ):
+        is_everyone = (listed == net.flyable[: net.customers]).all()
+        if table is not None and 0 < table.flights.size <= MOST_FLIGHTS and is_everyone:
             self._search = SortieTable(table, net.customers, net.fly_cost)
         else:
-            fly, flyable = (
-                shortest_times(net.fly, budget.flag) * (1 - 1e-12),
-                np.pad(listed, (0, net.depot + 1 - len(listed))),
-            )
-            self._search = SortieSearch(
-                net._replace(fly=fly, flyable=flyable, endurance=longest_airtime(net)), has_bounds
-            )
-        self._are_paired = np.any([dock_pairs(kind, budget.flag) for kind in self._kinds if kind.drones], axis=0)
-        self._shares = np.zeros(net.customers)
-        self._share_costs = np.where(np.isfinite(self._in_range) & ~listed, self._lateness, np.inf)
+            fly, flyable = shortest_times(net.fly, budget.flag) * (1 - 1e-12), net.flyable.copy()
+            flyable[: net.customers] = listed
+            loose = net._replace(fly=fly, flyable=flyable, endurance=longest_airtime(net))
+            self._search = SortieSearch(loose, has_bounds)
+        self._uses[_LAUNCHES] = 0.0
+        self._shares.leave_to_sorties(listed)
 
     def first_columns(self) -> Columns:
         """Each site's shortest legs, and those of the depot."""
@@ -157,53 +147,76 @@ class ArcPricer:
         return Columns.joined([self._leg_columns(*near), self._leg_columns(*self._legs.cheapest(costs, 1, np.inf))])
 
     def price(self, asked: Asked) -> Priced:
-        net, count = self._net, self._net.customers
-        launches, landings = asked.duals[self._first_launch :].reshape(2, self._docks)
-        seats = np.append(np.zeros(net.first_dock), net.drones * (launches + landings) / 2)
+        net, count, duals = self._net, self._net.customers, asked.duals[self._first_launch :].reshape(-1, self._docks)
+        seats = np.append(np.zeros(net.first_dock), net.drones * duals.sum(axis=0) / 2)
         reduced = self._legs.reduced_costs(
             asked.earnings.legs + seats[:, None] + seats, asked.duals[: self._first_launch]
         )
         legs = self._leg_columns(*self._legs.cheapest(reduced, 1, -asked.tolerance))
         loss = _loss_on_legs(np.minimum(reduced, reduced.T), count, asked.most)
-        parts = [Priced(legs, loss, loss, True), self._drops(asked, launches)]
-        parts += [self._sorties(self._search, asked, launches, landings)] if self._search else []
+        parts = [Priced(legs, loss, loss, True), self._drops(asked, duals)]
+        parts += [self._sorties(self._search, asked, duals)] if self._search else []
         columns, losses, likely_losses, are_final = zip(*parts, strict=True)
         return Priced(Columns.joined(columns), sum(losses), sum(likely_losses), all(are_final))
 
+    def _at_docks(self, docks: Ints, owners: Ints, amounts: Floats2) -> Entries:
+        """`amounts` are by block and owner."""
+        blocks, positions = np.nonzero(amounts)
+        rows = self._first_launch + blocks * self._docks + docks[positions]
+        return Entries(rows, owners[positions], amounts[blocks, positions])
+
+    def _at_ends(self, starts: Ints, ends: Ints, launching: Floats2, landing: Floats2) -> Entries:
+        """What each column takes from the blocks of its two docks."""
+        owners, is_round = np.arange(len(starts)), starts == ends
+        at_starts, at_ends = launching + landing * is_round, landing * ~is_round
+        return Entries.joined([self._at_docks(starts, owners, -at_starts), self._at_docks(ends, owners, -at_ends)])
+
     def _leg_columns(self, origins: Ints, targets: Ints) -> Columns:
         columns, ends = self._legs.columns(origins, targets), np.append(origins, targets) - self._net.first_dock
-        at_docks = np.flatnonzero((ends >= 0) & bool(self._net.drones))
-        seats = Entries(ends[at_docks], at_docks % max(1, len(origins)), np.full(len(at_docks), self._net.drones / 2))
-        rows = [seats.moved(self._first_launch + block * self._docks) for block in range(2)]
+        at_docks = np.flatnonzero(ends >= 0)
+        drones = np.full((len(self._uses), len(at_docks)), self._net.drones / 2)
+        seats = self._at_docks(ends[at_docks], at_docks % max(1, len(origins)), drones)
         costs = columns.costs - self._discount * (np.minimum(origins, targets) >= self._net.customers)
-        return Columns(costs.clip(min=0.0), columns.parts, Entries.joined([columns.entries, *rows]))
+        return Columns(costs.clip(min=0.0), columns.parts, Entries.joined([columns.entries, seats]))
 
-    def _drops(self, asked: Asked, launches: Floats) -> Priced:
-        reduced = self._share_costs + launches[:, None] * self._shares - asked.earnings.launches(self._net.first_dock)
-        least = reduced.min(axis=0)
-        customers = np.flatnonzero(least < -asked.tolerance)
-        docks, owners = reduced.argmin(axis=0)[customers], np.arange(len(customers))
-        sites = docks + self._net.first_dock
-        entries = Entries(docks + self._first_launch, owners, -self._shares[customers])
-        columns = Columns(self._share_costs[docks, customers], Parts(owners, sites, sites, customers), entries)
-        loss = float(least.clip(max=0.0).sum())
-        return Priced(columns, loss, loss, True)
+    def _drops(self, asked: Asked, duals: Floats2) -> Priced:
+        if not self._shares.are_open.any():
+            return Priced(Columns.none(), 0.0, 0.0, True)
+        best = self._shares.best(asked.earnings, self._uses.T @ duals / 2, asked.budget.flag)
+        customers = np.flatnonzero((best.values < -asked.tolerance) & (best.values > -np.inf))
+        starts, ends = best.launches[customers], best.lands[customers]
+        halves = self._uses[:, customers] / 2
+        owners, first = np.arange(len(customers)), self._net.first_dock
+        parts = Parts(owners, starts + first, ends + first, customers)
+        costs, loss = self._shares.costs(starts, ends, customers), float(best.values.sum())
+        return Priced(Columns(costs, parts, self._at_ends(starts, ends, halves, halves)), loss, loss, True)
 
-    def _sorties(self, search: SortieSearch | SortieTable, asked: Asked, launches: Floats, landings: Floats) -> Priced:
-        net = self._net
+    def _sorties(self, search: SortieSearch | SortieTable, asked: Asked, duals: Floats2) -> Priced:
+        net, by_use, by_flight = self._net, duals.T @ self._uses / 2, self._flight_uses @ duals / 2
         prizes = asked.earnings.drops(net.first_dock) - np.where(self._listed, self._lateness, np.inf)[:, None]
+        prizes -= by_use[:, None] + by_use
         prizes[~self._are_paired] = -np.inf
-        best = search.best(prizes, launches[:, None] + landings, _SORTIE_WORK[asked.effort], asked.budget.flag)
-        starts, ends = np.nonzero(_lowest_in_each_line(best.values, 3) & (best.values < -asked.tolerance))
-        members = best.customers[starts, ends]
+        # The search knows one cost of flying, so where airtime has a price, all else counts for that much less.
+        scales, tolls = 1 + (by_flight[:, None] + by_flight) / (net.fly_cost or 1.0), duals[_LAUNCHES, :, None]
+        tolls = (tolls + duals[_LANDINGS]) / scales
+        work, is_last = _SORTIE_WORK[asked.effort], asked.effort + 1 == len(_SORTIE_WORK)
+        best = search.best(prizes / scales[:, :, None], tolls, work, is_last, asked.budget.flag)
+        values, bounds = best.values * scales, best.bounds * scales
+        starts, ends = np.nonzero(_lowest_in_each_line(values, 3) & (values < -asked.tolerance))
+        columns = self._sortie_columns(starts, ends, best.customers[starts, ends], best.flights[starts, ends])
+        is_final = is_last or bool((bounds == values).all())
+        return Priced(columns, self._loss(bounds, asked.most), self._loss(values, asked.most), is_final)
+
+    def _sortie_columns(self, starts: Ints, ends: Ints, members: Ints2, flights: Floats) -> Columns:
+        """Half of what a sortie takes of its drone counts at each end."""
+        net = self._net
         owners, customers = np.nonzero(members >= 0)[0], members[members >= 0]
         lateness = np.bincount(owners, self._lateness[starts[owners], customers], len(starts))
         parts = Parts(owners, starts[owners] + net.first_dock, ends[owners] + net.first_dock, customers)
-        rows = np.append(starts, ends + self._docks) + self._first_launch
-        entries = Entries(rows, np.tile(np.arange(len(starts)), 2), np.full(len(rows), -1.0))
-        is_final = asked.effort + 1 == len(_SORTIE_WORK) or bool((best.bounds == best.values).all())
-        columns = Columns(net.fly_cost * best.flights[starts, ends] + lateness, parts, entries)
-        return Priced(columns, self._loss(best.bounds, asked.most), self._loss(best.values, asked.most), is_final)
+        halves = ((self._uses[:, members] * (members >= 0)).sum(axis=2) + self._flight_uses[:, None] * flights) / 2
+        launching, landing = halves.copy(), halves
+        launching[_LAUNCHES] = landing[_LANDINGS] = 1.0
+        return Columns(net.fly_cost * flights + lateness, parts, self._at_ends(starts, ends, launching, landing))
 
     def _loss(self, by_pair: Floats2, most: int) -> float:
         """Safe because a dock launches, or lands, each drone at most once, and each sortie has a customer to itself."""
@@ -233,21 +246,8 @@ def _loss_on_legs(reduced: Floats2, customers: int, most: int) -> float:
     )
 
 
-def _drone_shares(net: Network, least: LeastCosts) -> Floats:
-    """By customer, its part of the limit that fills drones the most. Those of a sortie add up to at most 1."""
-    count, can_fly = net.customers, np.isfinite(least.lateness).any(axis=0)
-    uses = [
-        net.delivery[:count] / (net.drone_capacity or 1.0),
-        net.pickup[:count] / (net.drone_capacity or 1.0),
-        net.drone_service[:count] / (net.endurance or 1.0),
-        np.full(count, 1 / max(1, net.max_drops)),
-    ]
-    return np.where(can_fly, max(uses, key=lambda use: use[can_fly].sum()), 0.0)
-
-
-def _share_costs(net: Network, least: LeastCosts, shares: Floats) -> Floats2:
-    """`[launch, customer]`. A sortie flies at least as far as it would for any one of its customers."""
-    flights = least.outward + least.homeward.min(axis=0)
-    is_in_range = np.isfinite(flights) & (flights + net.drone_service[: net.customers] <= longest_airtime(net))
-    costs = times_cost(net.fly_cost, np.where(is_in_range, flights, 0.0)) * shares + least.lateness
-    return np.where(is_in_range, costs, np.inf)
+def _stages(net: Network, shares: Floats) -> list[Flags]:
+    """Ever more customers whose sorties are listed. The light ones, who make sorties long, come last."""
+    everyone = net.flyable[: net.customers]
+    heavy = everyone & (shares >= _LEAST_SHARE)
+    return [heavy, everyone] if _FEW_CUSTOMERS <= heavy.sum() < 0.9 * everyone.sum() else [everyone]

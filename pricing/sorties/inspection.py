@@ -14,7 +14,7 @@ class SortieTable:
     def __init__(self, sorties: Sorties, customers: int, fly_cost: float) -> None:
         self._sorties, self._customers, self._fly_cost = sorties, customers, fly_cost
 
-    def best(self, prizes: Floats3, tolls: Floats2, work: int, flag: Ints) -> Best:
+    def best(self, prizes: Floats3, tolls: Floats2, work: int, insists: bool, flag: Ints) -> Best:
         """Like `SortieSearch.best`, but always complete."""
         sorties, pairs = self._sorties, np.arange(tolls.size)
         by_customer, least, rows = prizes.reshape(tolls.size, -1).T.copy(), -tolls.flatten(), np.zeros_like(pairs)

@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Flags, Floats, Floats2, Floats3, Ints, Ints3, kernel, step
+from bnp.kernels.jit import Flags, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kernel, step
 from bnp.kernels.primitives import INF, copy_into, fill, is_raised, random_state
 from bnp.pricing.groups.network import Network
+from bnp.pricing.sorties.rebuilding import Draft, flight_of, new_draft, rebuild
 from bnp.pricing.sorties.walks import Walks, least_walk, new_walks, tune
 
 # With no more than these, the search is quicker than its bounds.
 _FEW_CANDIDATES = 6
+# A pair whose last search took many steps is rebuilt first, with a round for so many of the steps allowed.
+_MANY_STEPS, _STEPS_PER_ROUND, _MOST_ROUNDS = 10_000, 200, 600
 
 
 class Best(NamedTuple):
@@ -42,6 +45,14 @@ class _Search(NamedTuple):
     loaded: Floats
 
 
+class _Past(NamedTuple):
+    """By launch and landing."""
+
+    steps: Ints2  # that the last search took, or was allowed
+    drops: Ints3  # of the last sortie that was rebuilt, ended by -1
+    draft: Draft
+
+
 class SortieSearch:
     """`net` has the shortest flights. `has_walks` only saves time."""
 
@@ -55,12 +66,17 @@ class SortieSearch:
         self._search = _Search(
             loads, candidates, gains, approaches, is_served, path, cursors, *np.zeros((6, drops + 2))
         )
+        pairs = (sites - net.first_dock,) * 2
+        self._past = _Past(
+            np.zeros(pairs, dtype=np.int64), np.full((*pairs, drops + 1), -1), new_draft(drops, random_state(1))
+        )
         self._is_two_way = bool((net.fly == net.fly.T).all())
 
-    def best(self, prizes: Floats3, tolls: Floats2, work: int, flag: Ints) -> Best:
+    def best(self, prizes: Floats3, tolls: Floats2, work: int, insists: bool, flag: Ints) -> Best:
         """A sortie pays its docks' toll, and the search of one pair may take `work` steps.
 
-        A customer must have no prize between a pair of docks that it is one of.
+        Unless it `insists`, a pair that has needed more is only rebuilt. A customer must have no prize between a
+        pair of docks that it is one of.
         """
         bounds, values, flights = np.zeros((3, *tolls.shape))
         best = Best(bounds, values, flights, np.full((*tolls.shape, self._net.max_drops + 1), -1))
@@ -69,7 +85,8 @@ class SortieSearch:
         is_mirror &= self._is_two_way & (prizes == prizes.transpose(1, 0, 2)).all(axis=2)
         # Only the depot is on a route twice.
         is_mirror[range(len(tolls) - 1), range(len(tolls) - 1)] = True
-        _search_pairs(self._net, prizes, tolls, np.flatnonzero(~is_mirror), self._search, self._walks, work, flag, best)
+        pairs = np.flatnonzero(~is_mirror)
+        _search_pairs(self._net, prizes, tolls, pairs, self._search, self._walks, self._past, work, insists, flag, best)
         np.fill_diagonal(is_mirror, False)
         for by_pair in (best.bounds, best.values):
             by_pair[is_mirror] = (by_pair.T - tolls.T + tolls).clip(max=0.0)[is_mirror]
@@ -189,7 +206,9 @@ def _search_pairs(
     pairs: Ints,
     search: _Search,
     walks: Walks,
+    past: _Past,
     most_work: int,
+    insists: bool,
     flag: Ints,
     best: Best,
 ) -> None:
@@ -201,13 +220,24 @@ def _search_pairs(
         count = _rank_candidates(net, prize, search, path[0], land)
         fill(search.is_served, False)
         at_first = toll + _least_rest(net, search, count, 0, land)
+        least, steps = 0.0, past.steps[start, end]
+        if at_first < 0 and steps > _MANY_STEPS and not is_raised(flag):
+            drops, rounds = past.drops[start, end], min(most_work // _STEPS_PER_ROUND, _MOST_ROUNDS)
+            value = toll + rebuild(net, past.draft, path[0], land, prize, search.candidates[:count], drops, rounds)
+            if value < 0:
+                least = best.values[start, end] = value
+                best.flights[start, end] = flight_of(net, path[0], drops, land)
+                copy_into(best.customers[start, end], drops, len(drops))
+            if steps >= most_work and not insists:
+                best.bounds[start, end] = at_first
+                continue
         has_walks = at_first < 0 and len(walks.best) > 2 and count > _FEW_CANDIDATES and not is_raised(flag)
         if has_walks:
             search.candidates[count], guess = path[0], toll - at_first / 4
             at_first = max(
                 at_first, toll + tune(net, walks, search.candidates[: count + 1], land, prize, search.loads, guess)
             )
-        depth, least, work, search.cursors[0] = 0 if at_first < 0 else -1, 0.0, most_work, 0
+        depth, work, search.cursors[0] = 0 if at_first < 0 else -1, most_work, 0
         while depth >= 0 and work > 0 and not is_raised(flag):
             if search.cursors[depth] == count:
                 search.is_served[path[depth]], depth = False, depth - 1
@@ -230,4 +260,6 @@ def _search_pairs(
                 fill(best.customers[start, end, depth:], -1)
             goes_on = left > 0 and value + _least_rest(net, search, count, depth, land) < least
             search.cursors[depth] = 0 if goes_on else count
-        best.bounds[start, end] = least if depth < 0 else at_first
+        best.bounds[start, end], past.steps[start, end] = least if depth < 0 else at_first, most_work - work
+        if least < 0:
+            copy_into(past.drops[start, end], best.customers[start, end], net.max_drops + 1)

@@ -11,6 +11,7 @@ from bnp.models.pickup_delivery.exact.relaxations import deepening, nodes, searc
 from bnp.models.pickup_delivery.methods.plans import groups_of
 from bnp.models.shared.relaxation import master
 from bnp.models.shared.relaxation.tree import Progress
+from bnp.pricing.arcs import pricer
 from bnp.pricing.arcs.cuts import Columns, Parts
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.promises.pricer import parts_of
@@ -63,6 +64,22 @@ def test_every_bound_holds_and_the_optimum_meets_every_cut(recipe, seed, monkeyp
         parts = plan_parts(instance, best.plan)
         for batch in cuts:
             assert (batch.coefficients(parts, 1)[:, 0] >= batch.lower - 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("recipe", [mixed, crowded, small_docked])
+def test_the_bound_holds_while_only_some_customers_are_listed(recipe, seed, monkeypatch):
+    bounds = []
+    monkeypatch.setattr(pricer, "_stages", lambda net, _: [every_other(net), net.flyable[: net.customers]])
+    monkeypatch.setattr(search, "Progress", lambda bound, *_: bounds.append(bound) or Progress())
+    monkeypatch.setattr(search.Search, "_start_ways", lambda *_: None)
+    monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
+    solve_on_arcs(recipe(seed), "first-plan", "operations")
+    assert max(bounds, default=0) <= optimum(recipe(seed)) * (1 + 1e-9) + 1e-12
+
+
+def every_other(net):
+    return net.flyable[: net.customers] & (np.arange(net.customers) % 2 == 0)
 
 
 def plan_parts(instance, plan):

@@ -140,7 +140,7 @@ class Search:
         master.add(Columns.joined([pricer.first_columns(), pricer.known(self._run.best or ())]))
         if setting.is_rough:
             # Arcs give a first bound far sooner, and their cuts are a good start.
-            arcs = self._arcs_master(ArcPricer([net], least, setting.is_rough), setting, root)
+            arcs = self._arcs_master(ArcPricer([net], least, setting.is_rough, self._run.budget.flag), setting, root)
             yield from self._converge(arcs, _FIRST)
             master.follow(arcs)
         yield from self._converge(master, _ROUGH if setting.is_rough else _LAST)
@@ -155,7 +155,7 @@ class Search:
         self, nets: Sequence[Network], leasts: Sequence[LeastCosts], setting: Setting, root: Branch
     ) -> Generator[Progress, None, tuple[Master, bool]]:
         """Also says whether its last stage had whole sorties, or needed none."""
-        run, pricer = self._run, ArcPricer(nets, least_of(leasts), setting.is_rough)
+        run, pricer = self._run, ArcPricer(nets, least_of(leasts), setting.is_rough, self._run.budget.flag)
         master, stages = self._arcs_master(pricer, setting, root), pricer.stages
         patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
         for listed, patience in zip([*stages, None], patiences, strict=True):
