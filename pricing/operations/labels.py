@@ -29,6 +29,11 @@ def new_labels(capacity: int) -> Labels:
     return Labels(sets, sites, np.zeros(capacity), np.zeros(capacity), parents, slots, homes, size)
 
 
+def first_labels(labels: Labels, capacity: int) -> Labels:
+    """A part of the table is enough for few labels, and stays in the processor's cache."""
+    return labels._replace(slots=labels.slots[: 2 << (capacity - 1).bit_length()], size=np.array([0, capacity]))
+
+
 @subroutine
 def find(labels: Labels, members: int, site: int) -> int:
     """The label, which is made at an infinite time and amount if it is new, or FULL."""

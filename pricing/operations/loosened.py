@@ -1,10 +1,7 @@
 """Pricing for the relaxation over loosened operations, whose two walks may repeat a site or share one.
 
-Its graph has each customer twice. An operation is one leg from its launch to its landing among the first copies, and
-serves its other customers from its launch. There, ring-star cuts say that every meeting is reached from the start. The
-legs of both its walks join the second copies, where the same cuts rule out subtours. The start and the end are the
-graph's depot. The pricer's own rows say that as many operations launch at a customer as land there, that at most one
-launches at the start, and that sorties keep to the drone's drops and load on average.
+The graph of meetings gets a second copy of each customer. The legs of both walks join those, where ring-star cuts rule
+out subtours. Further rows of the pricer's own say that sorties keep to the drone's drops and load on average.
 
 Legs take whole ticks. They are rounded down, but up to one tick, and then the excess is paid back and added to the
 endurance. So every true operation is a loosened one that costs no more, whatever the times are.
@@ -22,6 +19,7 @@ from bnp.kernels.jit import Flags2, Floats, Floats2, Ints2, Shorts2
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
 from bnp.pricing.arcs.pricer import Asked, Priced
 from bnp.pricing.operations import walks
+from bnp.pricing.operations.meetings import MeetingGraph
 from bnp.pricing.operations.network import Network, Operation, duration, possible_legs
 
 _LAUNCHES_AT_ONCE = 8
@@ -95,12 +93,9 @@ class LoosenedPricer:
         shares = [net.flyable / max(net.max_drops, 1)] * (net.max_drops > 1)
         shares += [net.flyable * net.delivery / net.capacity] if net.capacity else []
         self._shares = np.array([each for each in shares if each.sum() > 1]).reshape(-1, sites)
-        self.uppers: Floats = np.array([*[0.0] * self._customers, 1.0, *[np.inf] * len(self._shares)])
-        # By site, its two copies.
-        self._meeting, self._passing = (
-            np.pad(np.arange(self._customers) + first, 1, constant_values=2 * self._customers)
-            for first in (0, self._customers)
-        )
+        self._graph = MeetingGraph(self._customers, 2 * self._customers)
+        self._copies = np.minimum(self._graph.nodes + self._customers, 2 * self._customers)
+        self.uppers: Floats = np.append(self._graph.uppers, np.full(len(self._shares), np.inf))
 
     def _set_clock(self, ticks: int) -> None:
         net, sites = self._net, self._customers + 2
@@ -130,14 +125,14 @@ class LoosenedPricer:
 
     def _rewards(self, earnings: Earnings, duals: Floats) -> _Rewards:
         """`duals` are those of the pricer's own rows."""
-        customers, meeting = self._customers, self._meeting
-        balances = np.pad(duals[:customers], 1)
-        ends = earnings.legs[np.ix_(meeting, meeting)] + balances[:, None] - balances
-        ends[0] += duals[customers]
-        prizes = earnings.prizes[meeting] - earnings.cuts.sets[:, meeting].T @ earnings.charges[:, meeting]
-        limits = duals[customers + 1 :]
-        legs = earnings.legs[np.ix_(self._passing, self._passing)]
-        return _Rewards(ends, prizes, legs, float(limits.sum()), -limits @ self._shares)
+        nodes, limits = self._graph.nodes, duals[len(self._graph.uppers) :]
+        return _Rewards(
+            ends=self._graph.end_rewards(earnings, duals),
+            prizes=earnings.prizes[nodes] - earnings.cuts.sets[:, nodes].T @ earnings.charges[:, nodes],
+            legs=earnings.legs[np.ix_(self._copies, self._copies)],
+            sortie=float(limits.sum()),
+            drops=-limits @ self._shares,
+        )
 
     def price(self, asked: Asked) -> Priced:
         """At no effort it tries only the likely legs, and gives no bound."""
@@ -223,22 +218,17 @@ class LoosenedPricer:
         return self._tick * (max(ticks) - sum(refunds)) if ticks[1] <= self._horizon else math.inf
 
     def columns_of(self, found: Sequence[Operation]) -> Columns:
-        meeting, passing, parts = self._meeting.tolist(), self._passing.tolist(), []
-        entries = np.zeros((len(self.uppers) + 1, len(found)))
+        copies, parts = self._copies.tolist(), self._graph.parts(found, serves_from_landing=False)
+        room = np.zeros((len(self._shares), len(found)))
         for owner, (launch, driven, flown, land) in enumerate(found):
-            parts.append((owner, meeting[launch], meeting[land], DRIVEN))
-            parts += [(owner, meeting[launch], meeting[launch], meeting[site]) for site in driven + flown]
             for path in (driven, flown):
-                copies = [passing[site] for site in (launch, *path, land)]
-                parts += [(owner, *leg, DRIVEN) for leg in pairwise(copies)]
-            entries[launch - 1 if launch else self._customers, owner] = 1.0
-            # The last row stands for the end, which has none.
-            entries[land - 1 if land <= self._customers else -1, owner] = -1.0
-            if flown and len(self._shares):
-                entries[self._customers + 1 : -1, owner] = 1 - self._shares[:, flown].sum(axis=1)
+                parts += [(owner, copies[one], copies[other], DRIVEN) for one, other in pairwise((launch, *path, land))]
+            if flown and len(room):
+                room[:, owner] = 1 - self._shares[:, flown].sum(axis=1)
+        entries = Entries.of(np.vstack((self._graph.entries(found), room)))
         table = Parts(*np.array(parts, dtype=np.int64).reshape(-1, 4).T.copy())
         self._operations.update(zip(table.keys(len(found)).tolist(), found, strict=True))
-        return Columns(np.array([self._cost(each) for each in found]), table, Entries.of(entries[:-1]))
+        return Columns(np.array([self._cost(each) for each in found]), table, entries)
 
 
 def _lowest(reduced: Floats2, tolerance: float) -> list[tuple[int, int]]:

@@ -10,7 +10,7 @@ import numpy as np
 from bnp.engine.columns import Column
 from bnp.instances.instance import Drone, Instance, Site
 from bnp.instances.travel import time_matrix
-from bnp.kernels.jit import Flags, Floats, Floats2
+from bnp.kernels.jit import Flags, Floats, Floats2, Floats3
 from bnp.pricing.groups.network import widened
 
 
@@ -32,6 +32,14 @@ class Operation(NamedTuple):
     driven: tuple[int, ...]
     flown: tuple[int, ...]
     land: int
+
+
+class Rewards(NamedTuple):
+    """An operation's reduced cost is `weight` times its duration, less these."""
+
+    weight: float
+    ends: Floats2  # [launch, landing]
+    prizes: Floats3  # [launch, landing, customer]
 
 
 def sites_of(instance: Instance) -> list[Site]:

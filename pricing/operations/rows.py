@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.protocol import Row, Solution
+from bnp.engine.protocol import Duals, Row, Solution
 from bnp.kernels.jit import Floats, Ints
 from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.operations.labels import MOST_SITES
+from bnp.pricing.operations.network import Rewards
 
 _LEAST_VIOLATION = 0.02
 
@@ -58,6 +59,22 @@ class ReachCut(Row):
         serves = batch.totals(np.arange(MOST_SITES) == self.customer - 1) > 0
         coefficients: Floats = (1.0 - launches) * (lands | serves)
         return coefficients
+
+
+def rewards_of(duals: Duals) -> Rewards:
+    sites = len(duals.items) + 2
+    potentials, cuts = np.zeros(sites), []
+    for row, dual in duals.rows.items():
+        if isinstance(row, FlowRow):
+            potentials[row.site] = dual
+        else:
+            assert isinstance(row, ReachCut)
+            cuts.append((row, dual))
+    inside = np.array([cut.members for cut, _ in cuts], dtype=np.int64) >> np.arange(sites)[:, None] & 1
+    earned = np.array([dual * (np.arange(sites) == cut.customer) for cut, dual in cuts]).reshape(-1, sites)
+    prizes = np.pad(duals.items, 1) + ((1 - inside[:, None]) * (1 - inside)) @ earned
+    ends = prizes.diagonal(axis1=1, axis2=2) + (1 - inside) * earned.sum(axis=1) @ inside.T
+    return Rewards(float(not duals.farkas), ends + duals.count + potentials[:, None] - potentials, prizes)
 
 
 class ReachSeparator:

@@ -24,8 +24,8 @@ class Prices(NamedTuple):
     weight: float  # 0 in Farkas pricing
     tick: float  # TICKS of them outlast every sortie
     prizes: Floats2  # [landing, customer]
-    best_prizes: Floats  # [customer]: over all landings
-    landings: Floats  # the prize of landing at each site
+    best_prizes: Floats  # [customer]: over the landings that are tried
+    landings: Floats  # the prize of landing at each site, or minus infinity if it is not tried
     limit: float
 
 
@@ -36,24 +36,29 @@ class Stairs(NamedTuple):
     after: Floats2  # the least of weight * time - prize, among those in this tick or a later one
 
 
+def new_stairs(sites: int) -> Stairs:
+    return Stairs(*np.full((2, sites, TICKS + 2), INF))
+
+
 class Relaxation(NamedTuple):
-    """The truck's ng-paths, which remember only whether they came by a site's few nearest neighbours."""
+    """The truck's ng-paths, which remember only whether they came by a site's few neighbours."""
 
     neighbours: Ints2
     memories: Ints3  # [site, memory, next site]: the memory there, or -1 if it forbids the leg
     to_go: Floats3  # [tick, site, memory]
 
 
-def new_relaxation(drive: Floats2, count: int) -> Relaxation:
-    sites = len(drive)
-    apart = np.where(np.eye(sites, dtype=np.bool_), INF, np.minimum(drive, drive.T))
-    neighbours = np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, : min(count, sites - 1)])
+def new_relaxation(prices: Prices, count: int) -> Relaxation:
+    """A site's neighbours are those to which a round trip pays best. `to_go` starts at infinity."""
+    sites = np.arange(len(prices.drive))
+    losses = prices.drive + prices.drive.T - prices.best_prizes
+    neighbours = np.ascontiguousarray(np.argsort(losses, axis=1, kind="stable")[:, :count])
     bits = 1 << np.arange(neighbours.shape[1])
-    memories = np.empty((sites, 2 * bits[-1], sites), dtype=np.int64)
-    for site, memory in np.ndindex(memories.shape[:2]):
-        is_remembered = np.isin(np.arange(sites), [site, *neighbours[site, memory & bits > 0]])
-        memories[site, memory] = np.where(is_remembered, -1, is_remembered[neighbours] @ bits)
-    return Relaxation(neighbours, memories, np.empty((TICKS + 1, *memories.shape[:2])))
+    is_remembered = np.zeros((len(sites), 2 * bits[-1], len(sites)), dtype=np.bool_)
+    is_remembered[sites[:, None], :, neighbours] = np.arange(2 * bits[-1]) & bits[:, None] > 0
+    is_remembered[sites, :, sites] = True
+    memories = np.ascontiguousarray(np.where(is_remembered, -1, is_remembered[:, :, neighbours] @ bits))
+    return Relaxation(neighbours, memories, np.full((TICKS + 1, *memories.shape[:2]), INF))
 
 
 @step
@@ -117,17 +122,22 @@ def _lower_tick(prices: Prices, flights: Stairs, relaxed: Relaxation, tick: int)
 
 
 @kernel
-def bound_completions(prices: Prices, sorties: Sorties, prizes: Floats, flights: Stairs, relaxed: Relaxation) -> None:
-    """Fill `prizes` for the sorties, their stairs, and `to_go`, which must all start at infinity.
-
-    Legs are charged exactly, but the clock is rounded up. That is safe, since a later truck only leaves the drone more
-    free time. The clock stands still in the last tick, where no elementary path needs more passes than there are sites.
-    """
+def price_sorties(prices: Prices, sorties: Sorties, prizes: Floats, flights: Stairs) -> None:
+    """Fill `prizes` for the sorties, and their stairs, which must start at infinity."""
     for sortie in range(len(prizes)):
         land = sorties.lands[sortie]
         prizes[sortie] = _prize(prices.prizes[land], sorties.sets[sortie])
         _add_step(prices, flights, land, sorties.times[sortie], prizes[sortie])
     _close_stairs(flights)
+
+
+@kernel
+def bound_completions(prices: Prices, flights: Stairs, relaxed: Relaxation) -> None:
+    """Fill `to_go`, which must start at infinity.
+
+    Legs are charged exactly, but the clock is rounded up. That is safe, since a later truck only leaves the drone more
+    free time. The clock stands still in the last tick, where no elementary path needs more passes than there are sites.
+    """
     for tick in range(TICKS, -1, -1):
         for _ in range(len(prices.drive) if tick == TICKS else 1):
             if not _lower_tick(prices, flights, relaxed, tick):

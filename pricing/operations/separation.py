@@ -1,36 +1,59 @@
-"""Finds the ring-star cuts that loosened operations break, in each half of their graph.
+"""Finds the ring-star cuts that operations break.
 
 Their LP is dense, and slows sharply with its rows. So a round has few cuts, on sets that differ.
 """
 
 import numpy as np
 
-from bnp.kernels.jit import Floats2, Ints
+from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
 from bnp.pricing.arcs.cuts import Cuts
-from bnp.pricing.arcs.ring_star import worst_sets
+from bnp.pricing.arcs.ring_star import crossings, worst_sets
 from bnp.pricing.arcs.separation import Flow, unlike
 
-_LEAST_VIOLATION = 0.05
+_LEAST_VIOLATION = 0.03
 _MOST_CUTS = 15
 # An interior solution has a trace on most links, which would slow the minimum cuts.
 _THIN = 0.004
 
 
-def violated_cuts(flow: Flow) -> Cuts:
-    served, customers = np.diag(flow.stops), len(flow.stops) // 2
+def loosened_cuts(flow: Flow) -> Cuts:
+    """For loosened operations, in each half of their graph."""
+    served, customers, cuts = np.diag(flow.stops), len(flow.stops) // 2, []
     np.add.at(served, (flow.customers, flow.launches), flow.amounts)
-    halves = (np.append(np.arange(customers) + first, 2 * customers) for first in (0, customers))
-    return Cuts.joined([_worst_cuts(flow.links, served, half) for half in halves])
+    for first in (0, customers):
+        sites = np.append(np.arange(customers) + first, 2 * customers)
+        sides, violations = _worst(flow.links[np.ix_(sites, sites)], served[np.ix_(sites[:-1], sites)])
+        sets = np.zeros((customers, len(served)), dtype=np.bool_)
+        sets[:, sites] = sides
+        chosen = unlike(sets, _ranked(violations), _MOST_CUTS)
+        cuts.append(_ring_star_cuts(sets[chosen], sites[chosen]))
+    return Cuts.joined(cuts)
 
 
-def _worst_cuts(links: Floats2, served: Floats2, sites: Ints) -> Cuts:
-    """Among these sites, of which the last is the depot."""
-    among, from_each = links[np.ix_(sites, sites)], served[np.ix_(sites[:-1], sites)]
-    sides = worst_sets(among * (among > _THIN), from_each * (from_each > _THIN), len(sites) - 1)[0]
-    violations = (from_each * sides).sum(axis=1) - (sides @ among * ~sides).sum(axis=1)
-    ranked = np.argsort(-violations, kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
-    chosen = unlike(sides, ranked, _MOST_CUTS)
-    cuts = Cuts.on_entries(np.zeros((len(chosen), len(links)), dtype=np.bool_), 0.0, np.inf)
-    cuts.sets[:, sites] = sides[chosen]
-    cuts.weights[np.arange(len(chosen)), sites[chosen]] = 1.0
+def elementary_cuts(flow: Flow) -> Cuts:
+    """For true operations. Being served from either end is half of each end and half of the leg between them."""
+    sites, found = len(flow.stops), []
+    for customer in range(sites - 1):
+        is_own = flow.customers == customer
+        own = crossings(flow.launches[is_own], flow.lands[is_own], flow.amounts[is_own], sites)
+        served = own.sum(axis=1) + flow.stops * (np.arange(sites) == customer)
+        found.append(_worst(flow.links - own, served[None]))
+    sets, violations = (np.concatenate(part) for part in zip(*found, strict=True))
+    chosen = _ranked(violations)[:_MOST_CUTS]
+    return _ring_star_cuts(sets[chosen], chosen)
+
+
+def _worst(links: Floats2, served: Floats2) -> tuple[Flags2, Floats]:
+    """For each row of `served`, a set without the last site, and by how much its service exceeds its entries."""
+    sets = worst_sets(links * (links > _THIN), served * (served > _THIN), len(links) - 1)[0]
+    return sets, (served * sets).sum(axis=1) - (sets @ links * ~sets).sum(axis=1)
+
+
+def _ranked(violations: Floats) -> Ints:
+    return np.argsort(-violations, kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
+
+
+def _ring_star_cuts(sets: Flags2, sites: Ints) -> Cuts:
+    cuts = Cuts.on_entries(sets, 0.0, np.inf)
+    cuts.weights[np.arange(len(sets)), sites] = 1.0
     return cuts

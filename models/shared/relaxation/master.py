@@ -286,7 +286,11 @@ class Master:
             priced = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)
             columns, size = priced.columns, len(self._lp.costs)
             if self._lp.is_rough:
-                columns = columns.only(~np.isin(columns.parts.keys(len(columns.costs)), self._parts.keys(size)))
+                # The same parts may come in a cheaper order.
+                known = self._parts.keys(size) + self._lp.costs.view(np.int64)
+                columns = columns.only(
+                    ~np.isin(columns.parts.keys(len(columns.costs)) + columns.costs.view(np.int64), known)
+                )
             entries = self._entries(columns)
             earned = np.bincount(entries.columns, entries.values * duals[entries.rows], len(columns.costs))
             if (columns.costs - earned).min(initial=0.0) < -self._lp.tolerance:

@@ -9,8 +9,8 @@ from bnp.engine.budget import Budget
 from bnp.kernels.jit import Floats, Ints, Shorts, kernel, step
 from bnp.kernels.primitives import is_raised
 from bnp.pricing.operations.labels import FULL, LABEL_BYTES, Labels, find, new_labels
+from bnp.pricing.operations.listing import Found
 from bnp.pricing.operations.network import Operation
-from bnp.pricing.operations.pricer import Found
 
 
 class _Pool(NamedTuple):
@@ -20,16 +20,17 @@ class _Pool(NamedTuple):
     sets: Ints  # with the landing
     lands: Shorts
     durations: Floats
-    excesses: Floats  # reduced costs above the lowest
+    excesses: Floats  # reduced costs above their launch's lowest
 
 
-def best_chain(found: Sequence[Found], lowest: float, gap: float, budget: Budget) -> list[Operation] | None:
+def best_chain(found: Sequence[Found], lowests: Floats, gap: float, budget: Budget) -> list[Operation] | None:
     """A chain no slower than any whose excesses add up to at most `gap`. Empty if there is none, None if unfinished."""
     orders = [np.argsort(each.reduced_costs, kind="stable") for each in found]
     parts: Any = zip(*(each[1:5] for each in found), strict=True)
     sets, lands, reduced, durations = (np.concatenate(list(map(np.take, part, orders))) for part in parts)
     firsts = np.cumsum([0, *map(len, orders)])
-    pool = _Pool(firsts, sets | 1 << lands.astype(np.int64), lands, durations, reduced - lowest)
+    excesses = reduced - np.repeat(lowests, np.diff(firsts))
+    pool = _Pool(firsts, sets | 1 << lands.astype(np.int64), lands, durations, excesses)
     capacity = max(1, min(budget.memory // 3 // LABEL_BYTES, len(found) << len(found)))
     states, arrivals = new_labels(capacity), np.zeros(capacity, dtype=np.int32)
     state = _chain(pool, gap, states, arrivals, budget.flag)

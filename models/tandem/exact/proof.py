@@ -7,20 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.branching import PairBrancher
-from bnp.engine.protocol import Duals, Pricer, Problem, Request, Subproblem
+from bnp.engine.protocol import Duals, Pricer, Problem, Subproblem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem, solve_root
 from bnp.instances.errors import InputError
 from bnp.instances.instance import Instance
 from bnp.models.tandem.exact.chaining import best_chain
+from bnp.models.tandem.exact.relaxation import certify_by_operations
+from bnp.pricing.operations.elementary import Certificate
 from bnp.pricing.operations.labels import MOST_SITES
+from bnp.pricing.operations.listing import OperationSearch
 from bnp.pricing.operations.network import Network, build_network, chain_of, column_of
-from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
-from bnp.pricing.operations.rows import ReachSeparator, flow_rows
+from bnp.pricing.operations.pricer import OperationPricer, Pricing
+from bnp.pricing.operations.rows import ReachSeparator, flow_rows, rewards_of
 
 ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "diving", "restarts")
-# A part of the gap is much quicker to search. It raises the bound, and may hold a better plan.
-_GAP_SHARES = (0.3, 0.55, 0.8, 1.0)
+# A share of the makespan.
+_FIRST_GAP, _GAP_GROWTH = 0.012, 1.6
 
 
 def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Pricer] = ()) -> None:
@@ -29,27 +32,40 @@ def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Price
     if operations is None or not operations.list_sorties():
         run.give_up("memory limit" if operations else "size limit")
         return
-    request, lowest, bound = Request(Duals(np.zeros(sites - 2)), run.budget), 0.0, 0.0
-    if generates_columns and sites > 2:
-        ours = [OperationPricer(operations, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
-        certificate = solve_root(_master(net, [*users, *ours], run), run)
-        if certificate is None:
-            run.give_up("unfinished pricing")
-            return
-        request, lowest, bound = certificate.request, certificate.lowest, certificate.bound
-    for share in _GAP_SHARES if generates_columns and run.best else (1.0,):
-        if run.proven or run.budget.spent:
-            return
-        gap = share * (run.objective - bound)
-        found, is_complete = operations.below(request, lowest + gap, keeps_all=True)
+    if not generates_columns or sites == 2:
+        _close(operations, Certificate(rewards_of(Duals(np.zeros(sites - 2))), np.zeros(sites - 1), 0.0), math.inf, run)
+        return
+    pricing = Pricing(operations, run.seed, [column.detail for column in run.best or ()])
+    certificate = certify_by_operations(pricing, run) if run.best and not users else _certify(pricing, users, run)
+    if certificate is None:
+        run.give_up("unfinished pricing")
+    else:
+        _close(operations, certificate, _FIRST_GAP * run.objective, run)
+
+
+def _certify(pricing: Pricing, users: Sequence[Pricer], run: Run) -> Certificate | None:
+    """By the engine. It takes more rounds, but can ask users' pricers, and needs no plan to start from."""
+    ours = [OperationPricer(pricing, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
+    if (found := solve_root(_master(pricing.net, [*users, *ours], run), run)) is None:
+        return None
+    return Certificate(rewards_of(found.request.duals), np.full(len(pricing.net.drive) - 1, found.lowest), found.bound)
+
+
+def _close(operations: OperationSearch, certificate: Certificate, widest: float, run: Run) -> None:
+    """Search ever more of the gap. A part is much quicker: it raises the bound, and may hold a better plan."""
+    rewards, lowests, bound = certificate
+    while not (run.proven or run.budget.spent):
+        whole = run.objective - bound
+        gap, widest = min(widest, whole), _GAP_GROWTH * widest or math.inf
+        found, is_complete = operations.below(rewards, lowests.max() + gap, keeps_all=True)
         run.statistics.largest_pool = max(run.statistics.largest_pool, sum(len(each.sets) for each in found))
-        chain = best_chain(found, lowest, gap, run.budget) if is_complete else None
+        chain = best_chain(found, lowests, gap, run.budget) if is_complete else None
         if chain is None:
             run.give_up("memory limit")
             return
         if chain:
-            run.offer([column_of(net, operation) for operation in chain])
-        run.raise_bound(bound + gap)
+            run.offer([column_of(operations.net, operation) for operation in chain])
+        run.raise_bound(run.objective if gap == whole else bound + gap)
 
 
 def by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
@@ -65,7 +81,8 @@ def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
     operations = OperationSearch(net, math.inf, run.budget, run.uses) if len(net.drive) <= MOST_SITES else None
     if operations is None or not operations.list_sorties():
         raise InputError("the instance is too large for our pricer to finish")
-    return OperationPricer(operations, is_quick=False), float(net.drive[np.isfinite(net.drive)].mean()) or 1.0
+    typical = float(net.drive[np.isfinite(net.drive)].mean()) or 1.0
+    return OperationPricer(Pricing(operations, run.seed, ()), is_quick=False), typical
 
 
 def _master(net: Network, pricers: Sequence[Pricer], run: Run) -> Problem:

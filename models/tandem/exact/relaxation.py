@@ -1,4 +1,6 @@
-"""The bound of the LP over loosened operations, for instances beyond a proof."""
+"""The LPs over operations: true ones on the way to a proof, and loosened ones for a bound beyond its reach."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,42 +9,33 @@ from bnp.engine.interior import InteriorLp
 from bnp.engine.run import Run
 from bnp.models.shared.relaxation.master import Branch, Master, Patience, Setting
 from bnp.pricing.arcs.cuts import Cuts
+from bnp.pricing.arcs.separation import Flow
+from bnp.pricing.operations.elementary import Certificate, ElementaryPricer
 from bnp.pricing.operations.loosened import LoosenedPricer, table_bytes
 from bnp.pricing.operations.network import Network, possible_legs
-from bnp.pricing.operations.separation import violated_cuts
+from bnp.pricing.operations.pricer import Pricing
+from bnp.pricing.operations.separation import elementary_cuts, loosened_cuts
 
 # Past this, minutes of the LP do not reach the bound of the 1-trees. A site's number must also fit in a byte.
 MOST_SITES = 202
 # A coarse clock finds the cuts and the duals quickly, and a fine one then loses less to rounding.
 _COARSE_TICKS, _FINE_TICKS = 96, 512
 _COARSE, _FINE = Patience(rounds=10, share=0.1), Patience(rounds=12, share=0.02)
+_TRUE = Patience(rounds=12, share=0.02)
+# The LP counts as solved within this share of the makespan.
+_SOLVED = 0.006
 _MOST_ROUNDS = 300
 
 
 def raise_by_loosened_operations(net: Network, run: Run, seconds: float) -> None:
     """It needs a plan, whose operations are its first columns."""
-    sites, customers = len(net.drive), len(net.drive) - 2
+    sites = len(net.drive)
     if run.best is None or run.proven or not run.objective or sites > MOST_SITES:
         return
     if table_bytes(sites, _COARSE_TICKS) > run.budget.memory:
         return
-    pricer, everywhere = LoosenedPricer(net, run.objective, _COARSE_TICKS), np.ones(2 * customers + 1, dtype=np.bool_)
-    setting = Setting(
-        skip_costs=np.full(customers, np.inf),
-        shares=np.zeros((2, len(everywhere))),
-        depth=np.zeros(len(everywhere)),
-        overhead=0.0,
-        magnitude=run.objective,
-        is_rough=True,
-        separate=violated_cuts,
-        solver=InteriorLp,
-    )
-    no_rows = Cuts.on_entries(np.zeros((0, len(everywhere)), dtype=np.bool_), 0, 0)
-    master = Master(setting, pricer, Branch(no_rows, 1, everywhere, everywhere), run)
-    master.add(pricer.columns_of([column.detail for column in run.best]))
-    # A customer's dual is about its share of the legs near it.
-    near = np.sort(np.minimum(possible_legs(net.drive), run.objective), axis=1)[1:-1, :2].sum(axis=1)
-    master.guess(near * max(run.bound, 0.0) / (near.sum() or 1.0))
+    pricer = LoosenedPricer(net, run.objective, _COARSE_TICKS)
+    master = _new_master(net, pricer, 2 * sites - 3, loosened_cuts, run)
     with run.budget.slice(seconds) as budget:
         _converge(master, _COARSE, run, budget)
         if not (budget.spent or run.proven) and table_bytes(sites, _FINE_TICKS) <= budget.memory:
@@ -60,3 +53,47 @@ def _converge(master: Master, patience: Patience, run: Run, budget: Budget) -> N
         run.raise_bound(master.bound)
     master.prove_centre(1, run.budget)
     run.raise_bound(master.bound)
+
+
+def certify_by_operations(pricing: Pricing, run: Run) -> Certificate | None:
+    """It stops where the LP is nearly solved, since listing the operations within the rest of the gap is quicker."""
+    pricer = ElementaryPricer(pricing, len(run.best or ()), run.uses("cheap-pricing"))
+    master = _new_master(pricing.net, pricer, len(pricing.net.drive) - 1, elementary_cuts, run)
+    for _ in range(_MOST_ROUNDS):
+        cuts, before = run.statistics.cuts, master.value
+        if not master.iterate(run.budget, _TRUE):
+            master.prove_centre(1, run.budget)
+            break
+        run.raise_bound(master.bound)
+        # The first rounds' values are too rough to trust one alone.
+        is_settled = cuts == run.statistics.cuts and abs(master.value - before) <= _SOLVED * run.objective
+        if (
+            min(master.value, run.objective) if is_settled else run.objective
+        ) - master.bound <= _SOLVED * run.objective:
+            break
+    run.raise_bound(master.bound)
+    run.statistics.root_bound = max(0.0, min(master.bound, run.objective))
+    return pricer.certificate
+
+
+def _new_master(
+    net: Network, pricer: LoosenedPricer | ElementaryPricer, nodes: int, separate: Callable[[Flow], Cuts], run: Run
+) -> Master:
+    """It starts from the run's plan."""
+    no_cuts, everywhere = Cuts.on_entries(np.zeros((0, nodes), dtype=np.bool_), 0, 0), np.ones(nodes, dtype=np.bool_)
+    setting = Setting(
+        skip_costs=np.full(len(net.drive) - 2, np.inf),
+        shares=np.zeros((2, nodes)),
+        depth=np.zeros(nodes),
+        overhead=0.0,
+        magnitude=run.objective,
+        is_rough=True,
+        separate=separate if run.uses("reach-cuts") else lambda _: no_cuts,
+        solver=InteriorLp,
+    )
+    master = Master(setting, pricer, Branch(no_cuts, 1, everywhere, everywhere), run)
+    master.add(pricer.columns_of([column.detail for column in run.best or ()]))
+    # A customer's dual is about its share of the legs near it.
+    near = np.sort(np.minimum(possible_legs(net.drive), run.objective), axis=1)[1:-1, :2].sum(axis=1)
+    master.guess(near * max(run.bound, 0.0) / (near.sum() or 1.0))
+    return master

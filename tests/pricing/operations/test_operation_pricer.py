@@ -1,15 +1,19 @@
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 
+import bnp
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request
+from bnp.pricing.operations import listing
+from bnp.pricing.operations.listing import OperationSearch
 from bnp.pricing.operations.network import build_network, column_of
-from bnp.pricing.operations.pricer import OperationPricer, OperationSearch
-from bnp.pricing.operations.rows import ReachCut, flow_rows
+from bnp.pricing.operations.pricer import OperationPricer, Pricing
+from bnp.pricing.operations.rows import ReachCut, flow_rows, rewards_of
 from tests.tandem_cases import every_operation, paired
 
 
@@ -19,21 +23,19 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
     net, chance = build_network(paired(seed)), np.random.default_rng(seed)
     end = len(net.drive) - 1
     batch = Batch.of(every_operation(net))
-    rows = {row: chance.uniform(-3, 3) for row in flow_rows(end + 1)}
-    rows |= {ReachCut(1 << a | 1 << b, int(chance.integers(1, end))): 2.0 for a, b in combinations(range(1, end), 2)}
-    request = Request(Duals(chance.uniform(-1, 7, end - 1), 1.0, rows, farkas=seed % 5 == 4))
+    request = random_request(chance, end, seed % 5 == 4)
     reduced, search = (
         request.duals.reduced_costs(batch),
         OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
     )
     assert search.list_sorties()
-    assert OperationPricer(search, is_quick=False).price(request).bound == pytest.approx(
+    assert OperationPricer(Pricing(search, 0, ()), is_quick=False).price(request).bound == pytest.approx(
         min(reduced.min(), 0), abs=1e-8
     )
     limit = reduced.min() + 6.001
     listed = [
         column_of(net, each.operation(k))
-        for each in search.below(request, limit, True)[0]
+        for each in search.below(rewards_of(request.duals), limit, keeps_all=True)[0]
         for k in range(len(each.sets))
     ]
     keys = [
@@ -41,3 +43,42 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
         for columns in (listed, batch.take(np.flatnonzero(reduced < limit)).columns())
     ]
     assert keys[0] == keys[1]
+
+
+def random_request(chance, end, farkas):
+    rows = {row: chance.uniform(-3, 3) for row in flow_rows(end + 1)}
+    rows |= {ReachCut(1 << a | 1 << b, int(chance.integers(1, end))): 2.0 for a, b in combinations(range(1, end), 2)}
+    return Request(Duals(chance.uniform(-1, 7, end - 1), 1.0, rows, farkas=farkas))
+
+
+def test_the_local_search_gives_legal_operations_and_no_bound_and_mostly_finds_the_best():
+    hits = 0
+    for seed in range(30):
+        net = build_network(paired(seed))
+        request = random_request(np.random.default_rng(seed), len(net.drive) - 1, seed % 5 == 4)
+        pricing = Pricing(OperationSearch(net, math.inf, Budget(), bool), seed, ())
+        response = OperationPricer(pricing, is_quick=True).price(request)
+        found = request.duals.reduced_costs(Batch.of(response.columns))
+        assert response.bound is None and (found < 0).all()
+        for launch, driven, flown, land in (each.detail for each in response.columns):
+            assert len({launch, *driven, *flown, land}) == len(driven + flown) + 2
+        best = request.duals.reduced_costs(Batch.of(every_operation(net))).min(initial=0.0)
+        hits += found.min(initial=0.0) == pytest.approx(best)
+    assert hits >= 27
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_longer_memories_and_groups_of_landings_change_no_result(seed, monkeypatch):
+    net = build_network(bnp.generate(problem="tandem", customers=7, area="two-centre", seed=seed))
+    duals = random_request(np.random.default_rng(seed), 8, False).duals
+    rewards, found = rewards_of(replace(duals, items=9 * duals.items)), []
+    for stages, groups in ((((1, math.inf),), 1), (((2, 3), (4, 10), (7, math.inf)), 4)):
+        monkeypatch.setattr(listing, "_STAGES", stages)
+        monkeypatch.setattr(listing, "_MOST_GROUPS", groups)
+        monkeypatch.setattr(listing, "_ALIKE", 0.0)
+        search = OperationSearch(net, math.inf, Budget(), lambda _, groups=groups: groups > 1)
+        assert search.list_sorties()
+        listed, is_complete = search.below(rewards, 0.0, keeps_all=True)
+        assert is_complete
+        found.append(np.sort(np.concatenate([each.reduced_costs for each in listed])))
+    assert len(found[0]) and found[0] == pytest.approx(found[1])

@@ -1,0 +1,160 @@
+"""The exact search for operations: the best between each two sites, or all those within a gap."""
+
+import math
+import queue
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnp.engine.budget import Budget
+from bnp.kernels.jit import Bytes2, Flags2, Floats, Floats2, Ints, Shorts
+from bnp.kernels.primitives import INF
+from bnp.pricing.operations import search
+from bnp.pricing.operations.labels import LABEL_BYTES, Labels, first_labels, new_labels
+from bnp.pricing.operations.network import Network, Operation, Rewards, possible_legs
+from bnp.pricing.operations.sorties import SORTIE_BYTES, Sorties, sorties_from
+
+# The neighbours that a completion bound remembers, and the labels to try with it before the next. Where the truck has
+# time to spare, short memories let it circle, and the bound prunes nothing.
+_STAGES = ((3, 6_000), (6, 30_000), (8, 150_000), (10, math.inf))
+# Landings share a search if their prizes differ by less than this share of the longest sortie.
+_MOST_GROUPS, _ALIKE = 4, 0.15
+# It is finite, so that a landing that is not tried stays out.
+_UNBOUNDED = 1e300
+
+
+class Found(NamedTuple):
+    """Operations from one launch. `orders` is as in `search.Finds`."""
+
+    launch: int
+    sets: Ints
+    lands: Shorts
+    reduced_costs: Floats
+    durations: Floats
+    orders: Bytes2
+
+    def operation(self, position: int) -> Operation:
+        driven, flown, *_ = self.orders[position].tobytes().split(b"\0")
+        return Operation(self.launch, tuple(driven[::-1]), tuple(flown[::-1]), int(self.lands[position]))
+
+
+class _Desk(NamedTuple):
+    """One thread's scratch."""
+
+    steps: Labels
+    landed: Labels
+    finds: Labels
+    orders: Bytes2
+
+
+class OperationSearch:
+    """It leaves out the sorties longer than `horizon`, which no better plan can have."""
+
+    def __init__(self, net: Network, horizon: float, budget: Budget, uses: Callable[[str], bool]) -> None:
+        self.net, self._horizon, self._budget, self._uses = net, horizon, budget, uses
+        self._drive, self._sites = possible_legs(net.drive), len(net.drive)
+        room = budget.memory // 3 // budget.threads // (3 * LABEL_BYTES + self._sites)
+        self._capacity = max(1, min(room, self._sites << self._sites - 2))
+        self._desks: queue.SimpleQueue[_Desk] = queue.SimpleQueue()
+        self._sorties: dict[int, Sorties] = {}
+
+    def list_sorties(self) -> bool:
+        """Says whether they all fit in memory. It gives up as soon as the launches so far show that they will not."""
+
+        def add(launch: int) -> bool:
+            with self._desk() as desk:
+                found = sorties_from(
+                    self.net, launch, min(self._horizon, 1e300), desk.steps, desk.landed, self._budget.flag
+                )
+            if found:
+                self._sorties[launch] = found
+            return bool(found)
+
+        for first in range(0, self._sites - 1, self._budget.threads):
+            launches = range(first, min(first + self._budget.threads, self._sites - 1))
+            if not all(self._budget.map(add, launches)) or self.sortie_count * SORTIE_BYTES > self._budget.memory // 2:
+                return False
+        return True
+
+    @property
+    def sortie_count(self) -> int:
+        return sum(len(each.sets) for each in self._sorties.values())
+
+    def below(self, rewards: Rewards, limit: float, *, keeps_all: bool) -> tuple[list[Found], bool]:
+        """The operations below `limit`, or the best between each two sites, and whether the search was complete."""
+        work = partial(self._search_from, rewards, limit, keeps_all)
+        found, are_complete = zip(*self._budget.map(work, range(self._sites - 1)), strict=True)
+        return list(found), all(are_complete) and not self._budget.spent
+
+    @contextmanager
+    def _desk(self) -> Iterator[_Desk]:
+        try:
+            desk = self._desks.get_nowait()
+        except queue.Empty:
+            steps, landed, finds = (new_labels(self._capacity) for _ in range(3))
+            desk = _Desk(steps, landed, finds, np.zeros((self._capacity, self._sites), dtype=np.uint8))
+        yield desk
+        self._desks.put(desk)
+
+    def _search_from(self, rewards: Rewards, limit: float, keeps_all: bool, launch: int) -> tuple[Found, bool]:
+        sorties = self._sorties[launch]
+        longest, by_landing = float(sorties.times.max()), rewards.prizes[launch]
+        drive = np.where(np.arange(self._sites) == launch, INF, self._drive)
+        tick = longest / search.TICKS * (1 + 1e-9) or 1.0
+        prices = search.Prices(
+            launch, drive, rewards.weight, tick, by_landing, by_landing[0], rewards.ends[launch], limit
+        )
+        prizes, flights = np.empty(len(sorties.sets)), search.new_stairs(self._sites)
+        search.price_sorties(prices, sorties, prizes, flights)
+        finds, is_complete = [], True
+        for lands in _alike(by_landing, _ALIKE * longest):
+            tried = prices._replace(
+                best_prizes=by_landing[lands].max(axis=0), landings=np.where(lands, prices.landings, -INF)
+            )
+            with self._desk() as whole:
+                desk, has_all = self._label_truck(tried, flights, whole)
+                is_complete &= _join(tried, sorties, prizes, desk, keeps_all, self._budget.flag) and has_all
+                finds.append([part[: desk.finds.size[0]].copy() for part in (*desk.finds[:4], desk.orders)])
+        parts: Any = map(np.concatenate, zip(*finds, strict=True))
+        return Found(launch, *parts), is_complete
+
+    def _label_truck(self, prices: search.Prices, flights: search.Stairs, whole: _Desk) -> tuple[_Desk, bool]:
+        """The part of the desk that has the truck's paths, and whether they are all there."""
+        for neighbours, most in _STAGES:
+            capacity, relaxed = int(min(most, self._capacity)), search.new_relaxation(prices, neighbours)
+            desk = whole._replace(
+                steps=first_labels(whole.steps, capacity), landed=first_labels(whole.landed, capacity)
+            )
+            if self._uses("completion-bounds"):
+                search.bound_completions(prices, flights, relaxed)
+            else:
+                for table in (relaxed.to_go, *flights):
+                    table.fill(-_UNBOUNDED)
+            has_all = search.label_truck(prices, flights, relaxed, desk.steps, desk.landed, self._budget.flag)
+            if has_all or self._budget.spent:
+                break
+        return desk, has_all
+
+
+def _join(prices: search.Prices, sorties: Sorties, prizes: Floats, desk: _Desk, keeps_all: bool, flag: Ints) -> bool:
+    """Fill the desk's finds, and say whether they are all there."""
+    sites, kept = len(prices.drive), np.empty(len(prizes), dtype=np.int64)
+    kept = kept[: search.sift_sorties(prices, sorties, prizes, desk.landed, search.new_stairs(sites), kept)]
+    kept = kept[np.lexsort((-prizes[kept], sorties.lands[kept]))]
+    firsts = np.searchsorted(sorties.lands[kept], np.arange(sites + 1))
+    finds = search.Finds(desk.finds, desk.orders, np.empty(sites), keeps_all)
+    return search.join(prices, sorties.take(kept), prizes[kept], firsts, desk.steps, desk.landed, finds, flag)
+
+
+def _alike(prizes: Floats2, enough: float) -> Flags2:
+    """Groups of landings with like prizes. A completion bound takes each customer's best prize in the group.
+
+    With one group it would count a cut's dual twice: for serving its customer, and for landing in its set.
+    """
+    distances = [abs(prizes - prizes[0]).sum(axis=1)]
+    while len(distances) < _MOST_GROUPS and (nearest := np.min(distances, axis=0)).max() > enough:
+        distances.append(abs(prizes - prizes[nearest.argmax()]).sum(axis=1))
+    return np.asarray(np.argmin(distances, axis=0) == np.arange(len(distances))[:, None])
