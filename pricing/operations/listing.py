@@ -2,8 +2,7 @@
 
 import math
 import queue
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,13 +14,15 @@ from bnp.kernels.primitives import INF
 from bnp.pricing.operations import search
 from bnp.pricing.operations.labels import LABEL_BYTES, Labels, first_labels, new_labels
 from bnp.pricing.operations.network import Network, Operation, Rewards, possible_legs
-from bnp.pricing.operations.sorties import SORTIE_BYTES, Sorties, sorties_from
+from bnp.pricing.operations.sorties import SORTIE_BYTES, Scratch, Sorties, sorties_from
 
 # The neighbours that a completion bound remembers, and the labels to try with it before the next. Where the truck has
 # time to spare, short memories let it circle, and the bound prunes nothing.
 _STAGES = ((3, 6_000), (6, 30_000), (8, 150_000), (10, math.inf))
 # Landings share a search if their prizes differ by less than this share of the longest sortie.
 _MOST_GROUPS, _ALIKE = 4, 0.15
+# Past this a round of pricing takes minutes.
+_MOST_SORTIES = 200_000_000
 # It is finite, so that a landing that is not tried stays out.
 _UNBOUNDED = 1e300
 
@@ -51,56 +52,57 @@ class _Desk(NamedTuple):
 
 
 class OperationSearch:
-    """It leaves out the sorties longer than `horizon`, which no better plan can have."""
+    """It leaves out the sorties longer than `horizon`, which no better plan can have.
+
+    A launch's sorties are listed anew for each search, since those of all launches seldom fit in memory together.
+    """
 
     def __init__(self, net: Network, horizon: float, budget: Budget, uses: Callable[[str], bool]) -> None:
-        self.net, self._horizon, self._budget, self._uses = net, horizon, budget, uses
+        self.net, self._horizon, self._budget, self._uses = net, min(horizon, 1e300), budget, uses
         self._drive, self._sites = possible_legs(net.drive), len(net.drive)
-        room = budget.memory // 3 // budget.threads // (3 * LABEL_BYTES + self._sites)
-        self._capacity = max(1, min(room, self._sites << self._sites - 2))
+        self._room = max(1, 2 * budget.memory // 3 // (3 * LABEL_BYTES + SORTIE_BYTES + self._sites))
         self._desks: queue.SimpleQueue[_Desk] = queue.SimpleQueue()
-        self._sorties: dict[int, Sorties] = {}
 
-    def list_sorties(self) -> bool:
-        """Says whether they all fit in memory. It gives up as soon as the launches so far show that they will not."""
-
-        def add(launch: int) -> bool:
-            with self._desk() as desk:
-                found = sorties_from(
-                    self.net, launch, min(self._horizon, 1e300), desk.steps, desk.landed, self._budget.flag
-                )
-            if found:
-                self._sorties[launch] = found
-            return bool(found)
-
-        for first in range(0, self._sites - 1, self._budget.threads):
-            launches = range(first, min(first + self._budget.threads, self._sites - 1))
-            if not all(self._budget.map(add, launches)) or self.sortie_count * SORTIE_BYTES > self._budget.memory // 2:
+    def prepare(self) -> bool:
+        """Says whether the sorties are few enough. It shares the memory among as many threads as they allow."""
+        desk, largest, total = self._new_desk(self._room), 1, 0
+        for launch in range(self._sites - 1):
+            if (sorties := self._sorties(launch, desk)) is None:
                 return False
+            largest, total = max(largest, len(sorties.sets), len(sorties.step_sites)), total + len(sorties.sets)
+            if total > _MOST_SORTIES:
+                return False
+        threads = min(self._budget.threads, self._room // largest)
+        for _ in range(threads):
+            self._desks.put(self._new_desk(self._room // threads))
         return True
-
-    @property
-    def sortie_count(self) -> int:
-        return sum(len(each.sets) for each in self._sorties.values())
 
     def below(self, rewards: Rewards, limit: float, *, keeps_all: bool) -> tuple[list[Found], bool]:
         """The operations below `limit`, or the best between each two sites, and whether the search was complete."""
-        work = partial(self._search_from, rewards, limit, keeps_all)
+        work = partial(self._search_at_a_desk, rewards, limit, keeps_all)
         found, are_complete = zip(*self._budget.map(work, range(self._sites - 1)), strict=True)
         return list(found), all(are_complete) and not self._budget.spent
 
-    @contextmanager
-    def _desk(self) -> Iterator[_Desk]:
-        try:
-            desk = self._desks.get_nowait()
-        except queue.Empty:
-            steps, landed, finds = (new_labels(self._capacity) for _ in range(3))
-            desk = _Desk(steps, landed, finds, np.zeros((self._capacity, self._sites), dtype=np.uint8))
-        yield desk
-        self._desks.put(desk)
+    def _new_desk(self, room: int) -> _Desk:
+        capacity = min(room, self._sites << self._sites - 2)
+        steps, landed, finds = (new_labels(capacity) for _ in range(3))
+        return _Desk(steps, landed, finds, np.zeros((capacity, self._sites), dtype=np.uint8))
 
-    def _search_from(self, rewards: Rewards, limit: float, keeps_all: bool, launch: int) -> tuple[Found, bool]:
-        sorties = self._sorties[launch]
+    def _sorties(self, launch: int, desk: _Desk) -> Sorties | None:
+        return sorties_from(self.net, launch, self._horizon, Scratch(*desk[:3]), self._budget.flag)
+
+    def _search_at_a_desk(self, rewards: Rewards, limit: float, keeps_all: bool, launch: int) -> tuple[Found, bool]:
+        desk = self._desks.get()
+        try:
+            return self._search_from(rewards, limit, keeps_all, launch, desk)
+        finally:
+            self._desks.put(desk)
+
+    def _search_from(
+        self, rewards: Rewards, limit: float, keeps_all: bool, launch: int, whole: _Desk
+    ) -> tuple[Found, bool]:
+        if (sorties := self._sorties(launch, whole)) is None:
+            return Found(launch, *_finds(whole, 0)), False
         longest, by_landing = float(sorties.times.max()), rewards.prizes[launch]
         drive = np.where(np.arange(self._sites) == launch, INF, self._drive)
         tick = longest / search.TICKS * (1 + 1e-9) or 1.0
@@ -114,17 +116,16 @@ class OperationSearch:
             tried = prices._replace(
                 best_prizes=by_landing[lands].max(axis=0), landings=np.where(lands, prices.landings, -INF)
             )
-            with self._desk() as whole:
-                desk, has_all = self._label_truck(tried, flights, whole)
-                is_complete &= _join(tried, sorties, prizes, desk, keeps_all, self._budget.flag) and has_all
-                finds.append([part[: desk.finds.size[0]].copy() for part in (*desk.finds[:4], desk.orders)])
+            desk, has_all = self._label_truck(tried, flights, whole)
+            is_complete &= _join(tried, sorties, prizes, desk, keeps_all, self._budget.flag) and has_all
+            finds.append(_finds(desk, desk.finds.size[0]))
         parts: Any = map(np.concatenate, zip(*finds, strict=True))
         return Found(launch, *parts), is_complete
 
     def _label_truck(self, prices: search.Prices, flights: search.Stairs, whole: _Desk) -> tuple[_Desk, bool]:
         """The part of the desk that has the truck's paths, and whether they are all there."""
         for neighbours, most in _STAGES:
-            capacity, relaxed = int(min(most, self._capacity)), search.new_relaxation(prices, neighbours)
+            capacity, relaxed = int(min(most, len(whole.orders))), search.new_relaxation(prices, neighbours)
             desk = whole._replace(
                 steps=first_labels(whole.steps, capacity), landed=first_labels(whole.landed, capacity)
             )
@@ -137,6 +138,10 @@ class OperationSearch:
             if has_all or self._budget.spent:
                 break
         return desk, has_all
+
+
+def _finds(desk: _Desk, count: int) -> list[Any]:
+    return [part[:count].copy() for part in (*desk.finds[:4], desk.orders)]
 
 
 def _join(prices: search.Prices, sorties: Sorties, prizes: Floats, desk: _Desk, keeps_all: bool, flag: Ints) -> bool:

@@ -199,14 +199,14 @@ def _recreate(net: Network, rewards: Rewards, work: _Work) -> None:
         may_fly = (
             net.flyable[site] and sizes[DRONE] < net.max_drops and totals[_LOAD] + net.delivery[site] <= net.capacity
         )
-        least, chosen, place, longer = prizes[site], -1, 0, 0.0
+        least, chosen, place, longer = INF, -1, 0, 0.0
         for vehicle in range(1 + may_fly):
             time, position = _cheapest_place(net, work, vehicle, site)
             if time < INF and not (vehicle and time > net.endurance):
                 rise = slower * (max(time, totals[1 - vehicle]) - max(totals[TRUCK], totals[DRONE]))
                 rise += (1 - slower) * (1 - share if vehicle else share) * (time - totals[vehicle])
-                if rewards.weight * rise < least:
-                    least, chosen, place, longer = rewards.weight * rise, vehicle, position, time
+                if rise < least and rewards.weight * rise < prizes[site]:
+                    least, chosen, place, longer = rise, vehicle, position, time
         if chosen >= 0:
             for later in range(sizes[chosen] + 3, place, -1):
                 work.trial[chosen, later] = work.trial[chosen, later - 1]

@@ -29,7 +29,7 @@ _FIRST_GAP, _GAP_GROWTH = 0.012, 1.6
 def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Pricer] = ()) -> None:
     sites = len(net.drive)
     operations = OperationSearch(net, run.objective, run.budget, run.uses) if sites <= MOST_SITES else None
-    if operations is None or not operations.list_sorties():
+    if operations is None or not operations.prepare():
         run.give_up("memory limit" if operations else "size limit")
         return
     if not generates_columns or sites == 2:
@@ -79,7 +79,7 @@ def by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
 def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
     net = build_network(instance)
     operations = OperationSearch(net, math.inf, run.budget, run.uses) if len(net.drive) <= MOST_SITES else None
-    if operations is None or not operations.list_sorties():
+    if operations is None or not operations.prepare():
         raise InputError("the instance is too large for our pricer to finish")
     typical = float(net.drive[np.isfinite(net.drive)].mean()) or 1.0
     return OperationPricer(Pricing(operations, run.seed, ()), is_quick=False), typical

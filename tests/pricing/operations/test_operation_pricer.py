@@ -28,7 +28,7 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
         request.duals.reduced_costs(batch),
         OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
     )
-    assert search.list_sorties()
+    assert search.prepare()
     assert OperationPricer(Pricing(search, 0, ()), is_quick=False).price(request).bound == pytest.approx(
         min(reduced.min(), 0), abs=1e-8
     )
@@ -77,7 +77,7 @@ def test_longer_memories_and_groups_of_landings_change_no_result(seed, monkeypat
         monkeypatch.setattr(listing, "_MOST_GROUPS", groups)
         monkeypatch.setattr(listing, "_ALIKE", 0.0)
         search = OperationSearch(net, math.inf, Budget(), lambda _, groups=groups: groups > 1)
-        assert search.list_sorties()
+        assert search.prepare()
         listed, is_complete = search.below(rewards, 0.0, keeps_all=True)
         assert is_complete
         found.append(np.sort(np.concatenate([each.reduced_costs for each in listed])))
