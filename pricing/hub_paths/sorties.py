@@ -66,8 +66,9 @@ class SortieSearch:
         best = Best(ceilings.copy(), ceilings.copy(), np.full((*ceilings.shape, limits.max_drops + 1), -1))
         entries = costs[FLOWN * sites :, FLOWN * sites :].min(axis=0)
         path, cursors = np.zeros((2, limits.max_drops + 2), dtype=np.int64)
-        scratch = np.zeros(sites), np.zeros(sites, dtype=np.bool_), path, cursors, *np.zeros((3, len(path)))
-        _search_pairs(limits, _Search(costs, links, entries, *scratch), work, flag, best)
+        (spent, airtime, loaded), is_served = np.zeros((3, len(path))), np.zeros(sites, dtype=np.bool_)
+        search = _Search(costs, links, entries, np.zeros(sites), is_served, path, cursors, spent, airtime, loaded)
+        _search_pairs(limits, search, work, flag, best)
         return best
 
 
