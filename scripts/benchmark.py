@@ -192,7 +192,7 @@ def peers(bench: Bench) -> None:
 def _weigh(shown: Case, seconds: float, disable: Sequence[str], seed: int) -> Measure:
     if shown.kind == BIN_PACKING:
         return benchmark_masters.drawn_packing(shown.customers, shown.seed, seconds, disable)
-    instance = case(shown.kind, shown.customers, shown.seed)
+    instance, disable = case(shown.kind, shown.customers, shown.seed), [*disable, *shown.without]
     settings: dict[str, Any] = {"method": shown.method, "time_limit": seconds, "seed": seed, "disable": disable}
     if shown.proof_alone:
         plan = bnp.solve(instance, method="heuristic", time_limit=seconds / 8, threads=1, seed=seed).plan
@@ -211,7 +211,9 @@ def accelerations(bench: Bench) -> None:
         {
             "name": name,
             "instance": f"{shown.kind} {shown.customers}, seed {shown.seed}",
-            "method": (shown.method or "default") + ", proof alone" * shown.proof_alone,
+            "method": (shown.method or "default")
+            + ", proof alone" * shown.proof_alone
+            + "".join(f", without {each}" for each in shown.without),
             "limit, s": f"{bench.seconds(shown.seconds):g}",
             "on": runs(shown),
             "off": runs(shown, name),

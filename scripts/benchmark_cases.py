@@ -77,7 +77,10 @@ VARIANTS: dict[str, Callable[[bnp.Instance], bnp.Instance]] = {
 
 
 class Case(NamedTuple):
-    """With `proof_alone`, both runs start from the heuristic's plan, whose time would hide the difference."""
+    """With `proof_alone`, both runs start from the heuristic's plan, whose time would hide the difference.
+
+    Both runs disable the names in `without`.
+    """
 
     kind: str
     customers: int
@@ -85,6 +88,7 @@ class Case(NamedTuple):
     method: str | None = None
     proof_alone: bool = False
     seconds: float = 6
+    without: tuple[str, ...] = ()
 
 
 # By each name that `--disable` takes, the case where it is known to pay most. Bin packing counts items for customers.
@@ -122,9 +126,9 @@ ACCELERATIONS = {
     "restarts": Case(BIN_PACKING, 250),
     "restricted-master": Case(BIN_PACKING, 120),
     "sortie-relaxation": Case("docking-hubs", 13),
-    "link-cuts": Case("docking-hubs", 10),
-    "fleet-bound": Case("docking-hubs", 10),
-    "root-fixing": Case("mixed-drones", 30),
+    "link-cuts": Case("docking-hubs", 10, proof_alone=True, without=("sortie-relaxation",)),
+    "fleet-bound": Case("docking-hubs", 10, proof_alone=True, without=("sortie-relaxation",)),
+    "root-fixing": Case("mixed-drones", 20, proof_alone=True),
     "preprocessing": Case("mixed-drones", 7, 0, "lbbd"),
     "reach-cuts": Case("tandem", 18),
 }
