@@ -5,11 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
-from bnp.kernels.shortest_paths import shortest_from, shortest_times
+from bnp.kernels.shortest_paths import shortest_from
 from bnp.pricing.groups.network import Network
 
-# Past this, a search from every customer takes too long.
-_MOST_SITES_TO_SEARCH = 1500
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12
 
@@ -25,20 +23,21 @@ def dock_pairs(net: Network, flag: Ints) -> Flags2:
     Only the depot is on a route twice. A drone that hovers is away at least while the truck serves the stop of its
     launch and drives to its landing, unless that is the depot.
     """
-    docks = slice(net.first_dock, None)
-    are_paired = ~np.eye(net.depot + 1 - net.first_dock, dtype=np.bool_)
-    if net.hover:
-        service = np.where(np.arange(net.depot + 1) < net.customers, net.service, 0.0)
-        are_paired &= service[docks, None] + shortest_times(net.drive, flag)[docks, docks] <= longest_airtime(net)
+    first, longest = net.first_dock, longest_airtime(net)
+    are_paired = ~np.eye(net.depot + 1 - first, dtype=np.bool_)
+    for site in range(first, net.depot + 1) if net.hover else ():
+        if not flag[0]:
+            left = longest - net.service[site] * (site < net.customers)
+            are_paired[site - first] &= shortest_from(net.drive, site, left)[first:] <= left
     are_paired[:, -1] = True
     return are_paired
 
 
-def flights_by_customer(net: Network, flag: Ints) -> Callable[[int], tuple[Floats, Floats]]:
+def flights_by_customer(net: Network, flag: Ints, *, is_rough: bool = False) -> Callable[[int], tuple[Floats, Floats]]:
     """For a customer, by dock: no sortie flies less from there to it, and from it to there.
 
     One that is beyond the endurance may be too high. A customer is no dock of its own sortie. Once `flag` is up, the
-    bounds may be weak.
+    bounds may be weak. So they may if it `is_rough`, which spares a search from every customer that is a dock.
     """
     first, longest, reverse = net.first_dock, longest_airtime(net), np.ascontiguousarray(net.fly.T)
 
@@ -50,7 +49,7 @@ def flights_by_customer(net: Network, flag: Ints) -> Callable[[int], tuple[Float
             for dock in range(len(by_dock)):
                 by_dock[dock] = 0.0 if flag[0] else shortest_from(times, first + dock, longest)
             return lambda customer: np.array(by_dock[:, customer])
-        if net.depot <= _MOST_SITES_TO_SEARCH:
+        if not is_rough:
             return lambda customer: np.zeros(len(times)) if flag[0] else shortest_from(opposite, customer, longest)
         # Shortest flights obey the triangle inequality, so none is shorter than it leads away from the depot.
         depth = shortest_from(times, net.depot)

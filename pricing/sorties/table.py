@@ -18,6 +18,8 @@ from bnp.pricing.sorties.ranges import dock_pairs, longest_airtime
 MOST_DROPS = 16
 _MOST_SORTIES = 1_500_000
 _WORK = 6_000_000_000
+# The first k of n customers are in about k * size / n of the sets. A list that is this far over its pace is given up.
+_LEEWAY = 2.5
 
 
 class Sorties(NamedTuple):
@@ -143,7 +145,7 @@ def _grow_sets(
     A set is grown only if it is legal on shortest flights. That is safe: on those, leaving out a customer makes a
     sortie neither longer nor heavier, and leaves it its docks.
     """
-    members, count, size, work = tours.members, 0, 1, 0
+    members, count, size, largest, work = tours.members, 0, 1, 1, 0
     members[0] = -1
     while size:
         members[size - 1] += 1
@@ -154,7 +156,9 @@ def _grow_sets(
         if longest < 0:
             continue
         work += (size**3 << size) // 4 + size * len(flights)
-        if size > len(tours.ends) or count == len(table.sizes) or work > _WORK or is_raised(flag):
+        largest = max(largest, size)
+        allowed = _WORK * min(1.0, _LEEWAY * largest * (members[0] + 1) / net.customers)
+        if size > len(tours.ends) or count == len(table.sizes) or work > allowed or is_raised(flag):
             return -1
         if _least_flights(net, net.fly, are_paired, tours, size, longest, flights):
             table.sizes[count] = size

@@ -16,7 +16,7 @@ from bnp.pricing.sorties.ranges import flights_by_customer, longest_airtime
 
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12
-_FEW_DOCKS = 64
+_FEW_DOCKS, _MOST_SITES_TO_SEARCH = 64, 400
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def reach(net: Network, budget: Budget) -> Reach | None:
     if net.drones:
         docks = np.flatnonzero(np.isfinite(out[net.first_dock :]))
         to_docks, from_docks = out[net.first_dock + docks], back[net.first_dock + docks]
-        flights_of = flights_by_customer(net, budget.flag)
+        flights_of = flights_by_customer(net, budget.flag, is_rough=net.depot > _MOST_SITES_TO_SEARCH)
         for customer in np.flatnonzero(net.flyable).tolist():
             if budget.spent:
                 return None

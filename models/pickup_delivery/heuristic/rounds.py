@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from functools import partial
 
 from bnp.engine.columns import Batch, Column
-from bnp.engine.pool import pool_problem
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.kernels.jit import Floats2
@@ -19,8 +18,8 @@ from bnp.kernels.primitives import random_state
 from bnp.models.pickup_delivery.heuristic.guide import FlownShare, Guide
 from bnp.models.pickup_delivery.heuristic.searcher import Searcher
 from bnp.pricing.groups.annealing.stacked import nearby, stacked
-from bnp.pricing.groups.itinerary import skip_variables
-from bnp.pricing.groups.network import Network, required_shares
+from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.pools import partition_problem
 
 _RECOMBINE_SHARE = 0.15
 _RECOMBINED_GROUPS = 30_000
@@ -119,12 +118,7 @@ class Heuristic:
         nets = self._nets
         groups = [column for column in best if column.subproblem < len(nets)]
         pool = Batch.joined([Batch.of(groups), self.groups(_RECOMBINED_GROUPS)])
-        ranges = [(0, net.most_trucks) for net in nets]
-        skips = skip_variables(nets[0])
         with self._run.budget.slice(seconds) as budget:
             side_run = self._run.aside(budget)
-            problem = pool_problem(
-                pool, required_shares(nets), self._counts, side_run, groups, ranges=ranges, plain=skips
-            )
-            solve_problem(problem, side_run, _RECOMBINE_NODES)
+            solve_problem(partition_problem(nets, self._counts, pool, side_run, groups), side_run, _RECOMBINE_NODES)
         self._run.offer(side_run.best or best)

@@ -19,12 +19,13 @@ from bnp.models.shared.cooling import attempts
 from bnp.models.shared.model import Outcome, Task
 from bnp.pricing.groups.itinerary import skip_column
 from bnp.pricing.groups.network import Network, build_networks, cost_grain, most_trucks
+from bnp.pricing.groups.preprocessing import MOST_SITES
 
 ACCELERATIONS = ("first-plan", "recombination")
 _SECONDS_FOR_REASONS = 1.5
 _ARCHIVED_GROUPS = 50_000
-# The most of a time limit that the first plan may take.
-_FIRST_PLAN_SHARE = 0.45
+# The most of a time limit that the first plan may take, and that if the rest goes to a bound and to plans at once.
+_FIRST_PLAN_SHARE, _SHARE_BEFORE_A_BOUND = 0.45, 0.15
 # Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
 _MOST_FOR_A_QUICK_PROOF = 45
 
@@ -72,18 +73,19 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
             run.raise_bound(bounds.least_day_cost(nets, alones))
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
-            _first_plan(net, heuristic, run)
+            is_beside = _plans_beside(prover, nets, run)
+            _first_plan(
+                net, heuristic, run, _SHARE_BEFORE_A_BOUND if is_beside and prover.takes_turns else _FIRST_PLAN_SHARE
+            )
             if run.best and fixed_cost:
                 # Safe because a plan with more trucks would cost more than the best.
                 in_use = sum(column.subproblem < len(nets) for column in run.best)
                 most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
                 start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers, alones=alones)
-                if prover.takes_turns:
-                    prover.prove(replace(start, heuristic=heuristic if run.uses("first-plan") else None), run)
-                else:
-                    with heuristic.in_background() if net.customers > _MOST_FOR_A_QUICK_PROOF else nullcontext():
-                        prover.prove(start, run)
+                has_turns = prover.takes_turns and not is_beside and run.uses("first-plan")
+                with heuristic.in_background() if is_beside else nullcontext():
+                    prover.prove(replace(start, heuristic=heuristic if has_turns else None), run)
         if prover and not run.proven and not run.budget.spent:
             run.give_up("memory limit" if is_in_reach else "size limit")
         _keep_improving(heuristic, run, _first_iterations(net.customers))
@@ -104,9 +106,17 @@ def with_users_pricers_alone(task: Task, run: Run) -> Outcome:
     return solve_by(search, task, run)
 
 
-def _first_plan(net: Network, heuristic: Heuristic, run: Run) -> None:
+def _plans_beside(prover: Prover, nets: Sequence[Network], run: Run) -> bool:
+    """Whether the heuristic goes on beside the proof. One that takes turns has threads to spare only for a bound."""
+    if not prover.takes_turns:
+        return nets[0].customers > _MOST_FOR_A_QUICK_PROOF
+    is_bound_alone = nets[0].depot >= MOST_SITES and any(net.drones for net in nets)
+    return is_bound_alone and run.uses("first-plan") and run.budget.threads > 1 and run.budget.remaining < math.inf
+
+
+def _first_plan(net: Network, heuristic: Heuristic, run: Run, share: float = _FIRST_PLAN_SHARE) -> None:
     if run.uses("first-plan"):
-        seconds = _FIRST_PLAN_SHARE * run.budget.remaining
+        seconds = share * run.budget.remaining
         heuristic.improve(_first_iterations(net.customers), seconds, net.customers > _MOST_FOR_A_QUICK_PROOF)
 
 

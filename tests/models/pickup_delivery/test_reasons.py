@@ -2,6 +2,11 @@ import pytest
 
 import bnp
 from bnp import Instance, Site, Truck
+from bnp.engine.budget import Budget
+from bnp.models.pickup_delivery.exact import bounds
+from bnp.pricing.groups.network import build_networks
+from tests.brute_force import best_groups
+from tests.random_instances import small_docked
 
 DEPOT = Site("depot", "depot", x=0, y=0)
 EAST, WEST = {"x": 5, "y": 0}, {"x": -5, "y": 0}
@@ -23,3 +28,15 @@ def test_an_infeasible_instance_says_why(customers, truck, reason):
     assert result.status == "infeasible"
     assert reason in result.reasons[0]
     assert reason in result.summary()
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_simple_bounds_hold_among_many_docks(seed, monkeypatch):
+    """A large instance pairs no docks, and bounds its flights by how far they lead from the depot."""
+    monkeypatch.setattr(bounds, "_FEW_DOCKS", 0)
+    monkeypatch.setattr(bounds, "_MOST_SITES_TO_SEARCH", seed % 2 * 400)
+    instance = small_docked(seed)
+    for kind, alone in enumerate(bounds.reaches(nets := build_networks(instance), Budget())):
+        for members, cost in best_groups(instance, kind).items():
+            assert bounds.may_serve(nets[kind], alone)[list(members)].all()
+            assert alone.travel[list(members)].max(initial=0) <= cost - nets[kind].fixed_cost + 1e-9
