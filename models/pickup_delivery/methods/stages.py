@@ -88,7 +88,7 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
                     prover.prove(replace(start, heuristic=heuristic if has_turns else None), run)
         if prover and not run.proven and not run.budget.spent:
             run.give_up("memory limit" if is_in_reach else "size limit")
-        _keep_improving(heuristic, run, _first_iterations(net.customers))
+        _keep_improving(heuristic, run, _first_iterations(net))
 
     return solve_by(search, task, run)
 
@@ -117,12 +117,12 @@ def _plans_beside(prover: Prover, nets: Sequence[Network], run: Run) -> bool:
 def _first_plan(net: Network, heuristic: Heuristic, run: Run, share: float = _FIRST_PLAN_SHARE) -> None:
     if run.uses("first-plan"):
         seconds = share * run.budget.remaining
-        heuristic.improve(_first_iterations(net.customers), seconds, net.customers > _MOST_FOR_A_QUICK_PROOF)
+        heuristic.improve(_first_iterations(net), seconds, net.customers > _MOST_FOR_A_QUICK_PROOF)
 
 
-def _first_iterations(customers: int) -> int:
+def _first_iterations(net: Network) -> int:
     """Few where a proof is quick, and many where the plan is all that there will be."""
-    return min(round(0.5 * customers**3), 20_000 * customers) + 200
+    return min(round(0.5 * net.customers**3), 20_000 * net.customers) + (200 if net.first_dock else 500 * net.customers)
 
 
 def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:

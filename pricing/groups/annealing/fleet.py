@@ -38,21 +38,22 @@ LATEST = 2  # the latest arrival that makes no customer late, or later
 TAIL = 3  # from arrival until the group is home, if it never waits
 LOAD_BEFORE = 4  # the most aboard while a delivery on this leg would be
 LOAD_AFTER = 5  # the most aboard while a pickup on this leg would be
+DELIVERED_BEFORE = 6  # of a leg that is driven: by the truck, and by the drones that have left
 # Of a leg that is driven to a dock:
-GATHERED = 6  # when the truck and the drones that land are all there
-STAY = 7  # recoveries and launches
-FLYING = 8  # the drones in the air as the truck leaves
-LOAD_ONWARD = 9  # the most aboard from when it leaves
+GATHERED = 7  # when the truck and the drones that land are all there
+STAY = 8  # recoveries and launches
+FLYING = 9  # the drones in the air as the truck leaves
+LOAD_ONWARD = 10  # the most aboard from when it leaves
 # Of a leg that is driven, only with `hover`:
-HOVER_ROOM = 10  # what may be added to it before a drone overhead is away too long, even if the truck never waits
-BUSY = 11  # when it would end if the truck had never waited
-OTHER_RECOVERIES = 12  # at its dock, all but one
-HELD = 13  # the drones leave its dock no earlier
+HOVER_ROOM = 11  # what may be added to it before a drone overhead is away too long, even if the truck never waits
+BUSY = 12  # when it would end if the truck had never waited
+OTHER_RECOVERIES = 13  # at its dock, all but one
+HELD = 14  # the drones leave its dock no earlier
 # Of a leg that is flown, in the same places:
 DRONE_BEFORE, DRONE_AFTER = 6, 7  # as the two loads above, on the drone
 AIR_ROOM = 8  # the endurance that its sortie has left, or -1 if it may have no more drops
 
-# The totals of a group. FAULT is what the search may break at a price: load above capacity, and closed roads.
+# The totals of a group. FAULT is what the search may break at a price: overload, closed roads and perhaps overtime.
 COST, FAULT, DRIVEN, HOME, DELIVERED, PICKED, PEAK = range(7)
 # Lists of positions, each after its own length. A sortie has its first drop in SORTIES, and its docks' places in DOCKS
 # are in LAUNCHES and LANDINGS.
@@ -88,8 +89,12 @@ def new_fleet(nets: Stacked, rows: int, width: int) -> Fleet:
 
 @step
 def overload(peak: float, capacity: float, usual_load: float) -> float:
-    """In customers' loads. The step at the limit keeps a slight overload from being nearly free."""
-    return (peak - capacity) / usual_load + 0.1 if peak > capacity else 0.0
+    """In customers' loads. The step at the limit keeps a slight overload from being nearly free.
+
+    The square makes it pay to share an overload with a full neighbour, and so it spreads until it finds room.
+    """
+    excess = (peak - capacity) / usual_load
+    return 0.1 + excess * (1 + 0.25 * excess) if peak > capacity else 0.0
 
 
 @subroutine
@@ -126,7 +131,7 @@ def _look_ahead(nets: Stacked, fleet: Fleet, row: int, is_held: bool) -> float:
             travel = drive[at, site] if at != site else 0.0
             peak = max(peak, load)
             leg[TRAVEL], leg[LEAVES], leg[LOAD_BEFORE], leg[LOAD_AFTER] = travel, clock, peak, load
-            driven, stops = driven + travel, stops + 1
+            leg[DELIVERED_BEFORE], driven, stops = delivered, driven + travel, stops + 1
             lists[STOPS, stops] = position
             clock += travel
             if nets.hover:
@@ -197,9 +202,11 @@ def _look_ahead(nets: Stacked, fleet: Fleet, row: int, is_held: bool) -> float:
         peak,
     )
     totals[FAULT] = overload(peak, kind[CAPACITY], nets.usual_load) + int(driven / nets.closed_road)
+    if nets.usual_stay:
+        totals[FAULT] += overload(clock, kind[SHIFT], nets.usual_stay)
     if length == 2:
-        totals[COST] = 0.0
-    elif is_broken or stops < 3 or clock > kind[SHIFT]:
+        totals[COST] = totals[FAULT] = 0.0
+    elif is_broken or stops < 3 or (clock > kind[SHIFT] and not nets.usual_stay):
         totals[COST] = INF
     else:
         travel_cost = kind[DRIVE_COST] * driven + nets.fly_cost * flown

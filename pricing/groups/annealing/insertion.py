@@ -95,6 +95,7 @@ class _Terms(NamedTuple):
     peak: float
     capacity: float
     usual_load: float
+    usual_stay: float
     fault_price: float
     base: float  # what every place adds
     least: float  # what it adds at least, without its travel
@@ -106,10 +107,13 @@ class _Terms(NamedTuple):
 def _delay_cost(terms: _Terms, leg: Floats, arrival: float) -> float:
     """What it adds to reach the end of the leg only at `arrival`."""
     home = arrival + leg[TAIL]
+    cost = terms.wage * max(0.0, home - terms.home)
     if home > terms.shift:
-        return INF
-    wages = terms.wage * max(0.0, home - terms.home)
-    return float(wages + terms.late_cost * (arrival - leg[LATEST]) if arrival > leg[LATEST] else wages)
+        if not terms.usual_stay:
+            return INF
+        overtime = overload(home, terms.shift, terms.usual_stay) - overload(terms.home, terms.shift, terms.usual_stay)
+        cost += terms.fault_price * max(0.0, overtime)
+    return float(cost + terms.late_cost * (arrival - leg[LATEST]) if arrival > leg[LATEST] else cost)
 
 
 @step
@@ -160,6 +164,7 @@ def cheapest_place(
         totals[PEAK],
         capacity,
         nets.usual_load,
+        nets.usual_stay,
         fault_price,
         base,
         least,

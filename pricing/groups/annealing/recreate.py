@@ -9,7 +9,6 @@ from bnp.pricing.groups.annealing.insertion import BY_TRUCK, NEW_SORTIE, Place, 
 from bnp.pricing.groups.annealing.reshaping import (
     Draft,
     dock_sorties,
-    exchange_sorties,
     idle_stations,
     put_together,
     take_apart,
@@ -214,8 +213,6 @@ def tidy(nets: Stacked, fleet: Fleet, search: Search, draft: Draft, backup: Shor
         else:
             share = 0.8 if nets.first_dock else min(0.8, _REVIEWED_SORTIES / (1 + fleet.lists[row, SORTIES, 0]))
             has_moved = attempt == 1 and dock_sorties(nets, draft, kind, share, 0.0, search.is_out, search.random)
-            if attempt == 1 and not nets.first_dock:
-                has_moved |= exchange_sorties(nets, draft, kind, search.waiting[: search.counts[WAITING]])
             if not (idle_stations(draft, drive, customers, True) or has_moved):
                 attempt = 2
                 continue

@@ -29,14 +29,14 @@ class Draft(NamedTuple):
     flying: Ints  # by place in `docks`: the drones in the air as the truck leaves
     place_of: Ints  # by site: its place in `docks`, if `docks` has it there
     reached: Floats  # by place in `docks`: when the truck is there, if it only drives and serves
-    by_site: Ints  # scratch, 0 between uses
+    first_from: Ints  # by site: scratch, 0 between uses
 
 
 def new_draft(nets: Stacked) -> Draft:
-    stops, drops, docks, flying, place_of, by_site = np.zeros((6, nets.depot + 4), dtype=np.int64)
+    stops, drops, docks, flying, place_of, first_from = np.zeros((6, nets.depot + 4), dtype=np.int64)
     sorties = np.zeros((nets.customers, _NEXT + 1), dtype=np.int64)
     counts, reached = np.zeros(2, dtype=np.int64), np.zeros(len(docks))
-    return Draft(counts, stops, drops, sorties, docks, flying, place_of, reached, by_site)
+    return Draft(counts, stops, drops, sorties, docks, flying, place_of, reached, first_from)
 
 
 @subroutine
@@ -71,7 +71,7 @@ def take_apart(nets: Stacked, draft: Draft, tokens: Shorts, length: int, is_out:
 @subroutine
 def put_together(draft: Draft, tokens: Shorts) -> int:
     """Write the draft's itinerary, and return its length."""
-    sorties, first_from, length = draft.sorties, draft.by_site, 0
+    sorties, first_from, length = draft.sorties, draft.first_from, 0
     # Each dock's sorties are chained, by their numbers from 1.
     for k in range(draft.counts[_SORTIES] - 1, -1, -1):
         if sorties[k, _LAUNCH] != _LOOSE:
@@ -158,25 +158,43 @@ def change_station(
 
 
 @step
-def reverse_stretch(draft: Draft, drive: Floats2, near: int, random: Ints) -> None:
-    """Reverse the whole route, or the stretch from a leg to the leg that suits it best.
-
-    The first leg is at the stop nearest to the site `near`, or anywhere if that is -1.
-    """
+def reverse_stretch(draft: Draft, drive: Floats2, random: Ints) -> None:
+    """Reverse the whole route, or the stretch from a random leg to the leg that suits it best."""
     stops, count = draft.stops, draft.counts[_STOPS]
     one, other, least = 1, count - 1, INF
     if uniform(random) < 0.7:
         one = 1 + below(random, count - 1)
-        if near >= 0:
-            for stop in range(1, count - 1):
-                one = stop if drive[near, stops[stop]] < drive[near, stops[one]] else one
-            one = min(one + below(random, 2), count - 1)
         for stop in range(1, count):
             change = drive[stops[one - 1], stops[stop - 1]] + drive[stops[one], stops[stop]]
             change -= drive[stops[stop - 1], stops[stop]]
             if abs(stop - one) > 1 and change < least:
                 other, least = stop, change
     reverse(stops, min(one, other), max(one, other))
+
+
+@step
+def chain_reversals(draft: Draft, drive: Floats2, near: int, count: int, random: Ints) -> None:
+    """Reverse `count` stretches, starting from a leg at the stop nearest to the site `near`.
+
+    Each but the last makes one short leg, and leaves its other new leg for the next to mend (Lin and Kernighan).
+    """
+    stops, legs, one, other = draft.stops, draft.counts[_STOPS] - 1, 1, 0
+    for stop in range(2, legs):
+        one = stop if drive[near, stops[stop]] < drive[near, stops[one]] else one
+    one += below(random, 2)
+    for left in range(count - 1, -1, -1):
+        made, other, least, is_first_longer = other, 0, INF, False
+        for stop in range(1, legs + 1):
+            starts, ends = drive[stops[one - 1], stops[stop - 1]], drive[stops[one], stops[stop]]
+            change = min(starts, ends) * (1 + 2 * uniform(random)) if left else starts + ends
+            change -= drive[stops[stop - 1], stops[stop]] * (0.5 if left else 1.0)
+            if abs(stop - one) > 1 and stop != made and change < least:
+                other, least, is_first_longer = stop, change, starts > ends
+        if not other:
+            return
+        first, end = min(one, other), max(one, other)
+        reverse(stops, first, end)
+        one, other = (first, end) if is_first_longer else (end, first)
 
 
 @subroutine
@@ -235,6 +253,7 @@ def dock_sorties(
 ) -> bool:
     """Give docks to each sortie that has lost its own, and better ones to about `review_share` of the others.
 
+    Where every stop is a dock, the sorties of a reversed stretch are flown the other way.
     Passing a dock counts as `span_time` of flight. The customers of a sortie with nowhere to go are marked out.
     Returns whether any sortie has moved.
     """
@@ -306,53 +325,4 @@ def dock_sorties(
         has_moved |= is_reversed or docks[best_launch] != old_launch or docks[best_land] != old_land
         sortie[_LAUNCH], sortie[_LAND], sortie[_SPAN] = docks[best_launch], docks[best_land], best_land - best_launch
         _occupy(flying, best_launch, best_land, 1)
-    return has_moved
-
-
-@step
-def _flight(fly: Floats2, drops: Ints, docked: Ints, loaded: Ints) -> float:
-    """The first and the last leg, from the docks of one sortie to the drops of another."""
-    return float(fly[docked[_LAUNCH], drops[loaded[_FIRST]]] + fly[drops[loaded[_END] - 1], docked[_LAND]])
-
-
-@step
-def _is_in_range(nets: Stacked, kind: int, drops: Ints, docked: Ints, loaded: Ints) -> bool:
-    fly = nets.fly[int(nets.kinds[kind, SKIES])]
-    airtime = _flight(fly, drops, docked, loaded)
-    for drop in range(loaded[_FIRST], loaded[_END]):
-        airtime += nets.sites[kind, drops[drop], DRONE_SERVICE]
-        airtime += fly[drops[drop - 1], drops[drop]] if drop > loaded[_FIRST] else 0.0
-    return airtime <= nets.endurance
-
-
-@step
-def exchange_sorties(nets: Stacked, draft: Draft, kind: int, newcomers: Ints) -> bool:
-    """Let the sorties of these customers exchange docks with others while that shortens the flights.
-
-    Returns whether any did. Those that they displace go on in the same way.
-    """
-    sorties, drops, count, is_due = draft.sorties, draft.drops, draft.counts[_SORTIES], draft.by_site
-    fly, has_moved, k = nets.fly[int(nets.kinds[kind, SKIES])], False, 0
-    for customer in newcomers:
-        is_due[customer] = 1
-    while k < count:
-        one, partner, most = sorties[k], -1, 0.0
-        if not is_due[drops[one[_FIRST]]]:
-            k += 1
-            continue
-        is_due[drops[one[_FIRST]]], own = 0, _flight(fly, drops, one, one)
-        for rival in range(count):
-            other = sorties[rival]
-            saving = (own + _flight(fly, drops, other, other)) * (1 - 1e-9) - _flight(fly, drops, other, one)
-            if saving > most:
-                saving -= _flight(fly, drops, one, other)
-                is_better = saving > most and _is_in_range(nets, kind, drops, one, other)
-                if is_better and _is_in_range(nets, kind, drops, other, one):
-                    partner, most = rival, saving
-        if partner >= 0:
-            other, has_moved = sorties[partner], True
-            one[_FIRST], one[_END], other[_FIRST], other[_END] = other[_FIRST], other[_END], one[_FIRST], one[_END]
-            is_due[drops[one[_FIRST]]] = 1
-    for customer in newcomers:
-        is_due[customer] = 0
     return has_moved

@@ -8,6 +8,7 @@ from bnp.kernels.primitives import INF, below, copy_into, uniform
 from bnp.pricing.groups.annealing.fleet import COST, STOPS, Fleet, survey
 from bnp.pricing.groups.annealing.reshaping import (
     Draft,
+    chain_reversals,
     change_station,
     dock_sorties,
     idle_stations,
@@ -26,6 +27,7 @@ from bnp.pricing.groups.annealing.stacked import (
     ROADS,
     Nearby,
     Stacked,
+    serves,
 )
 from bnp.pricing.groups.annealing.state import (
     CHANGED,
@@ -33,14 +35,12 @@ from bnp.pricing.groups.annealing.state import (
     GROUPS,
     MISSING,
     ROUTE_CUT,
-    ROW_MARGIN,
-    SPARE_TRUCKS,
     UNTOUCHED,
     WAITING,
     Search,
-    idle_group,
     push,
     release_trucks,
+    spare_row,
     touch,
 )
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, token
@@ -59,16 +59,12 @@ _STATION_ODDS = 0.45
 _NEXT_STATION_ODDS = 0.3
 _SHORT_SPAN_ODDS = 0.7
 _LONGEST_STRING = 15
+_LONGEST_CHAIN = 3
 _MOST_RECALLED = 12
 # How many of the seed's neighbours are drawn from.
 _REACH = 48
 # A group of up to this many tokens may be dissolved whole.
 _SMALL_GROUP = 24
-
-
-@step
-def _serves(nets: Stacked, entry: int) -> bool:
-    return site_of(entry) < nets.customers and role_of(entry) != LAND
 
 
 @step
@@ -157,7 +153,7 @@ def mark_removals(nets: Stacked, near: Shorts, fleet: Fleet, search: Search, rem
             earliest = nets.sites[0, near[0], READY] if removal == LATE_CUSTOMERS else 0.0
             for position in range(length):
                 site = site_of(tokens[position])
-                if _serves(nets, tokens[position]) and nets.sites[0, site, READY] >= earliest:
+                if serves(nets, tokens[position]) and nets.sites[0, site, READY] >= earliest:
                     is_out[site], wanted = True, wanted - 1
             removal = removal if search.counts[CHANGED] == 1 and uniform(random) < 0.6 else STRINGS
             wanted = max(wanted, int(removal != STRINGS))
@@ -220,52 +216,9 @@ def change_kind(nets: Stacked, fleet: Fleet, search: Search) -> None:
         for k in range(fleet.lengths[row]):
             entry = fleet.tokens[row, (k + offset) % fleet.lengths[row]]
             site = site_of(entry)
-            if _serves(nets, entry) and not search.is_out[site]:
+            if serves(nets, entry) and not search.is_out[site]:
                 delivered, picked = delivered + nets.sites[0, site, DELIVERY], picked + nets.sites[0, site, PICKUP]
                 search.is_out[site] = max(delivered, picked) > capacities[kind]
-
-
-@step
-def exchange_tails(nets: Stacked, fleet: Fleet, search: Search, backup: Shorts, seed: int) -> None:
-    """Let two touched groups exchange the ends of their routes: one's from near the seed, and the other's to suit."""
-    group, other_group = search.changed[0], search.changed[1]
-    one, other = search.row_of[group], search.row_of[other_group]
-    if fleet.kinds[one] != fleet.kinds[other] or fleet.lengths[other ^ 1] == 2:
-        return
-    drive, tokens, lengths = nets.drive[int(nets.kinds[fleet.kinds[one], ROADS])], fleet.tokens, fleet.lengths
-    stops, cut, before, least = fleet.lists[one ^ 1, STOPS], 0, 0, INF
-    for k in range(2, stops[0] + 1):
-        distance = drive[seed, site_of(tokens[one, stops[k - 1]])] + drive[seed, site_of(tokens[one, stops[k]])]
-        distance *= 1 + uniform(search.random)
-        if distance < least:
-            cut, before, least = stops[k], site_of(tokens[one, stops[k - 1]]), distance
-    stops, after, other_cut, least = fleet.lists[other ^ 1, STOPS], site_of(tokens[one, cut]), 0, INF
-    for k in range(2, stops[0] + 1):
-        start, end = site_of(tokens[other, stops[k - 1]]), site_of(tokens[other, stops[k]])
-        change = drive[before, end] + drive[start, after] - drive[start, end]
-        if change < least:
-            other_cut, least = stops[k], change
-    length, other_length = lengths[one], lengths[other]
-    if not cut or max(cut + other_length - other_cut, other_cut + length - cut) + ROW_MARGIN > tokens.shape[1]:
-        return
-    copy_into(backup, tokens[one], length)
-    lengths[one] = _append(nets, search, group, tokens[one], cut, tokens[other, other_cut:other_length])
-    lengths[other] = _append(nets, search, other_group, tokens[other], other_cut, backup[cut:length])
-
-
-@step
-def _append(nets: Stacked, search: Search, group: int, tokens: Shorts, cut: int, tail: Shorts) -> int:
-    """Put the tail in from `cut` on, without the stations that come earlier. Returns the new length."""
-    length = cut
-    for entry in tail:
-        site, is_new = site_of(entry), True
-        for position in range(cut if role_of(entry) == STOP and nets.customers <= site < nets.depot else 0):
-            is_new &= tokens[position] != entry
-        if _serves(nets, entry):
-            search.group_of[site] = group
-        tokens[length] = entry
-        length += is_new
-    return length
 
 
 @step
@@ -279,6 +232,7 @@ def ruin_group(
     row: int,
     seed: int,
     scale: float,
+    chain_odds: float,
     must_open: bool,
 ) -> float:
     """Reshape a touched row without its marked customers, who then wait. Returns what its idle stations cost."""
@@ -289,7 +243,9 @@ def ruin_group(
     copy_into(backup, tokens, length)
     served = take_apart(nets, draft, tokens, length, is_out)
     if uniform(random) < _REVERSAL_ODDS * share and stop_count(draft) > 3:
-        reverse_stretch(draft, drive, -1 if nets.first_dock else seed, random)
+        reverse_stretch(draft, drive, random)
+    elif chain_odds and stop_count(draft) > 5 and uniform(random) < chain_odds * share:
+        chain_reversals(draft, drive, seed, 1 + below(random, _LONGEST_CHAIN), random)
     idle_cost, is_kept = 0.0, served > 0
     if nets.depot > customers:
         odds = 1.0 if stop_count(draft) == 2 or must_open else _STATION_ODDS * share
@@ -319,7 +275,7 @@ def ruin_group(
         is_kept = False
     for position in range(length):
         site = site_of(backup[position])
-        if _serves(nets, backup[position]) and (is_out[site] or not is_kept):
+        if serves(nets, backup[position]) and (is_out[site] or not is_kept):
             is_out[site], search.group_of[site] = False, -1
             push(search.waiting, search.counts, WAITING, site)
     return idle_cost
@@ -328,14 +284,9 @@ def ruin_group(
 @step
 def add_truck(nets: Stacked, nearby: Nearby, fleet: Fleet, search: Search, seed: int) -> None:
     """Start a group of any kind at a station, which no single customer would pay for."""
-    random, kind = search.random, below(search.random, len(nets.kinds))
-    if search.spare[kind] <= 0 or search.counts[SPARE_TRUCKS] <= 0:
-        return
-    group = idle_group(fleet.lengths, search.row_of, search.counts, len(nets.kinds))
-    if group < 0:
-        return
-    near = nearby.stations[seed if uniform(random) < 0.5 else nets.depot]
-    row = touch(fleet, search, group)
-    fleet.tokens[row, 1] = token(near[int(len(near) * uniform(random) ** 2)], STOP)
-    fleet.tokens[row, 2], fleet.lengths[row], fleet.kinds[row] = token(nets.depot, STOP), 3, kind
-    release_trucks(search.spare, search.counts, kind, -1)
+    random = search.random
+    row = spare_row(fleet, search, below(random, len(nets.kinds)))
+    if row >= 0:
+        near = nearby.stations[seed if uniform(random) < 0.5 else nets.depot]
+        fleet.tokens[row, 1] = token(near[int(len(near) * uniform(random) ** 2)], STOP)
+        fleet.tokens[row, 2], fleet.lengths[row] = token(nets.depot, STOP), 3

@@ -1,7 +1,8 @@
 """The annealing kernel.
 
 Two rules may be broken at a price, which carries the search through tight packings and takes trucks out of the fleet.
-A customer who must be served may be absent, and a truck may be overloaded. Each price rises for as long as that lasts.
+A customer who must be served may be absent, and a truck may be overloaded or, where every stop is a dock, home late.
+Each price rises for as long as that lasts.
 """
 
 import math
@@ -20,7 +21,6 @@ from bnp.pricing.groups.annealing.ruin import (
     change_kind,
     choose_removal,
     choose_seed,
-    exchange_tails,
     mark_removals,
     recall_absent,
     ruin_group,
@@ -46,11 +46,12 @@ from bnp.pricing.groups.annealing.state import (
     push,
     release_trucks,
 )
+from bnp.pricing.groups.annealing.tails import exchange_tails
 from bnp.pricing.groups.itinerary import LAND, STOP, role_of, site_of, token
 
 _KIND_ODDS = 0.25
 _NEW_TRUCK_ODDS = 0.02
-_TAILS_ODDS = 0.1
+_SPLIT_SHARE = 0.1
 # Some moves pass over many places, and so reach plans that no order of greedy insertions gives.
 _BLINK = 0.01
 _WIDE_BLINK = 0.3
@@ -60,7 +61,7 @@ _PRICE_FALL = 0.35
 # These are shares of `Cooling.scale`.
 _REDOCKING_GAIN = 0.3
 _SPAN_PRICE = 0.4
-_DOCK_BONUS = 1.5
+_DOCK_BONUS = 0.7
 
 
 class Cooling(NamedTuple):
@@ -72,9 +73,12 @@ class Cooling(NamedTuple):
     absence_price: float = 0.0  # what leaving out a customer who must be served costs at first
     least_fault_price: float = 0.0
     archive_margin: float = 0.0  # groups are archived from plans within this of the best
-    price_step: float = 0.0  # the share by which a price rises in one iteration
+    price_step: float = 0.0  # the share by which the price of an absence rises in one iteration
     mean_removed: int = 1
     most_spare: int = 0  # a plan that leaves more trucks unused cannot carry the load
+    fault_step: float = 0.0  # the share by which the price of a fault rises in one iteration,
+    allowed_fault: float = 0.0  # if the plan has more than this
+    rerouting_odds: float = 0.0  # of an exchange of tails in a move, and of a chain of reversals
 
 
 @step
@@ -169,7 +173,7 @@ def _adjust_prices(search: Search, cooling: Cooling) -> None:
     relaxed = below(search.random, len(prices))
     if search.skip_costs[relaxed] == INF:
         prices[relaxed] -= (prices[relaxed] - cooling.absence_price) * (0.001 if search.counts[MISSING] else 0.02)
-    factor = 1 + cooling.price_step if costs[PLAN_FAULT] else 1 - cooling.price_step * _PRICE_FALL
+    factor = 1 + cooling.fault_step * (1.0 if costs[PLAN_FAULT] > cooling.allowed_fault else -_PRICE_FALL)
     costs[FAULT_PRICE] = min(max(costs[FAULT_PRICE] * factor, cooling.least_fault_price), 1e10 * cooling.absence_price)
 
 
@@ -242,14 +246,25 @@ def anneal(
                     add_truck(nets, nearby, fleet, search, seed)
                 else:
                     new_kind = below(random, kinds)
-            if not nets.first_dock and counts[CHANGED] > 1 and uniform(random) < _TAILS_ODDS:
+            tails_odds = cooling.rerouting_odds * (1.0 if counts[CHANGED] > 1 else _SPLIT_SHARE * counts[CHANGED])
+            if tails_odds and uniform(random) < tails_odds:
                 exchange_tails(nets, fleet, search, scratch.backup, seed)
             price = search.costs[FAULT_PRICE]
             for k in range(counts[CHANGED]):
                 row = search.row_of[search.changed[k]]
                 must_open = removal == FLYABLE_STOPS and k == 0
                 slack += ruin_group(
-                    nets, nearby, fleet, search, draft, scratch.backup, row, seed, cooling.scale, must_open
+                    nets,
+                    nearby,
+                    fleet,
+                    search,
+                    draft,
+                    scratch.backup,
+                    row,
+                    seed,
+                    cooling.scale,
+                    cooling.rerouting_odds,
+                    must_open,
                 )
                 room += priced(totals, row ^ 1, price) - priced(totals, row, price)
                 if kinds > 1 and fleet.lengths[row] > 2:
@@ -258,7 +273,7 @@ def anneal(
             blink = _WIDE_BLINK if uniform(random) < _WIDE_BLINK_ODDS else _BLINK
             span_price = dock_bonus = 0.0
             if nets.fly.size:
-                slack += _REDOCKING_GAIN * cooling.scale
+                slack += _REDOCKING_GAIN * cooling.scale * (nets.first_dock > 0)
                 span_price = max(0.0, 2 * uniform(random) - 1) * _SPAN_PRICE * cooling.scale
             if not nets.first_dock:
                 dock_bonus = max(0.0, 1.3 * uniform(random) - 0.3) * _DOCK_BONUS * cooling.scale

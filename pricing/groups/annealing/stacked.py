@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.kernels.jit import Floats2, Floats3, Ints, Shorts2, kernel
+from bnp.kernels.jit import Floats2, Floats3, Ints, Shorts2, kernel, step
 from bnp.kernels.primitives import INF, is_raised
-from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.itinerary import LAND, role_of, site_of
+from bnp.pricing.groups.network import Network, usual_leg
 
 DELIVERY, PICKUP, SERVICE, DRONE_SERVICE, READY, DUE, IS_FLYABLE = range(7)
 CAPACITY, FIXED_COST, DRIVE_COST, WAGE, SHIFT, DRONES, MAX_DROPS, ROADS, SKIES = range(9)
@@ -34,6 +35,7 @@ class Stacked(NamedTuple):
     recovery_time: float
     closed_road: float  # the time that stands for a closed leg in `drive`: longer than any open route
     usual_load: float
+    usual_stay: float  # the unit of overtime, or 0 if the search keeps to the shift
     has_wages: bool
     is_symmetric: bool  # as far as a sample shows. It only lets estimates read along a row.
 
@@ -43,6 +45,11 @@ class Nearby(NamedTuple):
 
     customers: Shorts2
     stations: Shorts2
+
+
+@step
+def serves(nets: Stacked, entry: int) -> bool:
+    return site_of(entry) < nets.customers and role_of(entry) != LAND
 
 
 def stacked(nets: Sequence[Network]) -> Stacked:
@@ -74,6 +81,7 @@ def stacked(nets: Sequence[Network]) -> Stacked:
         recovery_time=float(flyer.recovery_time),
         closed_road=closed_road,
         usual_load=float(np.maximum(flyer.delivery, flyer.pickup).sum()) / flyer.customers or 1.0,
+        usual_stay=0.0 if flyer.first_dock else 2 * usual_leg(flyer.drive[sample]) + float(flyer.service.mean()),
         has_wages=any(net.wage > 0 for net in nets),
         is_symmetric=all(np.array_equal(times[::-1][sample], times.T[::-1][sample]) for times in (*drive, *fly)),
     )

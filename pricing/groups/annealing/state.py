@@ -112,3 +112,17 @@ def idle_group(lengths: Ints, row_of: Ints, counts: Ints, kinds: int) -> int:
             counts[GROUPS] = max(counts[GROUPS], group + 1)
             return group
     return -1
+
+
+@step
+def spare_row(fleet: Fleet, search: Search, kind: int) -> int:
+    """Take a truck into use, and return its empty row, which is touched. That is -1 if there is none."""
+    if search.spare[kind] <= 0 or search.counts[SPARE_TRUCKS] <= 0:
+        return -1
+    group = idle_group(fleet.lengths, search.row_of, search.counts, len(search.spare))
+    if group < 0:
+        return -1
+    row = touch(fleet, search, group)
+    fleet.kinds[row] = kind
+    release_trucks(search.spare, search.counts, kind, -1)
+    return row
