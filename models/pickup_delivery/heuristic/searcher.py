@@ -11,6 +11,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Ints
 from bnp.models.pickup_delivery.heuristic.guide import Guide
+from bnp.models.pickup_delivery.heuristic.temper import Temper, are_long
 from bnp.models.shared.cooling import cooling
 from bnp.pricing.groups.annealing.annealer import Annealer, Layout
 from bnp.pricing.groups.annealing.search import Cooling
@@ -18,25 +19,10 @@ from bnp.pricing.groups.annealing.stacked import Nearby, Stacked
 from bnp.pricing.groups.itinerary import LAND, role_of, site_of, skip_column
 from bnp.pricing.groups.network import Network, load_shares
 
-# Prices, as shares of the cost of travel for one customer.
-_ABSENCE_PRICE = 20.0
+# As a share of the cost of travel for one customer.
 _FIRST_FAULT_PRICE = 3.0
-_LEAST_FAULT_PRICE = 0.1
-_LEAST_PRICE_STEP = 0.002
-# With fewer iterations for each customer than this, a plan would not recover from the full heat.
-_ITERATIONS_FOR_FULL_HEAT = 150
 _GUIDED_HEAT = 0.3
 _RESTART_ODDS = 0.5
-# How many customers a move takes out on average, at least. It is more where routes are long.
-_FEWEST_REMOVED = 5
-# From this many customers in a group, taking a few out cannot change a route's shape.
-_LONG_ROUTE = 25
-# Long routes trade whole districts only while their limits are loose. So each may at first have this fault, which
-# falls to none by this share of a cooling.
-_ALLOWED_FAULT, _STRICT_FROM = 3.0, 0.7
-# Many routes are slow to answer a price, which would swing. So it moves by at most this over the customers, and its
-# floor rises by this factor for each route, up to the last.
-_FAULT_STEP, _FLOOR_RISE, _MOST_FLOOR_RISE = 0.1, 1.5, 30.0
 _MOST_WITHOUT_DISTRICTS = 200
 # A district leans away from the depot by this much, so that no far customers are left over.
 _OUTWARD_LEAN = 0.3
@@ -45,27 +31,6 @@ _FIRST_ITERATIONS = 10  # for each customer
 _SQUEEZE_SHARE = 0.15
 _GUIDED_SHARE = 0.5
 _MOST_ARCHIVED = 1 << 17
-
-
-@dataclass(frozen=True)
-class _Temper:
-    """Temperatures are shares of the cost of travel for one customer, and lengths are in iterations."""
-
-    hot: float  # it also grows with the root of a group's customers: a long route has dearer ridges between its shapes
-    cold: float
-    fresh: float  # a cooling this long may as well forget the plan that it starts from
-    longest: float  # a longer one gains less than a second try would
-    most_removed: int
-    rerouting_odds: float
-
-
-def _temper(nets: Stacked) -> _Temper:
-    """Where every stop is a dock, a route's shape freezes early, and each stop takes its sorties out with it."""
-    squared = nets.customers**2
-    if nets.first_dock:
-        return _Temper(0.28, 0.015, 20 * squared, 30 * squared, 12, 0.2)
-    longest = max(1.5 * squared, 300 * nets.customers)
-    return _Temper(0.45, 0.03, 1.7 * longest, longest, 4, 0.25)
 
 
 @dataclass
@@ -83,16 +48,6 @@ class _Effort:
         return _Effort(share * self.iterations, time.monotonic() + share * self.seconds)
 
 
-def _at(progress: float, settings: Cooling, routes: int) -> Cooling:
-    """Limits that start loose tighten as the plan cools. `settings` has the fault that is allowed to one route."""
-    if not settings.allowed_fault:
-        return settings
-    return settings._replace(
-        allowed_fault=settings.allowed_fault * routes * max(0.0, 1 - progress / _STRICT_FROM),
-        least_fault_price=settings.least_fault_price * min(_FLOOR_RISE * routes, _MOST_FLOOR_RISE) ** progress,
-    )
-
-
 class Searcher:
     """Its best plan is its own. `counts` are the least and most trucks."""
 
@@ -100,7 +55,7 @@ class Searcher:
         self, nets: Sequence[Network], arrays: Stacked, nearby: Nearby, counts: tuple[int, int], random: Ints
     ) -> None:
         self._nets, (self._fewest, self._most), self._random = nets, counts, np.random.default_rng(random)
-        self._customers, self._arrays, self._temper = arrays.customers, arrays, _temper(arrays)
+        self._customers, self._arrays, self._temper = arrays.customers, arrays, Temper.of(arrays, counts[0])
         slots = min(_MOST_ARCHIVED, 40 * arrays.customers**2) + 1
         self.annealer = Annealer(nets, arrays, nearby, nets[0].skip_cost[: arrays.customers].copy(), random, slots)
         self.guide: Guide | None = None
@@ -186,14 +141,15 @@ class Searcher:
             # A poor plan's lateness is no measure of the moves that matter.
             self._scale = self._usable(min(annealer.trip_cost or math.inf, annealer.travel_cost / served))
         scale, per_group, iterations = self._scale, served / max(1, len(start)), max(1, round(effort.iterations))
-        settings = self._settings(effort, trucks, per_group)
+        settings = self._temper.settings(scale, self._fixed_cost, per_group, self._affordable(effort))._replace(
+            iterations=max(1, min(iterations // 16, _ITERATIONS_AT_ONCE)), most_spare=trucks - self._fewest
+        )
+        # A long route has dearer ridges between its good shapes.
         heat, earlier = heat * math.sqrt(max(per_group, 3.0)), self._spent if start is self._best or until_better else 0
         annealer.set_prices(settings.absence_price, _FIRST_FAULT_PRICE * scale)
         for progress in cooling(iterations, settings.iterations, budget, effort.seconds):
-            hot = self._first_temperature(heat, self._affordable(effort, started), earlier)
-            # The last few iterations hardly go uphill at all.
-            temperature = scale * hot * (self._temper.cold / hot) ** progress * min(1.0, 20 * (1 - progress))
-            annealer.anneal(_at(progress, settings._replace(temperature=temperature), len(start)), budget.flag)
+            now = self._temper.at(progress, settings, heat, len(start), self._affordable(effort, started), earlier)
+            annealer.anneal(now, budget.flag)
             done += settings.iterations
             self._speed = done / max(time.monotonic() - started, 1e-9)
             if until_better and annealer.best_cost < self._best_cost * (1 - 1e-9):
@@ -201,41 +157,6 @@ class Searcher:
         self._keep_best()
         self._spent += done
         return done
-
-    def _settings(self, effort: _Effort, trucks: int, per_group: float) -> Cooling:
-        scale, temper = self._scale, self._temper
-        # Prices must have time to cross many orders of magnitude.
-        least_step = min(0.1, 30 / self._affordable(effort))
-        settings = Cooling(
-            iterations=max(1, min(round(effort.iterations) // 16, _ITERATIONS_AT_ONCE)),
-            scale=scale,
-            absence_price=_ABSENCE_PRICE * scale + self._fixed_cost,
-            least_fault_price=_LEAST_FAULT_PRICE * scale,
-            archive_margin=scale * (2 + 0.02 * self._customers),
-            price_step=max(_LEAST_PRICE_STEP, least_step),
-            mean_removed=min(max(3 + round(per_group / 3), _FEWEST_REMOVED), temper.most_removed),
-            most_spare=trucks - self._fewest,
-            fault_step=max(_LEAST_PRICE_STEP, least_step),
-            rerouting_odds=0.0 if self._arrays.first_dock else temper.rerouting_odds,
-        )
-        if not self._are_long(per_group):
-            return settings
-        return settings._replace(
-            fault_step=max(min(_LEAST_PRICE_STEP, _FAULT_STEP / self._customers), least_step),
-            allowed_fault=_ALLOWED_FAULT,
-            rerouting_odds=temper.rerouting_odds,
-        )
-
-    def _are_long(self, per_group: float) -> bool:
-        """Ready times fix the order of a route, so then the means for long routes are wasted."""
-        return per_group >= _LONG_ROUTE and not self._nets[0].ready.any()
-
-    def _first_temperature(self, heat: float, iterations: float, earlier: int) -> float:
-        """A short cooling of a large plan only takes up the end of one as long as it and the `earlier` together."""
-        temper = self._temper
-        hot = max(temper.cold, temper.hot * heat * min(1.0, iterations / (_ITERATIONS_FOR_FULL_HEAT * self._customers)))
-        share = max(iterations / (iterations + earlier), iterations / temper.fresh)
-        return float(temper.cold * (hot / temper.cold) ** min(1.0, share))
 
     def _affordable(self, effort: _Effort, since: float | None = None) -> float:
         seconds = effort.seconds if since is None else effort.end - since
@@ -259,7 +180,9 @@ class Searcher:
         Otherwise the heavy customers fill trucks that cross the whole map. A tight fleet needs them first, though.
         """
         net, drive = self._nets[0], self._arrays.drive[0]
-        is_large = self._customers > _MOST_WITHOUT_DISTRICTS and self._are_long(self._customers / max(1, self._fewest))
+        is_large = self._customers > _MOST_WITHOUT_DISTRICTS and are_long(
+            self._arrays, self._customers / max(1, self._fewest)
+        )
         is_plain = len(self._nets) == 1 and (net.skip_cost == np.inf).all()
         if not (is_large and is_plain and self._most > 1.1 * self._fewest + 1):
             return order

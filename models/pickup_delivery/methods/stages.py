@@ -122,7 +122,7 @@ def _first_plan(net: Network, heuristic: Heuristic, run: Run, share: float = _FI
 
 def _first_iterations(net: Network) -> int:
     """Few where a proof is quick, and many where the plan is all that there will be."""
-    return min(round(0.5 * net.customers**3), 20_000 * net.customers) + (200 if net.first_dock else 500 * net.customers)
+    return min(round(0.5 * net.customers**3), 20_000 * net.customers) + (800 if net.first_dock else 500 * net.customers)
 
 
 def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from bnp.engine.columns import Batch, Column
 from bnp.kernels.jit import Floats, Ints, Shorts2
 from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, HOME, new_fleet
+from bnp.pricing.groups.annealing.opening import OFFER_FACTS
 from bnp.pricing.groups.annealing.recreate import Scratch
 from bnp.pricing.groups.annealing.reshaping import new_draft
 from bnp.pricing.groups.annealing.search import Cooling, anneal, take_up
@@ -154,7 +155,10 @@ class Annealer:
             changed=np.zeros(groups, dtype=np.int64),
         )
         self._scratch = Scratch(
-            np.zeros(self._arrays.customers), np.zeros(groups + 1, dtype=np.int64), np.zeros(width, dtype=np.int32)
+            sort_keys=np.zeros(self._arrays.customers),
+            tried=np.zeros(groups + 1, dtype=np.int64),
+            backup=np.zeros(width, dtype=np.int32),
+            offers=np.zeros((self.nearby.stations.shape[1] + 2, OFFER_FACTS)),
         )
         best = np.full((groups, width + 2), -1, dtype=np.int32)
         best[: len(old), : old.shape[1]] = old

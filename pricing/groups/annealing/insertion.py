@@ -79,6 +79,7 @@ class Taste(NamedTuple):
     blink: float  # the share of places that is passed over (Christiaens and Vanden Berghe)
     span_price: float  # for each dock that a new sortie passes. None is tried if this is infinite.
     dock_bonus: float  # for a new stop that is a dock, since it makes room for more sorties
+    may_open: bool  # whether a new sortie may bring new stations with it
 
 
 class _Terms(NamedTuple):

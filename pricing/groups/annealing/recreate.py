@@ -6,6 +6,7 @@ from bnp.kernels.jit import Floats, Floats2, Ints, Shorts, step
 from bnp.kernels.primitives import INF, copy_into, uniform
 from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, FAULT, HOME, PEAK, SORTIES, Fleet, overload, survey
 from bnp.pricing.groups.annealing.insertion import BY_TRUCK, NEW_SORTIE, Place, Taste, cheapest_place, put_in
+from bnp.pricing.groups.annealing.opening import Opening, cheapest_opening, open_for
 from bnp.pricing.groups.annealing.reshaping import (
     Draft,
     dock_sorties,
@@ -55,6 +56,7 @@ class Scratch(NamedTuple):
     sort_keys: Floats
     tried: Ints  # groups
     backup: Shorts  # an itinerary
+    offers: Floats2  # of docks
 
 
 @step
@@ -149,6 +151,16 @@ def insert(
                 place = cheapest_place(nets, fleet, row, customer, floor, best.cost, price, taste, search.random)
                 if place.position:
                     best, group = place, tried[k]
+        opening, stations = Opening(best.cost, 0, 0, 0, 0), nearby.stations[customer]
+        for k in range(min(count, search.counts[CHANGED]) if taste.may_open else 0):
+            row = search.row_of[tried[k]]
+            if (
+                2 < fleet.lengths[row] < fleet.tokens.shape[1] - 3
+                and nets.sites[fleet.kinds[row], customer, IS_FLYABLE]
+            ):
+                rival = cheapest_opening(nets, fleet, row, customer, stations, price, scratch.offers, opening)
+                if rival.cost < opening.cost:
+                    opening, group = rival, tried[k]
         if group < 0:
             return INF
         kind, before = fleet.kinds[search.row_of[group]], priced(fleet.totals, search.row_of[group], price)
@@ -159,7 +171,10 @@ def insert(
         row = touch(fleet, search, group)
         length, tokens, fleet.kinds[row] = fleet.lengths[row], fleet.tokens[row], kind
         copy_into(scratch.backup, tokens, length)
-        fleet.lengths[row] = put_in(tokens, length, customer, best)
+        if opening.land_order:
+            fleet.lengths[row] = open_for(scratch.backup, length, customer, opening, tokens)
+        else:
+            fleet.lengths[row] = put_in(tokens, length, customer, best)
         survey(nets, fleet, row)
         if fleet.totals[row, COST] < INF:
             search.group_of[customer] = group
@@ -168,12 +183,14 @@ def insert(
         copy_into(tokens, scratch.backup, length)
         fleet.lengths[row] = length
         survey(nets, fleet, row)
-        if tries:
+        if opening.land_order:
+            taste = Taste(taste.blink, taste.span_price, taste.dock_bonus, False)
+        elif tries:
             floor, tries = best.cost, tries - 1
         elif best.way < NEW_SORTIE:
             return INF
         else:
-            taste = Taste(taste.blink, INF, taste.dock_bonus)
+            taste = Taste(taste.blink, INF, taste.dock_bonus, False)
 
 
 @step

@@ -51,6 +51,7 @@ from bnp.pricing.groups.itinerary import LAND, STOP, role_of, site_of, token
 
 _KIND_ODDS = 0.25
 _NEW_TRUCK_ODDS = 0.02
+_OPENING_ODDS = 0.12
 _SPLIT_SHARE = 0.1
 # Some moves pass over many places, and so reach plans that no order of greedy insertions gives.
 _BLINK = 0.01
@@ -221,7 +222,7 @@ def anneal(
             return is_cramped
 
         # The move is accepted if `room` is above 0 in the end. Tidying is expected to win up to `slack` back.
-        room, slack, taste, eager, new_kind, is_thorough = INF, 0.0, Taste(0.0, 0.0, 0.0), 0, -1, True
+        room, slack, taste, eager, new_kind, is_thorough = INF, 0.0, Taste(0.0, 0.0, 0.0, False), 0, -1, True
         most_spare = max(cooling.most_spare, counts[SPARE_TRUCKS])
         if counts[QUEUED]:
             counts[QUEUED] -= 1
@@ -277,7 +278,8 @@ def anneal(
                 span_price = max(0.0, 2 * uniform(random) - 1) * _SPAN_PRICE * cooling.scale
             if not nets.first_dock:
                 dock_bonus = max(0.0, 1.3 * uniform(random) - 0.3) * _DOCK_BONUS * cooling.scale
-            taste = Taste(blink, span_price, dock_bonus)
+            may_open = has_stations and nets.fly.size > 0 and uniform(random) < _OPENING_ODDS
+            taste = Taste(blink, span_price, dock_bonus, may_open)
             # Customers who may be skipped can pay for a trip together that none pays for alone.
             eager = 1 + below(random, 3) if uniform(random) < 0.3 or new_kind >= 0 else 0
 

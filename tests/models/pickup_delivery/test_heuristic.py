@@ -12,7 +12,7 @@ from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, site_of
 from bnp.pricing.groups.network import build_networks
 from tests.brute_force import optimum
-from tests.random_instances import working_day
+from tests.random_instances import docked, working_day
 
 
 @pytest.mark.parametrize("drones", [True, False])
@@ -25,6 +25,26 @@ def test_it_is_honest_and_mostly_optimal_under_the_rules_of_a_working_day(drones
         assert result.plan is None or result.objective >= best * (1 - 1e-9)
         hits += result.plan is None or result.objective <= best * (1 + 1e-9)
     assert hits >= 47
+
+
+def test_it_is_honest_and_mostly_optimal_where_drones_dock_at_customers_or_hover():
+    hits = 0
+    for seed in range(30):
+        proven, result = (bnp.solve(docked(seed), method=method, threads=1) for method in ("hybrid", "heuristic"))
+        assert (result.plan is None) == (proven.status == "infeasible")
+        assert result.plan is None or result.objective >= proven.bound * (1 - 1e-9)
+        hits += result.plan is None or result.objective <= proven.objective * (1 + 1e-9)
+    assert hits >= 28
+
+
+def test_a_sortie_brings_both_its_stations_onto_the_route():
+    """The truck passes them on the way out and on the way back, and neither is of use alone."""
+    places = {"out": (10, 1), "back": (10, -1), **{f"decoy{k}": (13, 30 + k) for k in range(4)}}
+    sites = [bnp.Site(name, "station", x=x, y=y) for name, (x, y) in places.items()]
+    sites += [bnp.Site("depot", "depot", x=0, y=0), bnp.Site("aside", x=10, y=-9)]
+    sites += [bnp.Site(f"c{y}", x=20, y=y, truck_only=True) for y in (-2, 2)]
+    instance = bnp.Instance(sites, bnp.Truck(count=1), bnp.Drone(endurance=18, cost_per_time=0.01))
+    assert planned(build_networks(instance), 300).objective == pytest.approx(4 * math.hypot(10, 1) + 4 + 0.18)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -92,3 +112,19 @@ def test_any_guide_is_rounded_to_valid_groups(seed):
     served = [customer for column in columns for customer in column.items]
     assert len(served) == len(set(served))
     assert all(column.cost < math.inf for column in columns)
+
+
+def test_many_long_routes_start_in_districts():
+    """Each of three villages fills a truck."""
+    chance, centres = random.Random(0), [(100, 0), (-50, 80), (-50, -80)]
+    sites = [
+        bnp.Site(f"c{x},{y},{k}", x=x + chance.random(), y=y + chance.random(), delivery=1 + k % 4)
+        for x, y in centres
+        for k in range(80)
+    ]
+    nets, run = (
+        build_networks(bnp.Instance([bnp.Site("d", "depot", x=0, y=0), *sites], bnp.Truck(capacity=200))),
+        Run(Budget()),
+    )
+    Heuristic(nets, run, (3, 240)).construct()
+    assert sorted(sorted(group.items) for group in run.best) == np.arange(240).reshape(3, 80).tolist()

@@ -19,7 +19,7 @@ from bnp.pricing.groups.network import build_networks
 from tests.random_instances import docked, hovering, mixed, working_day
 
 FLAG = np.zeros(1, dtype=np.int64)
-HOT = Cooling(300, 30.0, 5.0, 100.0, 1.0, 1e9, 0.05, 2, 99)
+HOT = Cooling(300, 30.0, 5.0, 100.0, 1.0, 1e9, 0.05, 2, 99, fault_step=0.05, rerouting_odds=0.3)
 
 
 def annealed(nets, cooling=HOT):
@@ -51,17 +51,18 @@ def with_customer(net, tokens, customer):
             yield [*before, token(customer, STOP), *after]
         elif net.flyable[customer]:
             yield [*before, token(customer, DROP), *after]
-        if net.flyable[customer] and role_of(before[-1]) == STOP and site_of(before[-1]) >= net.customers:
+        if net.flyable[customer] and role_of(before[-1]) == STOP and site_of(before[-1]) >= net.first_dock:
             for dock in (site_of(entry) for entry in after if role_of(entry) == STOP):
-                if dock >= net.customers:
+                if dock >= net.first_dock:
                     yield [*before, token(customer, DROP), token(dock, LAND), *after]
 
 
-def test_a_place_is_judged_as_the_whole_group_would_be():
+@pytest.mark.parametrize("draw", [working_day, docked])
+def test_a_place_is_judged_as_the_whole_group_would_be(draw):
     """Exactly, where due times are hard and launches take no time. Otherwise the estimate may only be too low."""
     exact = 0
     for seed in range(150):
-        nets = build_networks(working_day(seed))
+        nets = build_networks(draw(seed))
         arrays = stacked(nets)
         fleet = new_fleet(arrays, 1, 32)
         for group in annealed(nets).archived([], 6).columns():
@@ -77,14 +78,16 @@ def test_a_place_is_judged_as_the_whole_group_would_be():
             assert (fleet.totals[0, COST], fleet.totals[0, FAULT]) == (pytest.approx(group.cost), 0)
             for customer in set(range(net.customers)) - set(group.items):
                 least = min(group_column(net, each).cost for each in with_customer(net, tokens, customer))
-                place = cheapest_place(arrays, fleet, 0, customer, -1e6, 1e6, 1e12, Taste(0, 0, 0), random_state(0))
+                place = cheapest_place(
+                    arrays, fleet, 0, customer, -1e6, 1e6, 1e12, Taste(0, 0, 0, False), random_state(0)
+                )
                 assert group.cost + place.cost <= least + 1e-6
-                if place.position and net.late_cost == math.inf and not (net.launch_time or net.wage):
+                if place.position and net.late_cost == math.inf and not (net.launch_time or net.wage or draw is docked):
                     longer = fleet.tokens[0].copy()
                     longer = longer[: put_in(longer, len(tokens), customer, place)].tolist()
                     assert group_column(net, longer).cost == pytest.approx(group.cost + place.cost)
                     exact += 1
-    assert exact > 20
+    assert exact > 20 or draw is docked
 
 
 @pytest.mark.parametrize("capacity", [1, None])
@@ -97,7 +100,7 @@ def test_the_fleet_grows_to_many_trucks_and_to_long_routes(capacity):
     assert annealer.best_cost == pytest.approx(sum(group.cost for group in groups))
 
 
-def busy_day(seed, customers):
+def busy_day(seed, customers, **rules):
     """Large enough for every kind of move."""
     chance = random.Random(seed)
 
@@ -116,16 +119,21 @@ def busy_day(seed, customers):
         bnp.TruckKind("hired", depot="south", capacity=30, fixed_cost=12, start=2),
     ]
     drone = bnp.Drone(
-        per_truck=2, speed=2, capacity=6, endurance=7, cost_per_time=0.2, launch_time=0.2, recovery_time=0.1
+        per_truck=2, speed=2, capacity=6, endurance=7, cost_per_time=0.2, launch_time=0.2, recovery_time=0.1, **rules
     )
     truck, late_cost = bnp.Truck(end=90, wage=0.1), chance.choice([None, 0.5])
     return bnp.Instance([*sites, *map(customer, range(customers))], truck, drone, trucks=kinds, late_cost=late_cost)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_many_moves_lose_no_customer_and_no_truck(seed):
-    nets = build_networks(busy_day(seed, 40))
+@pytest.mark.parametrize("rules", [{}, {"hover": True}, {"docks": "stops"}, {"docks": "stops", "hover": True}])
+@pytest.mark.parametrize("seed", range(4))
+def test_many_moves_lose_no_customer_and_no_truck(seed, rules):
+    nets = build_networks(busy_day(seed, 40, **rules))
     annealer = annealed(nets, HOT._replace(iterations=6000, temperature=2.0, scale=1.0, mean_removed=5))
+    for group in annealer.archived([], 999).columns():
+        stops = [entry for entry in group.detail[1:] if role_of(entry) == STOP]
+        assert len(set(stops)) == len(stops)
+        assert group.cost == pytest.approx(group_column(nets[group.subproblem], group.detail).cost)
     in_use = np.bincount([kind for kind, _ in annealer.plan], minlength=len(nets))
     assert (in_use + annealer._search.spare).tolist() == [net.most_trucks for net in nets]
     groups = annealer.columns(annealer.best)
