@@ -16,6 +16,7 @@ from bnp.pricing.operations.labels import FULL, Labels, keep
 from bnp.pricing.operations.sorties import Sorties
 
 TICKS = 40
+_ADVANCES = (0.0, 0.15, 0.3, 0.5, 1.0)
 
 
 class Prices(NamedTuple):
@@ -97,7 +98,7 @@ def _least_with(prices: Prices, stairs: Stairs, land: int, time: float) -> float
     return float(min(prices.weight * time + stairs.before[land, tick], stairs.after[land, tick + 1]))
 
 
-@step
+@subroutine
 def _lower_tick(prices: Prices, flights: Stairs, relaxed: Relaxation, tick: int) -> bool:
     """One pass of Bellman's equation, which says whether it changed anything."""
     has_changed = False
@@ -131,17 +132,38 @@ def price_sorties(prices: Prices, sorties: Sorties, prizes: Floats, flights: Sta
     _close_stairs(flights)
 
 
-@kernel
 def bound_completions(prices: Prices, flights: Stairs, relaxed: Relaxation) -> None:
-    """Fill `to_go`, which must start at infinity.
+    """Fill `to_go`.
 
     Legs are charged exactly, but the clock is rounded up. That is safe, since a later truck only leaves the drone more
-    free time. The clock stands still in the last tick, where no elementary path needs more passes than there are sites.
+    free time. The clock stands still in the last tick, so a circuit that pays would be driven again and again. A share
+    of the prizes is then taken as an advance, which is safe because a true path collects each of them once at most.
     """
-    for tick in range(TICKS, -1, -1):
-        for _ in range(len(prices.drive) if tick == TICKS else 1):
-            if not _lower_tick(prices, flights, relaxed, tick):
-                break
+    late, gains = relaxed.to_go[TICKS], prices.best_prizes.clip(min=0.0)
+    best = np.full(late.shape, -INF)
+    for share in _ADVANCES:
+        late.fill(INF)
+        has_settled = _bound_late(prices._replace(best_prizes=prices.best_prizes - share * gains), flights, relaxed)
+        best = np.maximum(best, late - share * gains.sum())
+        if has_settled:
+            break
+    late[:] = best
+    _bound_early(prices, flights, relaxed)
+
+
+@kernel
+def _bound_late(prices: Prices, flights: Stairs, relaxed: Relaxation) -> bool:
+    """Says whether it settled. No elementary path needs more passes than there are sites."""
+    for _ in range(len(prices.drive)):
+        if not _lower_tick(prices, flights, relaxed, TICKS):
+            return True
+    return False
+
+
+@kernel
+def _bound_early(prices: Prices, flights: Stairs, relaxed: Relaxation) -> None:
+    for tick in range(TICKS - 1, -1, -1):
+        _lower_tick(prices, flights, relaxed, tick)
 
 
 @step

@@ -267,7 +267,7 @@ def _insert(net: Network, search: PathSearch, taste: _Taste, customer: int) -> N
     for site in search.neighbours[customer]:
         if paths.roles[site] != OUT and seen < _NEARBY:
             seen += 1
-            for side in range(site == len(paths.roles) - 1, 1 + (paths.roles[site] == BOTH and site > 0)):
+            for side in range(int(site == len(paths.roles) - 1), 1 + (paths.roles[site] == BOTH and site > 0)):
                 launch = search.touched[count] = paths.operations[paths.before[TRUCK, site] if side else site]
                 first = 0
                 while search.touched[first] != launch:
