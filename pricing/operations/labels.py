@@ -37,7 +37,7 @@ def first_labels(labels: Labels, capacity: int) -> Labels:
 @subroutine
 def find(labels: Labels, members: int, site: int) -> int:
     """The label, which is made at an infinite time and amount if it is new, or FULL."""
-    mixed = (members ^ members >> 29) * 0x2545F4914F6CDD1D + site * 0x1E3779B97F4A7C15
+    mixed = np.int64(members ^ members >> 29) * 0x2545F4914F6CDD1D + np.int64(site) * 0x1E3779B97F4A7C15
     slot = ((mixed ^ mixed >> 31) * 0x2545F4914F6CDD1D >> 32) & len(labels.slots) - 1
     while labels.slots[slot] < labels.size[0] and labels.homes[labels.slots[slot]] == slot:
         label = labels.slots[slot]

@@ -42,7 +42,7 @@ class Found(NamedTuple):
         return Operation(self.launch, tuple(driven[::-1]), tuple(flown[::-1]), int(self.lands[position]))
 
 
-class _Desk(NamedTuple):
+class _Workspace(NamedTuple):
     """One thread's scratch."""
 
     steps: Labels
@@ -61,45 +61,45 @@ class OperationSearch:
         self.net, self._horizon, self._budget, self._uses = net, min(horizon, 1e300), budget, uses
         self._drive, self._sites = possible_legs(net.drive), len(net.drive)
         self._room = max(1, 2 * budget.memory // 3 // (3 * LABEL_BYTES + SORTIE_BYTES + self._sites))
-        self._desks: queue.SimpleQueue[_Desk] = queue.SimpleQueue()
+        self._workspaces: queue.SimpleQueue[_Workspace] = queue.SimpleQueue()
 
     def prepare(self) -> bool:
         """Says whether the sorties are few enough. It shares the memory among as many threads as they allow."""
-        desk, largest, total = self._new_desk(self._room), 1, 0
+        space, largest, total = self._new_workspace(self._room), 1, 0
         for launch in range(self._sites - 1):
-            if (sorties := self._sorties(launch, desk)) is None:
+            if (sorties := self._sorties(launch, space)) is None:
                 return False
             largest, total = max(largest, len(sorties.sets), len(sorties.step_sites)), total + len(sorties.sets)
             if total > _MOST_SORTIES:
                 return False
         threads = min(self._budget.threads, self._room // largest)
         for _ in range(threads):
-            self._desks.put(self._new_desk(self._room // threads))
+            self._workspaces.put(self._new_workspace(self._room // threads))
         return True
 
     def below(self, rewards: Rewards, limit: float, *, keeps_all: bool) -> tuple[list[Found], bool]:
         """The operations below `limit`, or the best between each two sites, and whether the search was complete."""
-        work = partial(self._search_at_a_desk, rewards, limit, keeps_all)
+        work = partial(self._search_when_free, rewards, limit, keeps_all)
         found, are_complete = zip(*self._budget.map(work, range(self._sites - 1)), strict=True)
         return list(found), all(are_complete) and not self._budget.spent
 
-    def _new_desk(self, room: int) -> _Desk:
+    def _new_workspace(self, room: int) -> _Workspace:
         capacity = min(room, self._sites << self._sites - 2)
         steps, landed, finds = (new_labels(capacity) for _ in range(3))
-        return _Desk(steps, landed, finds, np.zeros((capacity, self._sites), dtype=np.uint8))
+        return _Workspace(steps, landed, finds, np.zeros((capacity, self._sites), dtype=np.uint8))
 
-    def _sorties(self, launch: int, desk: _Desk) -> Sorties | None:
-        return sorties_from(self.net, launch, self._horizon, Scratch(*desk[:3]), self._budget.flag)
+    def _sorties(self, launch: int, space: _Workspace) -> Sorties | None:
+        return sorties_from(self.net, launch, self._horizon, Scratch(*space[:3]), self._budget.flag)
 
-    def _search_at_a_desk(self, rewards: Rewards, limit: float, keeps_all: bool, launch: int) -> tuple[Found, bool]:
-        desk = self._desks.get()
+    def _search_when_free(self, rewards: Rewards, limit: float, keeps_all: bool, launch: int) -> tuple[Found, bool]:
+        space = self._workspaces.get()
         try:
-            return self._search_from(rewards, limit, keeps_all, launch, desk)
+            return self._search_from(rewards, limit, keeps_all, launch, space)
         finally:
-            self._desks.put(desk)
+            self._workspaces.put(space)
 
     def _search_from(
-        self, rewards: Rewards, limit: float, keeps_all: bool, launch: int, whole: _Desk
+        self, rewards: Rewards, limit: float, keeps_all: bool, launch: int, whole: _Workspace
     ) -> tuple[Found, bool]:
         if (sorties := self._sorties(launch, whole)) is None:
             return Found(launch, *_finds(whole, 0)), False
@@ -116,17 +116,17 @@ class OperationSearch:
             tried = prices._replace(
                 best_prizes=by_landing[lands].max(axis=0), landings=np.where(lands, prices.landings, -INF)
             )
-            desk, has_all = self._label_truck(tried, flights, whole)
-            is_complete &= _join(tried, sorties, prizes, desk, keeps_all, self._budget.flag) and has_all
-            finds.append(_finds(desk, desk.finds.size[0]))
+            space, has_all = self._label_truck(tried, flights, whole)
+            is_complete &= _join(tried, sorties, prizes, space, keeps_all, self._budget.flag) and has_all
+            finds.append(_finds(space, space.finds.size[0]))
         parts: Any = map(np.concatenate, zip(*finds, strict=True))
         return Found(launch, *parts), is_complete
 
-    def _label_truck(self, prices: search.Prices, flights: search.Stairs, whole: _Desk) -> tuple[_Desk, bool]:
-        """The part of the desk that has the truck's paths, and whether they are all there."""
+    def _label_truck(self, prices: search.Prices, flights: search.Stairs, whole: _Workspace) -> tuple[_Workspace, bool]:
+        """The part of the workspace that has the truck's paths, and whether they are all there."""
         for neighbours, most in _STAGES:
             capacity, relaxed = int(min(most, len(whole.orders))), search.new_relaxation(prices, neighbours)
-            desk = whole._replace(
+            space = whole._replace(
                 steps=first_labels(whole.steps, capacity), landed=first_labels(whole.landed, capacity)
             )
             if self._uses("completion-bounds"):
@@ -134,24 +134,26 @@ class OperationSearch:
             else:
                 for table in (relaxed.to_go, *flights):
                     table.fill(-_UNBOUNDED)
-            has_all = search.label_truck(prices, flights, relaxed, desk.steps, desk.landed, self._budget.flag)
+            has_all = search.label_truck(prices, flights, relaxed, space.steps, space.landed, self._budget.flag)
             if has_all or self._budget.spent:
                 break
-        return desk, has_all
+        return space, has_all
 
 
-def _finds(desk: _Desk, count: int) -> list[Any]:
-    return [part[:count].copy() for part in (*desk.finds[:4], desk.orders)]
+def _finds(space: _Workspace, count: int) -> list[Any]:
+    return [part[:count].copy() for part in (*space.finds[:4], space.orders)]
 
 
-def _join(prices: search.Prices, sorties: Sorties, prizes: Floats, desk: _Desk, keeps_all: bool, flag: Ints) -> bool:
-    """Fill the desk's finds, and say whether they are all there."""
+def _join(
+    prices: search.Prices, sorties: Sorties, prizes: Floats, space: _Workspace, keeps_all: bool, flag: Ints
+) -> bool:
+    """Fill the workspace's finds, and say whether they are all there."""
     sites, kept = len(prices.drive), np.empty(len(prizes), dtype=np.int64)
-    kept = kept[: search.sift_sorties(prices, sorties, prizes, desk.landed, search.new_stairs(sites), kept)]
+    kept = kept[: search.sift_sorties(prices, sorties, prizes, space.landed, search.new_stairs(sites), kept)]
     kept = kept[np.lexsort((-prizes[kept], sorties.lands[kept]))]
     firsts = np.searchsorted(sorties.lands[kept], np.arange(sites + 1))
-    finds = search.Finds(desk.finds, desk.orders, np.empty(sites), keeps_all)
-    return search.join(prices, sorties.take(kept), prizes[kept], firsts, desk.steps, desk.landed, finds, flag)
+    finds = search.Finds(space.finds, space.orders, np.empty(sites), keeps_all)
+    return search.join(prices, sorties.take(kept), prizes[kept], firsts, space.steps, space.landed, finds, flag)
 
 
 def _alike(prizes: Floats2, enough: float) -> Flags2:

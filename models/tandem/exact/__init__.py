@@ -1,1 +1,1 @@
-"""The `proof`: column generation for a bound, and then `chaining` of the operations within its gap."""
+"""`one_tree` and `relaxation` bound the makespan, and `proof` ends with `chaining` within the gap."""

@@ -43,7 +43,7 @@ class PathSearch(NamedTuple):
     from_site: Floats2
 
 
-class _Taste(NamedTuple):
+class _Weights(NamedTuple):
     """Insertion counts only part of the slower vehicle's time, so that the other's is not spent as if it were free."""
 
     slower: float
@@ -186,18 +186,18 @@ def _reverse_between(net: Network, search: PathSearch, one: int, other: int) -> 
 
 
 @step
-def _blend(taste: _Taste, driving: float, flying: float) -> float:
-    return taste.slower * max(driving, flying) + taste.truck * driving + taste.drone * flying
+def _blend(weights: _Weights, driving: float, flying: float) -> float:
+    return weights.slower * max(driving, flying) + weights.truck * driving + weights.drone * flying
 
 
 @step
-def _score(net: Network, taste: _Taste, driving: float, flying: float, drops: float) -> float:
+def _score(net: Network, weights: _Weights, driving: float, flying: float, drops: float) -> float:
     if not drops:
         return driving
-    overtime = taste.penalty * max(0.0, flying - net.endurance)
+    overtime = weights.penalty * max(0.0, flying - net.endurance)
     # Driving that no more flying could match counts in full.
     matched = min(driving, flying if drops >= net.max_drops else max(flying, net.endurance))
-    return _blend(taste, matched, flying) + driving - matched + overtime
+    return _blend(weights, matched, flying) + driving - matched + overtime
 
 
 @step
@@ -218,7 +218,9 @@ def _try_legs(net: Network, search: PathSearch, vehicle: int, launch: int, custo
 
 
 @step
-def _best_place(net: Network, search: PathSearch, taste: _Taste, launch: int, customer: int) -> tuple[float, int, int]:
+def _best_place(
+    net: Network, search: PathSearch, weights: _Weights, launch: int, customer: int
+) -> tuple[float, int, int]:
     """The least rise in score in one operation, and the sites that the customer would follow, or -1, on each path."""
     totals = search.trial.totals
     driving, flying, load, drops = (
@@ -231,12 +233,12 @@ def _best_place(net: Network, search: PathSearch, taste: _Taste, launch: int, cu
     driven_legs, driven = _try_legs(net, search, TRUCK, launch, customer)
     flown_legs, flown = _try_legs(net, search, DRONE, launch, customer)
     least, places = (
-        _score(net, taste, to_site[TRUCK, driven] + from_site[TRUCK, driven], flying, drops),
+        _score(net, weights, to_site[TRUCK, driven] + from_site[TRUCK, driven], flying, drops),
         (driven, -1),
     )
     if net.flyable[customer] and drops < net.max_drops and load + net.delivery[customer] <= net.capacity:
         longer = to_site[DRONE, flown] + net.service[customer] + from_site[DRONE, flown]
-        by_drone = _score(net, taste, driving, longer, drops + 1)
+        by_drone = _score(net, weights, driving, longer, drops + 1)
         if by_drone < least:
             least, places = by_drone, (-1, flown)
     # Where the drone rides, a meeting costs the same as passing, and offers more to later customers.
@@ -249,19 +251,19 @@ def _best_place(net: Network, search: PathSearch, taste: _Taste, launch: int, cu
             to_site[TRUCK, one] + from_site[TRUCK, one],
             to_site[DRONE, other] + from_site[DRONE, other],
         )
-        if drops > 2 and _blend(taste, longer_drive, longer_flight) > least:
+        if drops > 2 and _blend(weights, longer_drive, longer_flight) > least:
             continue
-        score = _score(net, taste, to_site[TRUCK, one], to_site[DRONE, other], float(other))
-        score += _score(net, taste, from_site[TRUCK, one], from_site[DRONE, other], drops - other)
+        score = _score(net, weights, to_site[TRUCK, one], to_site[DRONE, other], float(other))
+        score += _score(net, weights, from_site[TRUCK, one], from_site[DRONE, other], drops - other)
         if score < least:
             least, places = score, (one, other)
     truck_tail = search.tails[TRUCK, places[0]] if places[0] >= 0 else -1
     drone_tail = search.tails[DRONE, places[1]] if places[1] >= 0 else -1
-    return least - _score(net, taste, driving, flying, drops), truck_tail, drone_tail
+    return least - _score(net, weights, driving, flying, drops), truck_tail, drone_tail
 
 
 @step
-def _insert(net: Network, search: PathSearch, taste: _Taste, customer: int) -> None:
+def _insert(net: Network, search: PathSearch, weights: _Weights, customer: int) -> None:
     """Only the operations at the customer's nearest neighbours are tried."""
     paths, count, seen = search.trial, 0, 0
     for site in search.neighbours[customer]:
@@ -277,7 +279,7 @@ def _insert(net: Network, search: PathSearch, taste: _Taste, customer: int) -> N
         search.touched[0], count = 0, 1
     least, chosen, tails = INF, 0, (0, -1)
     for launch in search.touched[:count]:
-        rise, truck_tail, drone_tail = _best_place(net, search, taste, launch, customer)
+        rise, truck_tail, drone_tail = _best_place(net, search, weights, launch, customer)
         if rise < least:
             least, chosen, tails = rise, launch, (truck_tail, drone_tail)
     for vehicle in range(2):
@@ -316,11 +318,11 @@ def anneal(net: Network, search: PathSearch, iterations: int, temperature: float
                 continue
         count = _mend(net, search, _ruin(search, seed, size))
         slower, truck = uniform(random), 0.2 + 0.6 * uniform(random)
-        taste = _Taste(slower, (1 - slower) * truck, (1 - slower) * (1 - truck), search.penalty[0])
+        weights = _Weights(slower, (1 - slower) * truck, (1 - slower) * (1 - truck), search.penalty[0])
         for left in range(count, 0, -1):
             slot = below(random, left)
             customer, search.absent[slot] = search.absent[slot], search.absent[left - 1]
-            _insert(net, search, taste, customer)
+            _insert(net, search, weights, customer)
         _total(net, paths)
         if not paths.cost[1] and paths.cost[0] < search.best.cost[0]:
             _copy(search.best, paths)

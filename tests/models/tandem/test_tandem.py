@@ -1,5 +1,9 @@
 import math
+import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -97,3 +101,21 @@ def test_a_broken_rule_is_named(road, stops, sortie, message):
 def test_past_its_reach_the_default_gives_a_plan_and_a_bound():
     result = bnp.solve(bnp.generate(problem="tandem", customers=70), time_limit=1)
     assert result.status == "feasible" and 0.5 * result.objective < result.bound < result.objective
+
+
+def test_the_kernels_also_run_as_plain_python():
+    """Which checks every index against its array's bounds."""
+    program = """
+import bnp
+from bnp.models.tandem.exact import relaxation
+from bnp.pricing.operations import local_search
+from tests.models.tandem.test_tandem_bounds import loosened_bound
+from tests.tandem_cases import optimum
+relaxation._COARSE_TICKS, relaxation._FINE_TICKS, relaxation._MOST_ROUNDS, local_search._FEWEST_RUNS = 3, 5, 2, 0
+instance = bnp.generate(problem="tandem", customers=3, seed=1)
+result = bnp.solve(instance, method="labelling", threads=1)
+assert result.status == "optimal" and abs(result.objective - optimum(instance)) < 1e-6
+assert loosened_bound(instance) <= result.objective
+"""
+    root = Path(__file__).parents[3]
+    subprocess.run([sys.executable, "-c", program], cwd=root, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)

@@ -9,9 +9,9 @@ import bnp
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Duals, Request
-from bnp.pricing.operations import listing
+from bnp.pricing.operations import listing, search
 from bnp.pricing.operations.listing import OperationSearch
-from bnp.pricing.operations.network import build_network, column_of
+from bnp.pricing.operations.network import build_network, column_of, possible_legs
 from bnp.pricing.operations.pricer import OperationPricer, Pricing
 from bnp.pricing.operations.rows import ReachCut, flow_rows, rewards_of
 from tests.tandem_cases import every_operation, paired
@@ -24,18 +24,18 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
     end = len(net.drive) - 1
     batch = Batch.of(every_operation(net))
     request = random_request(chance, end, seed % 5 == 4)
-    reduced, search = (
+    reduced, exact = (
         request.duals.reduced_costs(batch),
         OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
     )
-    assert search.prepare()
-    assert OperationPricer(Pricing(search, 0, ()), is_quick=False).price(request).bound == pytest.approx(
+    assert exact.prepare()
+    assert OperationPricer(Pricing(exact, 0, ()), is_quick=False).price(request).bound == pytest.approx(
         min(reduced.min(), 0), abs=1e-8
     )
     limit = reduced.min() + 6.001
     listed = [
         column_of(net, each.operation(k))
-        for each in search.below(rewards_of(request.duals), limit, keeps_all=True)[0]
+        for each in exact.below(rewards_of(request.duals), limit, keeps_all=True)[0]
         for k in range(len(each.sets))
     ]
     keys = [
@@ -76,9 +76,22 @@ def test_longer_memories_and_groups_of_landings_change_no_result(seed, monkeypat
         monkeypatch.setattr(listing, "_STAGES", stages)
         monkeypatch.setattr(listing, "_MOST_GROUPS", groups)
         monkeypatch.setattr(listing, "_ALIKE", 0.0)
-        search = OperationSearch(net, math.inf, Budget(), lambda _, groups=groups: groups > 1)
-        assert search.prepare()
-        listed, is_complete = search.below(rewards, 0.0, keeps_all=True)
+        exact = OperationSearch(net, math.inf, Budget(), lambda _, groups=groups: groups > 1)
+        assert exact.prepare()
+        listed, is_complete = exact.below(rewards, 0.0, keeps_all=True)
         assert is_complete
         found.append(np.sort(np.concatenate([each.reduced_costs for each in listed])))
     assert len(found[0]) and found[0] == pytest.approx(found[1])
+
+
+def test_a_circuit_that_pays_does_not_sink_the_completion_bound():
+    """The customers are a step apart, and each is worth eight steps."""
+    sites = [bnp.Site("depot", "depot", x=0, y=0), *(bnp.Site(f"c{k}", x=100 + k % 3, y=k // 3) for k in range(9))]
+    net = build_network(bnp.Instance(sites, bnp.Truck(), problem="tandem"))
+    prizes, flights = np.pad(np.full(9, 8.0), 1), search.new_stairs(11)
+    flights.before[:] = 0.0
+    prices = search.Prices(0, possible_legs(net.drive), 1.0, 1.0, np.tile(prizes, (11, 1)), prizes, np.zeros(11), 0.0)
+    relaxed = search.new_relaxation(prices, 2)
+    search.bound_completions(prices, flights, relaxed)
+    # From the first customer, the best path takes 7 steps for 7 prizes and one more to land.
+    assert -72 <= relaxed.to_go[search.TICKS, 1, 0] <= 8 - 7 * 8
