@@ -24,7 +24,13 @@ class Certificate(NamedTuple):
 
 
 class ElementaryPricer:
-    """`usual_count` is about the number of operations in a plan. `certificate` is the best so far."""
+    """`usual_count` is about the number of operations in a plan.
+
+    Attributes
+    ----------
+    certificate, covers
+        The best so far, and the customers' duals in the latest round.
+    """
 
     smoothing = 0.0
 
@@ -32,10 +38,11 @@ class ElementaryPricer:
         customers = len(pricing.net.drive) - 2
         self._pricing, self._usual_count, self._uses_quick = pricing, usual_count, uses_quick
         self._graph = MeetingGraph(customers, customers)
-        self.uppers = self._graph.uppers
+        self.uppers, self.covers = self._graph.uppers, np.zeros(customers)
         self.certificate: Certificate | None = None
 
     def price(self, asked: Asked) -> Priced:
+        self.covers = asked.earnings.covers
         rewards, is_quick = self._rewards(asked), self._uses_quick and not asked.effort
         operations, lowests, is_exact = self._pricing.cheapest(rewards, 0.0, asked.budget, is_quick=is_quick)
         if is_exact:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.interior import InteriorLp
+from bnp.engine.protocol import Duals
 from bnp.engine.run import Run
 from bnp.models.shared.relaxation.master import Branch, Master, Patience, Setting
 from bnp.pricing.arcs.cuts import Cuts
@@ -16,7 +17,7 @@ from bnp.pricing.operations.network import Network, possible_legs
 from bnp.pricing.operations.pricer import Pricing
 from bnp.pricing.operations.separation import elementary_cuts, loosened_cuts
 
-# Past this, minutes of the LP do not reach the bound of the 1-trees. A site's number must also fit in a byte.
+# Pricing grows with the cube of the sites, and a site's number must fit in a byte.
 MOST_SITES = 202
 # A coarse clock finds the cuts and the duals quickly, and a fine one then loses less to rounding.
 _COARSE_TICKS, _FINE_TICKS = 96, 512
@@ -60,16 +61,17 @@ def certify_by_operations(pricing: Pricing, run: Run) -> Certificate | None:
     pricer = ElementaryPricer(pricing, len(run.best or ()), run.uses("cheap-pricing"))
     master = _new_master(pricing.net, pricer, len(pricing.net.drive) - 1, elementary_cuts, run)
     for _ in range(_MOST_ROUNDS):
-        cuts, before = run.statistics.cuts, master.value
-        if not master.iterate(run.budget, _TRUE):
+        cuts, columns, before = run.statistics.cuts, run.statistics.columns, master.value
+        goes_on = master.iterate(run.budget, _TRUE)
+        run.raise_bound(master.bound)
+        run.end_round(Duals(pricer.covers), master.value, run.statistics.columns - columns, 0)
+        if not goes_on:
             master.prove_centre(1, run.budget)
             break
-        run.raise_bound(master.bound)
         # The first rounds' values are too rough to trust one alone.
         is_settled = cuts == run.statistics.cuts and abs(master.value - before) <= _SOLVED * run.objective
-        if (
-            min(master.value, run.objective) if is_settled else run.objective
-        ) - master.bound <= _SOLVED * run.objective:
+        highest = min(master.value, run.objective) if is_settled else run.objective
+        if highest - master.bound <= _SOLVED * run.objective:
             break
     run.raise_bound(master.bound)
     run.statistics.root_bound = max(0.0, min(master.bound, run.objective))

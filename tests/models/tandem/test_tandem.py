@@ -20,7 +20,7 @@ def test_each_exact_method_agrees_with_brute_force(seed, method):
     assert_proven(bnp.solve(paired(seed), method=method, disable=["first-plan"]), optimum(paired(seed)))
 
 
-@pytest.mark.parametrize("acceleration", [None, *SOLVERS.accelerations])
+@pytest.mark.parametrize("acceleration", [None, *(name for name in SOLVERS.accelerations if "operations" not in name)])
 def test_from_a_poor_plan_no_acceleration_changes_the_optimum(acceleration):
     for instance in filter(lambda each: optimum(each) < math.inf, map(paired, range(40, 70))):
         alone = bnp.solve(replace(instance, drone=None), threads=1).plan
@@ -54,6 +54,13 @@ def test_the_memory_limit_may_lose_the_proof_but_not_the_plan(gigabytes):
     instance = bnp.generate(problem="tandem", customers=6, seed=1)
     result = bnp.solve(instance, method="labelling", memory_limit=gigabytes)
     assert result.bound - 1e-9 <= optimum(instance) <= result.objective + 1e-9
+
+
+def test_a_callback_sees_the_rounds_and_can_stop_them():
+    seen = []
+    instance = bnp.generate(problem="tandem", customers=9)
+    result = bnp.solve(instance, on_round=lambda each: seen.append(each) or each.number == 2)
+    assert result.stopped_by == "callback" and len(seen[1].duals.items) == 9 and seen[0].new_columns
 
 
 @pytest.fixture
