@@ -49,11 +49,14 @@ def finding(result: bnp.Result, value: float, is_proven: bool) -> str:
     return ", ".join(["improved"] * is_better + ["first proof"] * is_first)
 
 
+def _finding_on(name: str, result: bnp.Result) -> str:
+    return finding(result, PAPER[name]["value"] or 0, PAPER[name]["proof s"] is not None)
+
+
 def _instance(study: Study, name: str) -> bnp.Instance:
     if study.data is None:
-        return bnp.generate(
-            customers=int(PAPER[name]["customers"] or 0), area="sacramento", seed=list(PAPER).index(name)
-        )
+        customers, seed = int(PAPER[name]["customers"] or 0), list(PAPER).index(name)
+        return bnp.generate(customers=customers, area="sacramento", seed=seed)
     return bnp.read(study.files(f"{name}.txt")[0])
 
 
@@ -83,10 +86,10 @@ def reproduce(study: Study, size: Size) -> None:
     for name, start in starts.items():
         limit = study.time_limit
         results[name] = bnp.solve(instances[name], method=size.method, time_limit=limit, initial=start, threads=1)
-    rows = {name: _row(study, name, results[name]) for name in names}
-    for name, row in rows.items():
-        if "improved" in str(row.get("finding")):
+    for name in names if study.data else ():
+        if "improved" in _finding_on(name, results[name]):
             _keep(results[name], size.keep or study.runs.parent / "improved")
+    rows = {name: _row(study, name, results[name]) for name in names}
     caption = (
         "Their value is the optimum up to 12 customers, and beyond that the best of ten five-minute searches. `kept` "
         "is the plan in `scripts/plans/sacramento`, checked anew. A truck's 2 minutes of service are our assumption."
@@ -105,10 +108,7 @@ def _row(study: Study, name: str, result: bnp.Result) -> Row:
         return row
     value, proof, kept = PAPER[name]["value"] or 0, PAPER[name]["proof s"], _stored(result.instance, KEPT)
     row |= {"paper": decimals(value), "paper proof s": proof, "over paper %": percent_over(result.objective, value)}
-    return row | {
-        "kept": decimals(kept.objective if kept else None),
-        "finding": finding(result, value, proof is not None),
-    }
+    return row | {"kept": decimals(kept.objective if kept else None), "finding": _finding_on(name, result)}
 
 
 def _by_size(study: Study, results: Mapping[str, bnp.Result], rows: Mapping[str, Row]) -> None:
