@@ -2,7 +2,8 @@
 
 A label is the beginning of a group. Labels are compared only at the same site and with the same promises. One
 dominates another if it remembers no more sites and none of its facts is higher. That is safe because every way to
-finish the other is then open to it, with no later clock and no more load aboard, on any times.
+finish the other is then open to it, with no later clock and no more load aboard, on any times. A label that has served
+nobody may not go home, so it dominates none that has.
 
 Where drones hover, a later launch may have to be put off, which changes the past. The rule is then safe only for the
 relaxation that labels follow, and for true groups if the better label has no drone aloft and has put off no launch.
@@ -99,6 +100,8 @@ def _is_rival(labels: Labels, one: int, other: int) -> bool:
 @step
 def _dominates(labels: Labels, one: int, other: int) -> bool:
     if labels.facts[one, REDUCED] > labels.facts[other, REDUCED] + labels.margin:
+        return False
+    if labels.facts[other, USED] and not labels.facts[one, USED]:
         return False
     for fact in labels.compared:
         if labels.facts[one, fact] > labels.facts[other, fact]:
