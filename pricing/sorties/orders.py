@@ -13,7 +13,7 @@ from bnp.kernels.primitives import INF, copy_into, fill, is_raised
 from bnp.pricing.groups.network import Network
 from bnp.pricing.sorties.table import Sorties, Tours, dock_pair, new_tours, solve_tours
 
-_CAPACITY = 400_000
+_CAPACITY, _MOST_PER_FLIGHT = 400_000, 8
 # The cache is emptied between schedules when less room than this is left.
 _RESERVE = 100_000
 
@@ -36,17 +36,19 @@ class Orders(NamedTuple):
     waited: Floats  # scratch, by position in the sortie: the waits until then
 
 
-def new_orders(sorties: Sorties) -> Orders:
+def new_orders(sorties: Sorties, memory: int = 0) -> Orders:
+    """It has room for more than the usual number of orders if they fit in `memory`."""
     drops = sorties.members.shape[1]
+    capacity = max(_CAPACITY, min(memory // (32 + 12 * drops), _MOST_PER_FLIGHT * sorties.flights.size))
     return Orders(
         first=np.zeros(sorties.flights.shape, dtype=np.int32),
         used=np.ones(1, dtype=np.int64),
-        ends=np.zeros(_CAPACITY, dtype=np.int64),
-        flights=np.zeros(_CAPACITY),
-        waits=np.zeros(_CAPACITY),
-        overdue=np.zeros(_CAPACITY),
-        customers=np.zeros((_CAPACITY, drops), dtype=np.int32),
-        deadlines=np.zeros((_CAPACITY, drops)),
+        ends=np.zeros(capacity, dtype=np.int64),
+        flights=np.zeros(capacity),
+        waits=np.zeros(capacity),
+        overdue=np.zeros(capacity),
+        customers=np.zeros((capacity, drops), dtype=np.int32),
+        deadlines=np.zeros((capacity, drops)),
         tours=new_tours(drops),
         path=np.zeros(drops + 1, dtype=np.int64),
         flown=np.zeros(drops + 1),
@@ -57,7 +59,7 @@ def new_orders(sorties: Sorties) -> Orders:
 
 @step
 def make_room(orders: Orders) -> None:
-    if orders.used[0] > _CAPACITY - _RESERVE:
+    if orders.used[0] > len(orders.ends) - _RESERVE:
         orders.used[0] = 1
         for sortie in range(len(orders.first)):
             fill(orders.first[sortie], 0)
@@ -159,7 +161,7 @@ def _find_orders(
             continue
         if served >> position & 1:
             continue
-        if end >= _CAPACITY - 1 or is_raised(flag):
+        if end >= len(orders.ends) - 1 or is_raised(flag):
             return 0
         customer = tours.members[position]
         leg = net.fly[tours.members[path[depth - 1]] if depth else launch, customer]

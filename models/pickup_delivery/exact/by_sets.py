@@ -21,7 +21,7 @@ from bnp.pricing.groups.sets.costs import SetCosts, can_cost_sets
 from bnp.pricing.groups.sets.fleet import Fleet, TooLargeError
 
 # Sets are searched this many times as long as it then takes to find which are still wanted.
-_SEARCH_SHARE = 4.0
+_SEARCH_SHARE = 3.0
 _SETS_AT_A_TIME = 2000
 # Bounds from wages alone rule out sets if they explain the best plan but for this share of a day's wage.
 _WAGE_SHARE = 0.7

@@ -41,8 +41,8 @@ _GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 # The same for the heuristic, if its last turn found a better plan and if not.
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
 # The sets' turn over the rest of its round, where they lead and where not. They lead up to this many customers, whose
-# tables take no time, and where waiting is paid, which the other searches' bounds do not see.
-_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 2.0, 16
+# tables take no time, where waiting is paid, which the other searches do not see, and once their bound is the best.
+_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 4.0, 16
 
 
 class _Groups:
@@ -114,6 +114,7 @@ def by_turns(start: Start, run: Run) -> None:
             sets.solve(max(seconds, time.monotonic() - started) * (_SETS_LEADING if sets_lead else _SETS_BESIDE))
             if run.proven or run.budget.spent:
                 return
+            sets_lead |= sets.bound >= run.bound
             sets = None if sets.is_finished else sets
         seconds *= _GROWTH
 

@@ -44,7 +44,7 @@ class SetCosts:
     """
 
     def __init__(self, prep: Preprocessed, budget: Budget) -> None:
-        net, self._prep, self._budget, self._searches = prep.net, prep, budget, [new_search(prep, budget.flag)]
+        net, self._prep, self._budget, self._searches = prep.net, prep, budget, [new_search(prep, budget)]
         wages = by_set(times_cost(net.wage, prep.earliest_homes[: net.customers]), np.maximum)
         self.net, self.bounds = net, np.where(fitting(net), (net.fixed_cost + wages) * (1 - MARGIN), np.inf)
         self.bounds[0] = np.inf
@@ -95,7 +95,7 @@ class SetCosts:
         labels = min(self._most_labels, _FIRST_LABELS * _GROWTH**effort)
         threads = min(self._budget.threads, _MOST_THREADS, len(sets), max(1, self._most_labels // max(1, labels)))
         while len(self._searches) < threads:
-            self._searches.append(with_own_scratch(self._searches[0]))
+            self._searches.append(with_own_scratch(self._searches[0], self._budget))
         are_done = np.zeros(len(sets), dtype=np.bool_)
 
         def search_share(thread: int) -> None:

@@ -162,10 +162,20 @@ def _fly(net: Network, search: Search, table: Completions, labels: Labels, label
     facts, links, orders, size = labels.facts[label], labels.links[label], search.orders, search.sorties.sizes[sortie]
     site, launch = field(links[STOP], 0), net.customers + field(links[LAUNCHES], drone) - 1
     landed, launched = max(0, field(links[STOP], 1) - _MAY_LEAVE), facts[AWAY + 2 * drone]
-    delivered = service = 0.0
+    delivered = service = late = 0.0
     for position in range(size):
         customer = search.sorties.members[sortie, position]
         delivered, service = delivered + net.delivery[customer], service + net.drone_service[customer]
+        late += max(0.0, launched + search.overdue_flown[launch, customer])
+    # Orders are dear to find, so the sortie is first judged by its shortest flight.
+    flight, left = (
+        search.sorties.flights[sortie, dock_pair(net, launch, site)],
+        links[LEFT] ^ search.landings.sets[sortie],
+    )
+    column, clock = column_of(net, site, fields(links[LAUNCHES]) - 1), max(facts[CLOCK], launched + flight + service)
+    cost = net.fly_cost * flight + (net.late_cost * late if late else 0.0)
+    if cost + least_rest(table, table.slots[left], column, clock, search.state[SIZE]) > _room(search, labels, label):
+        return
     first = _orders_of(net, search, sortie, launch, site)
     for order in range(first, orders.ends[first] if first else 0):
         draft = draft_from(labels, label, site, _MAY_LEAVE + (landed + 1 if net.recovery_time else 0))
@@ -173,7 +183,7 @@ def _fly(net: Network, search: Search, table: Completions, labels: Labels, label
         arrival = landing_time(orders, order, launched, service) + landed * net.recovery_time
         labels.facts[draft, CLOCK] = max(facts[CLOCK], arrival) + net.recovery_time
         labels.facts[draft, COST] += order_cost(net, orders, order, size, launched)
-        labels.links[draft, LEFT] ^= search.landings.sets[sortie]
+        labels.links[draft, LEFT] = left
         labels.links[draft, FLIGHT] = (sortie << _ORDER_BITS | order - first) << FIELD | launch
         if _take_aboard(labels, draft, drone, delivered):
             _offer(net, search, table, labels)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.engine.budget import Budget
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints, Singles2, step
 from bnp.kernels.primitives import lowest_bit
 from bnp.pricing.groups.network import Network
@@ -38,7 +39,7 @@ class Search(NamedTuple):
     flag: Ints
 
 
-def new_search(prep: Preprocessed, flag: Ints) -> Search:
+def new_search(prep: Preprocessed, budget: Budget) -> Search:
     net, landings = prep.net, new_landings(prep)
     sites, count = net.depot + 1, net.customers
     finishes, flown = prep.shortest_drive + net.service, np.full((sites, sites), np.inf)
@@ -57,20 +58,27 @@ def new_search(prep: Preprocessed, flag: Ints) -> Search:
         sorties=prep.sorties,
         flights=np.ascontiguousarray(prep.charged_flights.T),
         landings=landings,
-        orders=new_orders(prep.sorties),
+        orders=_new_orders(prep.sorties, budget),
         homes=prep.earliest_homes,
         overdue=finishes.clip(max=1e299) - due,
         overdue_flown=flown.clip(max=1e299) - due,
         may_idle=may_idle,
         numbers=np.zeros(WAGES + 1),
         state=np.zeros(HAS_LOADS + 1, dtype=np.int64),
-        flag=flag,
+        flag=budget.flag,
     )
 
 
-def with_own_scratch(search: Search) -> Search:
+def _new_orders(sorties: Sorties, budget: Budget) -> Orders:
+    """Set after set asks for the same orders, so their cache is large."""
+    return new_orders(sorties, budget.memory // 5 // max(2, budget.threads))
+
+
+def with_own_scratch(search: Search, budget: Budget) -> Search:
     """For another thread."""
-    return search._replace(orders=new_orders(search.sorties), numbers=search.numbers.copy(), state=search.state.copy())
+    return search._replace(
+        orders=_new_orders(search.sorties, budget), numbers=search.numbers.copy(), state=search.state.copy()
+    )
 
 
 @step
