@@ -1,15 +1,25 @@
 """Extends labels in the order of the levels that they use: by a leg, by a sortie, or home.
 
-The clock and the loads follow `itinerary.group_cost` step by step. What a label remembers decides which sites it may
-meet again, so the same search prices loosened groups and lists true groups.
+What a label remembers decides which sites it may meet again, so the same search prices loosened groups and lists true
+groups.
 """
 
 from typing import NamedTuple
 
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2, kernel, step, subroutine
-from bnp.kernels.primitives import INF, contains, fill, include, is_raised, is_subset, lowest_bit, overlap, unite
+from bnp.kernels.primitives import INF, contains, fill, is_raised, is_subset, lowest_bit, overlap, unite
 from bnp.pricing.groups.network import Network, late_charge
-from bnp.pricing.groups.promises.hovering import can_keep_promises, pass_time, put_off, recover, take_off
+from bnp.pricing.groups.promises.drafting import (
+    add_promise,
+    all_pickups,
+    drive_to,
+    finish_service,
+    is_promised,
+    is_served_on_leaving,
+    land_drones,
+    leaving_time,
+)
+from bnp.pricing.groups.promises.hovering import can_keep_promises, pass_time, put_off, take_off
 from bnp.pricing.groups.promises.labels import (
     ABOARD,
     BUSY,
@@ -67,31 +77,11 @@ class Search(NamedTuple):
 
 
 @step
-def _pickups(net: Network, facts: Floats) -> float:
-    """Aboard or on their way."""
-    total = facts[ABOARD]
-    for slot in range(net.drones):
-        total += facts[FLYING + 2 * slot + 1]
-    return float(total)
-
-
-@step
-def _is_served_on_leaving(net: Network, site: int) -> bool:
-    """A customer that is a dock is served after the launches, so a label there has its clock at those."""
-    return net.first_dock <= site < net.customers
-
-
-@step
-def _leaves(net: Network, site: int, clock: float) -> float:
-    return float(max(clock, net.ready[site]) + net.service[site]) if _is_served_on_leaving(net, site) else clock
-
-
-@step
 def _levels_left(net: Network, moves: Moves, search: Search, facts: Floats) -> int:
     levels = moves.levels
     left, room = (
         len(levels.slots) - 1 - int(facts[USED]),
-        search.capacity - (_pickups(net, facts) if levels.is_pickup else facts[PEAK]),
+        search.capacity - (all_pickups(net, facts) if levels.is_pickup else facts[PEAK]),
     )
     return left if levels.are_sets else min(left, int(room * levels.per_unit + 1e-6) + levels.spare)
 
@@ -117,8 +107,8 @@ def _so_far(net: Network, moves: Moves, labels: Labels, label: int) -> float:
                 total, sites = total + by_site[64 * word + lowest_bit(sites)], sites & sites - 1
         lift = max(lift, total)
     site = labels.links[label, SITE]
-    leaves = _leaves(net, site, labels.facts[label, CLOCK])
-    late = late_charge(net, site, leaves) if _is_served_on_leaving(net, site) else 0.0
+    leaves = leaving_time(net, site, labels.facts[label, CLOCK])
+    late = late_charge(net, site, leaves) if is_served_on_leaving(net, site) else 0.0
     return float(labels.facts[label, REDUCED] + late + net.wage * leaves + lift)
 
 
@@ -133,7 +123,7 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
     """Keep the draft if it can still become a wanted group."""
     draft = labels.made[0]
     facts, site, promises = labels.facts[draft], labels.links[draft, SITE], labels.promises[draft]
-    if max(facts[PEAK], _pickups(net, facts)) > search.capacity or facts[COST] == INF:
+    if max(facts[PEAK], all_pickups(net, facts)) > search.capacity or facts[COST] == INF:
         return
     for word in range(labels.memory.shape[1]):
         labels.memory[draft, word] &= search.remembered[site, word]
@@ -145,7 +135,7 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
     estimate = facts[ESTIMATE] = _so_far(net, moves, labels, draft) + _rest(bounds, promises)
     if estimate > _ceiling(search, int(facts[USED])):
         return
-    leaves, stay = _leaves(net, site, facts[CLOCK]), net.service[site] * _is_served_on_leaving(net, site)
+    leaves, stay = leaving_time(net, site, facts[CLOCK]), net.service[site] * is_served_on_leaving(net, site)
     if (leaves + search.shortest[site, net.depot]) * (1 - 1e-12) > net.shift:
         return
     if net.hover and not can_keep_promises(net, facts, promises, site, stay, search.shortest):
@@ -163,56 +153,14 @@ def _offer(net: Network, moves: Moves, search: Search, labels: Labels) -> None:
 
 
 @step
-def _land(net: Network, labels: Labels, draft: int, dock: int) -> int:
-    """Wait for the drones that land at this dock and recover them. Returns how many there were."""
-    facts, promises, kept = labels.facts[draft], labels.promises[draft], 0
-    labels.promises[draft], aloft = 0, count_of(promises)
-    for slot in range(aloft):
-        arrival, pickups = facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1]
-        facts[FLYING + 2 * slot] = facts[FLYING + 2 * slot + 1] = 0.0
-        if promise_at(promises, slot) == dock:
-            facts[CLOCK], facts[ABOARD] = max(facts[CLOCK], arrival), facts[ABOARD] + pickups
-        else:
-            labels.promises[draft] |= promise_at(promises, slot) + 1 << PROMISE_BITS * kept
-            facts[FLYING + 2 * kept], facts[FLYING + 2 * kept + 1], kept = arrival, pickups, kept + 1
-    facts[CLOCK] += (aloft - kept) * net.recovery_time
-    if net.hover and kept < aloft:
-        recover(net, facts, promises, dock, aloft - kept)
-    return aloft - kept
-
-
-@step
-def _finish_service(net: Network, facts: Floats, promises: int, customer: int) -> None:
-    facts[CLOCK] = max(facts[CLOCK], net.ready[customer]) + net.service[customer]
-    late = late_charge(net, customer, facts[CLOCK])
-    facts[REDUCED], facts[COST] = facts[REDUCED] + late, facts[COST] + late
-    if net.hover:
-        pass_time(net, facts, promises, net.service[customer])
-
-
-@step
-def _drive(net: Network, moves: Moves, labels: Labels, label: int, target: int) -> int:
-    site, draft = labels.links[label, SITE], draft_from(labels, label, target)
-    facts, leg = labels.facts[draft], net.drive[site, target]
-    if _is_served_on_leaving(net, site):
-        _finish_service(net, facts, labels.promises[draft], site)
-    if net.hover:
-        pass_time(net, facts, labels.promises[draft], leg)
-    facts[REDUCED], facts[COST] = facts[REDUCED] + moves.legs[site, target], facts[COST] + net.drive_cost * leg
-    facts[CLOCK], facts[PEAK], facts[BUSY], facts[IDLE] = facts[CLOCK] + leg, max(facts[PEAK], facts[ABOARD]), 0.0, 0.0
-    include(labels.memory[draft], target)
-    return draft
-
-
-@step
 def _stop(net: Network, moves: Moves, search: Search, labels: Labels, label: int, site: int) -> None:
     """Drones leave together after all launches, so where launches take time, their number is chosen on arrival."""
     is_dock, last = site >= net.first_dock, labels.links[label, SITE]
     for unused in range(net.drones + 1 if net.launch_time and is_dock else 1):
-        draft, seats = _drive(net, moves, labels, label, site), 0
+        draft, seats = drive_to(net, moves, labels, label, site), 0
         facts = labels.facts[draft]
         if is_dock:
-            landed = _land(net, labels, draft, site - net.first_dock)
+            landed = land_drones(net, labels, draft, site - net.first_dock)
             if not (landed or site < net.customers or search.is_shortcut[last, site]):
                 facts[IDLE] = _MAY_GO_HOME if last == net.depot else _MUST_LAUNCH
             seats = net.drones - count_of(labels.promises[draft]) - unused
@@ -220,7 +168,7 @@ def _stop(net: Network, moves: Moves, search: Search, labels: Labels, label: int
             if net.hover:
                 pass_time(net, facts, labels.promises[draft], seats * net.launch_time)
         else:
-            _finish_service(net, facts, labels.promises[draft], site)
+            finish_service(net, facts, labels.promises[draft], site)
         if site < net.customers:
             facts[USED], facts[ABOARD] = facts[USED] + moves.levels.uses[site], facts[ABOARD] + net.pickup[site]
             # The leg from a dock counts only once the launches have taken their loads off.
@@ -233,8 +181,8 @@ def _stop(net: Network, moves: Moves, search: Search, labels: Labels, label: int
 
 @step
 def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: int) -> None:
-    draft = _drive(net, moves, labels, label, net.depot)
-    _land(net, labels, draft, net.depot - net.first_dock)
+    draft = drive_to(net, moves, labels, label, net.depot)
+    land_drones(net, labels, draft, net.depot - net.first_dock)
     facts = labels.facts[draft]
     reduced, cost = facts[REDUCED] + net.wage * facts[CLOCK], facts[COST] + net.wage * facts[CLOCK]
     reduced += moves.levels.ends[len(moves.levels.ends) - 1 - int(facts[USED])]
@@ -258,33 +206,6 @@ def _go_home(net: Network, moves: Moves, search: Search, labels: Labels, label: 
 
 
 @step
-def _is_promised(promises: int, dock: int) -> bool:
-    while promises and promise_at(promises, 0) != dock:
-        promises >>= PROMISE_BITS
-    return promises != 0
-
-
-@step
-def _promise(labels: Labels, draft: int, dock: int, arrival: float, pickups: float) -> None:
-    """The first promise of a dock stands for all drones that land there."""
-    facts, promises = labels.facts[draft], labels.promises[draft]
-    slot = count_of(promises)
-    while slot and promise_at(promises, slot - 1) > dock:
-        facts[FLYING + 2 * slot], facts[FLYING + 2 * slot + 1] = (
-            facts[FLYING + 2 * slot - 2],
-            facts[FLYING + 2 * slot - 1],
-        )
-        slot -= 1
-    lower = promises & (1 << PROMISE_BITS * slot) - 1
-    labels.promises[draft] = lower | dock + 1 << PROMISE_BITS * slot | (promises ^ lower) << PROMISE_BITS
-    facts[FLYING + 2 * slot] = facts[FLYING + 2 * slot + 1] = 0.0
-    while slot and promise_at(promises, slot - 1) == dock:
-        slot -= 1
-    facts[FLYING + 2 * slot] = max(facts[FLYING + 2 * slot], arrival)
-    facts[FLYING + 2 * slot + 1] += pickups
-
-
-@step
 def _launch(
     net: Network,
     sorties: Sorties,
@@ -300,12 +221,12 @@ def _launch(
     site, size = labels.links[label, SITE], sorties.sizes[sortie]
     earned = delivered = picked = service = used = 0.0
     for customer in sorties.members[sortie, :size]:
-        if not net.first_dock and _is_promised(labels.promises[label], customer):
+        if not net.first_dock and is_promised(labels.promises[label], customer):
             return
         earned += moves.drops[site - net.first_dock, dock, customer]
         delivered, picked = delivered + net.delivery[customer], picked + net.pickup[customer]
         service, used = service + net.drone_service[customer], used + moves.levels.uses[customer]
-    if max(labels.facts[label, PEAK] + delivered, _pickups(net, labels.facts[label]) + picked) > search.capacity:
+    if max(labels.facts[label, PEAK] + delivered, all_pickups(net, labels.facts[label]) + picked) > search.capacity:
         return
     first = known_orders(net, sorties, orders, sortie, site, net.first_dock + dock, search.flag)
     search.work[0], search.has_failed[0] = search.work[0] - 5, search.has_failed[0] or not first
@@ -324,7 +245,7 @@ def _launch(
         arrival = landing_time(orders, order, facts[CLOCK], service)
         if net.hover:
             take_off(net, facts, labels.promises[draft], dock, orders.flights[order] + service, arrival)
-        _promise(labels, draft, dock, arrival, picked)
+        add_promise(labels, draft, dock, arrival, picked)
         unite(labels.memory[draft], sorties.sets[sortie])
         for word in range(labels.memory.shape[1] if search.lists_all else 0):
             labels.memory[draft, word] &= search.remembered[net.depot, word]
