@@ -101,6 +101,7 @@ ACCELERATIONS = {
     "drop-rules": Case("city", 25, 0, "pulse", proof_alone=True),
     "benders-cuts": Case("city", 18, 0, "lbbd", proof_alone=True),
     "recombination": Case("city", 50, 0, "heuristic"),
+    "set-search": Case("wide-day", 20, seconds=20),
     "home-bands": Case("wide-day", 12),
     "advances": Case("wide-day", 12),
     "probes": Case("wide-day", 12),
@@ -130,5 +131,6 @@ ACCELERATIONS = {
     "fleet-bound": Case("docking-hubs", 10, proof_alone=True, without=("sortie-relaxation",)),
     "root-fixing": Case("mixed-drones", 20, proof_alone=True),
     "preprocessing": Case("mixed-drones", 7, 0, "lbbd"),
+    "loosened-operations": Case("tandem, two-centre", 100, seconds=30),
     "reach-cuts": Case("tandem", 18),
 }
