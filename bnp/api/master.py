@@ -15,7 +15,8 @@ from bnp.api.running import start_run, supervise
 from bnp.engine import root_lp
 from bnp.engine.branching import FirstBrancher, PairBrancher, ShareBrancher, VariableBrancher
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator, Sides, Subproblem, Variable
+from bnp.engine.problem import Problem, Sides, Subproblem, Variable
+from bnp.engine.protocol import Brancher, Pricer, Row, Separator
 from bnp.engine.run import ACCELERATIONS, Round, Run
 from bnp.engine.tree import solve_problem
 from bnp.instances import values

@@ -8,7 +8,8 @@ import numpy as np
 
 from bnp.api.custom import GuardedPricer
 from bnp.engine.columns import Batch, Column
-from bnp.engine.protocol import Duals, Problem, Request, Response
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Duals, Request, Response
 from bnp.instances.errors import InputError
 
 

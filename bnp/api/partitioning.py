@@ -8,7 +8,8 @@ from bnp.api.master import Declared, Master
 from bnp.api.master_guards import ColumnCheck
 from bnp.api.master_result import MasterResult
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Brancher, Pricer, Problem, Row, Separator
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Brancher, Pricer, Row, Separator
 from bnp.engine.run import Round
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown

@@ -187,6 +187,8 @@ def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequenc
         return ()
     if not solvers.methods[method].takes_pricers:
         raise InputError(f"the method {method!r} takes no pricers")
+    if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods["custom"].knows]:
+        raise InputError(f"your own pricers cannot be used with {', '.join(unknown)}")
     guards = guarded(pricers, solvers.pricing.reader(instance), len(solvers.pricing.subproblems(instance)) > 1)
     return [replace(guard, made=set()) for guard in guards] if method == "custom" else guards
 

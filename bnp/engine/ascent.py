@@ -19,7 +19,8 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.node import counts_of
 from bnp.engine.pool import lowest_few
 from bnp.engine.prices import Lagrangian, Prices
-from bnp.engine.protocol import Duals, Problem, Request
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Duals, Request
 from bnp.engine.run import Run
 from bnp.kernels.jit import Floats, Ints, Shorts, kernel
 from bnp.kernels.primitives import INF, fill

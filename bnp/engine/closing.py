@@ -23,7 +23,8 @@ from bnp.engine.generation import Generation
 from bnp.engine.partition import best_partition
 from bnp.engine.pool import lowest_few, pool_problem, set_reduced_costs
 from bnp.engine.prices import Certificate, Lagrangian, Prices
-from bnp.engine.protocol import Duals, Problem, Row
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Duals, Row
 from bnp.engine.run import Run
 from bnp.engine.solutions import offer
 from bnp.engine.sums import CountRow

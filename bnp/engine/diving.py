@@ -10,7 +10,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.generation import Generation, Outcome
 from bnp.engine.master import Master
 from bnp.engine.node import Key, Limit, Node
-from bnp.engine.protocol import Problem
+from bnp.engine.problem import Problem
 from bnp.engine.run import Run
 from bnp.engine.solutions import FRACTIONAL, is_fractional, offer_if_whole
 from bnp.kernels.jit import Floats

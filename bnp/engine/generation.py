@@ -17,7 +17,8 @@ from bnp.engine.master import Master
 from bnp.engine.node import Node
 from bnp.engine.pool import lowest_few
 from bnp.engine.prices import Certificate, Prices
-from bnp.engine.protocol import Problem, Row
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Row
 from bnp.engine.run import Run
 from bnp.engine.solutions import offer_if_whole
 

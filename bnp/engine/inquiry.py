@@ -11,7 +11,8 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.master import Master
 from bnp.engine.node import Excluded, Key, Node, key_of
 from bnp.engine.prices import Prices
-from bnp.engine.protocol import Claim, Pricer, Problem, Request
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Claim, Pricer, Request
 from bnp.engine.statistics import Statistics
 from bnp.kernels.jit import Floats2
 

@@ -12,7 +12,8 @@ from bnp.engine.columns import Batch, Column
 from bnp.engine.lp import BASIC, Lp, Status
 from bnp.engine.node import Basis, Choice, Key, Limit, Node, WarmStart
 from bnp.engine.prices import Lagrangian, Prices
-from bnp.engine.protocol import Problem, Row, Solution
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Row, Solution
 from bnp.kernels.jit import Flags, Floats, Floats2
 
 # The LP's tolerances are absolute, so costs are scaled until its solution costs about this much. A solution of very

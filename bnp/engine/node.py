@@ -9,7 +9,8 @@ import numpy as np
 
 from bnp.engine.columns import Batch, Column, identity
 from bnp.engine.prices import Prices
-from bnp.engine.protocol import Decision, Problem, Row
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Decision, Row
 from bnp.engine.sums import CountRow
 from bnp.kernels.jit import Flags
 

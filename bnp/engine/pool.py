@@ -8,18 +8,8 @@ import numpy as np
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Batch, Column
 from bnp.engine.cuts import CapacityCut, CapacitySeparator, SubsetRowCut, SubsetRowSeparator
-from bnp.engine.protocol import (
-    Decision,
-    Duals,
-    Listing,
-    Problem,
-    Request,
-    Response,
-    Row,
-    Separator,
-    Subproblem,
-    Variable,
-)
+from bnp.engine.problem import Problem, Subproblem, Variable
+from bnp.engine.protocol import Decision, Duals, Listing, Request, Response, Row, Separator
 from bnp.engine.run import Run
 from bnp.engine.set_kernels import subtract_duals
 from bnp.kernels.jit import Flags, Floats, Floats2

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.protocol import Duals, Request, Row, Sides
+from bnp.engine.problem import Sides
+from bnp.engine.protocol import Duals, Request, Row
 from bnp.engine.sums import CountRow, ShareRow, VariableRow
 from bnp.kernels.jit import Floats, Floats2
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from bnp.engine.generation import Generation, Outcome
 from bnp.engine.node import Node
 from bnp.engine.prices import Prices
-from bnp.engine.protocol import Problem
+from bnp.engine.problem import Problem
 from bnp.engine.run import Run
 from bnp.engine.solutions import record
 

@@ -5,7 +5,7 @@ import numpy as np
 from bnp.engine.columns import Batch
 from bnp.engine.master import Master
 from bnp.engine.node import counts_of
-from bnp.engine.protocol import Problem
+from bnp.engine.problem import Problem
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats
 

@@ -21,7 +21,8 @@ from bnp.engine.diving import deepest, dive, dives_with_pricing
 from bnp.engine.generation import Generation, Outcome
 from bnp.engine.node import Choice, Node
 from bnp.engine.prices import Certificate
-from bnp.engine.protocol import Problem, Solution
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Solution
 from bnp.engine.run import Run
 from bnp.engine.solutions import offer
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.columns import Batch
-from bnp.engine.protocol import Duals, Pricer, Problem, Request
+from bnp.engine.problem import Problem
+from bnp.engine.protocol import Duals, Pricer, Request
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.docking_hubs.exact.paths import path_master

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.engine.columns import Batch, Column
-from bnp.engine.protocol import Variable
+from bnp.engine.problem import Variable
 from bnp.kernels.jit import Floats, Floats2, Shorts, kernel, step
 from bnp.kernels.primitives import INF
 from bnp.pricing.groups.network import TOLERANCE, Network, late_charge

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import pool_problem
-from bnp.engine.protocol import Problem
+from bnp.engine.problem import Problem
 from bnp.engine.run import Run
 from bnp.pricing.groups.itinerary import skip_variables
 from bnp.pricing.groups.network import Network, required_shares

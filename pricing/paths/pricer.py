@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.engine.columns import Batch, Column
-from bnp.engine.protocol import Decision, Listing, Request, Response, Subproblem
+from bnp.engine.problem import Subproblem
+from bnp.engine.protocol import Decision, Listing, Request, Response
 from bnp.kernels.jit import Floats
 from bnp.pricing.paths.graph import Graph
 from bnp.pricing.paths.joining import cost_paths

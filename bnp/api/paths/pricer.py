@@ -10,7 +10,8 @@ from bnp.api.paths.reading import Resource, read_graph
 from bnp.api.paths.stating import Statement
 from bnp.api.running import compile_kernels
 from bnp.engine.columns import Batch
-from bnp.engine.protocol import Problem, Request, Response, Separator, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Request, Response, Separator
 from bnp.engine.run import Run
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.branching import FirstBrancher
-from bnp.engine.protocol import Pricer, Problem, Separator, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Pricer, Separator
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.pricing.groups.network import rough_cost

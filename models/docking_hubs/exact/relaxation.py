@@ -13,7 +13,8 @@ import numpy as np
 
 from bnp.engine.branching import count_splits
 from bnp.engine.columns import Batch
-from bnp.engine.protocol import Problem, Row, Separator, Solution, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Row, Separator, Solution
 from bnp.engine.run import Run
 from bnp.engine.sums import CountRow
 from bnp.engine.tree import solve_problem

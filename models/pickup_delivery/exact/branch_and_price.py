@@ -9,7 +9,8 @@ import numpy as np
 from bnp.engine.branching import PairBrancher
 from bnp.engine.cuts import SubsetRowSeparator
 from bnp.engine.pool import PoolPricer
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Pricer, Request, Response
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.instances.errors import InputError

@@ -9,7 +9,8 @@ import numpy as np
 from bnp.engine.ascent import after_ascent
 from bnp.engine.branching import ShareBrancher, count_splits
 from bnp.engine.node import counts_of
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Solution, Split, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Pricer, Request, Response, Solution, Split
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.exact.routes import addresses, route_graph

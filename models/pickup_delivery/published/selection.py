@@ -7,7 +7,8 @@ import numpy as np
 
 from bnp.engine.branching import PairBrancher
 from bnp.engine.columns import Column
-from bnp.engine.protocol import Pricer, Problem, Request, Response, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Pricer, Request, Response
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.engine.tree import solve_problem
 from bnp.models.pickup_delivery.published.start import first_groups

@@ -11,7 +11,8 @@ import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.kernels.jit import Flags2, Floats, Floats2
-from bnp.models.shared.relaxation.master import Branch, Master
+from bnp.models.shared.relaxation.master import Master
+from bnp.models.shared.relaxation.setting import Branch
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
 

@@ -1,37 +1,32 @@
-"""The LP of a relaxation, in which columns and cuts are generated together.
+"""The rounds of a relaxation, in which columns and cuts are generated together.
 
-Its rows are one for each customer, then the pricer's own, then the cuts and branches. Any duals give a bound: their
-worth at the rows' sides, plus the least that a solution's reduced costs can add up to. The duals that look best are the
-centre towards which the LP's are smoothed (Wentges).
+Any duals give a bound: their worth at the rows' sides, plus the least that a solution's reduced costs can add up to.
+The duals that look best are the centre towards which the LP's are smoothed (Wentges).
 """
 
 import copy
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.engine.columns import Column
-from bnp.engine.first_order import FirstOrderLp
-from bnp.engine.growing_lp import Entries, GrowingLp, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Cuts, Earnings, Leg, Parts
+from bnp.models.shared.relaxation.restricted import RestrictedMaster
+from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
+from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
 from bnp.pricing.arcs.pricer import Asked, Priced, RelaxedPricer
 from bnp.pricing.arcs.separation import Flow, violated_cuts
-from bnp.pricing.arcs.shifts import time_spent, violated_shift_cuts
+from bnp.pricing.arcs.shifts import violated_shift_cuts
 
 # Cuts are sought while the likely bound is within this share of the gap from the LP's value.
 _NEAR = 0.5
 # The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
 _BEHIND, _WAIT_FACTOR = 0.25, 3.0
-# Rows and columns go after this many rounds out of use, once there are enough of them.
-_MOST_IDLE_ROUNDS = 6
 
 
 class Patience(NamedTuple):
@@ -41,67 +36,7 @@ class Patience(NamedTuple):
     share: float
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the relaxations of one instance share.
-
-    Attributes
-    ----------
-    shares, depth
-        By site, its loads over the largest capacity, and its distance from the depot.
-    overhead
-        A cost that every plan has, which the columns leave out.
-    magnitude
-        About the rest of a plan's cost.
-    is_rough
-        Whether the LP is too large to solve exactly.
-    separate, solver
-        In place of the usual search for cuts, and of the usual LP. The solver is given the magnitude.
-    """
-
-    skip_costs: Floats
-    shares: Floats2
-    depth: Floats
-    overhead: float
-    magnitude: float
-    is_rough: bool
-    separate: Callable[[Flow], Cuts] | None = None
-    solver: Callable[[float], GrowingLp] | None = None
-
-
-@dataclass(frozen=True)
-class Branch:
-    """Rows on the trucks that enter some sets, and what follows from them for pricing."""
-
-    rows: Cuts
-    most: int
-    may_stop: Flags
-    may_fly: Flags
-    closed: tuple[Leg, ...] = ()
-
-    @classmethod
-    def root(cls, sites: int, fewest: int, most: int) -> "Branch":
-        everywhere, beyond_depot = np.ones(sites, dtype=np.bool_), (np.arange(sites) < sites - 1)[None]
-        fleet = [Cuts.on_entries(beyond_depot, fewest, math.inf), Cuts.on_entries(beyond_depot, -math.inf, most)]
-        return cls(Cuts.joined(fleet), most, everywhere, everywhere)
-
-
-class Chains(NamedTuple):
-    """For columns that follow one another in time, so that legs have a direction and a whole solution is a plan.
-
-    Attributes
-    ----------
-    shift_shares
-        Gives the share of a shift that each part takes.
-    plans
-        Given the parts and the columns' values, it finds some plans among them, each at its true cost.
-    """
-
-    shift_shares: Callable[[Parts], Floats]
-    plans: Callable[[Parts, Floats], Iterable[Sequence[Column]]]
-
-
-class Master:
+class Master(RestrictedMaster):
     """
     Attributes
     ----------
@@ -114,27 +49,9 @@ class Master:
     def __init__(
         self, setting: Setting, pricer: RelaxedPricer, branch: Branch, run: Run, chains: Chains | None = None
     ) -> None:
-        self._setting, self._pricer, self._run, self._chains = setting, pricer, run, chains
-        customers, sites = len(setting.skip_costs), len(setting.depth)
-        self._lp, self._first_cut = (
-            (setting.solver or (FirstOrderLp if setting.is_rough else SimplexLp))(setting.magnitude),
-            customers + len(pricer.uppers),
-        )
-        covers, own = np.ones(customers), np.zeros(len(pricer.uppers))
-        self._lp.add_rows(Entries.none(), np.append(covers, own), np.append(covers, pricer.uppers))
-        # The first column meets every row by itself, at more than a plan costs, so the LP is always feasible.
-        self._lp.add_columns(Entries.of(covers[:, None]), np.array([2 * setting.magnitude]))
-        self._parts, self._cuts = Columns.none().parts, branch.rows.take(np.zeros(0, dtype=np.int64))
-        self._centre = np.zeros(self._first_cut)
-        self._idle_rows, self._idle_columns = np.zeros(self._first_cut), np.zeros(1)
-        self._is_branch = np.zeros(self._first_cut, dtype=np.bool_)
-        self._cut_rounds = 0
-        self.flow, self.value = Flow.of(self._parts, np.zeros(1), sites), -math.inf
-        self._solution = self._parts, np.zeros(1)
-        skippable = np.flatnonzero(np.isfinite(setting.skip_costs))
-        depot = np.full(len(skippable), sites - 1)
-        self.add(Columns.of(setting.skip_costs[skippable], Parts(np.arange(len(skippable)), depot, depot, skippable)))
-        self._lasting_columns = len(self._lp.costs)
+        super().__init__(setting, pricer.uppers, run, chains)
+        self._pricer, self._cut_rounds, self._solution = pricer, 0, (self._parts, np.zeros(len(self._lp.costs)))
+        self.flow, self.value = Flow.of(*self._solution, len(setting.depth)), -math.inf
         self._focus(branch)
 
     def saved(self) -> "Master":
@@ -179,12 +96,6 @@ class Master:
         """Price at the duals that look best, which may bring the bound up to what they promise."""
         return self._price(self._lp.signed(self._centre), effort, budget)
 
-    def add(self, columns: Columns, *, for_good: bool = False) -> None:
-        """Columns that are `for_good` must come before all others."""
-        self._add_columns(columns, self._entries(columns))
-        if for_good:
-            self._lasting_columns = len(self._lp.costs)
-
     def drop_columns(self, are_dropped: Flags) -> None:
         """By part."""
         kept = np.ones(len(self._lp.costs), dtype=np.bool_)
@@ -192,10 +103,6 @@ class Master:
         kept[: self._lasting_columns] = True
         self._keep(np.ones(len(self._centre), dtype=np.bool_), kept)
         self._cut_values, self._estimate = [], -math.inf
-
-    @property
-    def parts(self) -> Parts:
-        return self._parts
 
     @property
     def driven(self) -> Floats2 | None:
@@ -239,10 +146,6 @@ class Master:
         if gap > 0 and self.value - self.bound <= patience.share * gap / 4:
             return False
         return has_columns or self._add_improving(duals, budget, first_effort=1)
-
-    def value_with(self, row: Cuts, budget: Budget) -> float:
-        """The LP's value with one more row, and without pricing. It is no bound."""
-        return self._lp.value_with(self._block(row)[0], row.lower[0], row.upper[0], budget) + self._setting.overhead
 
     def _has_stalled(self, patience: Patience, gap: float) -> bool:
         values = self._cut_values
@@ -328,65 +231,3 @@ class Master:
         covers = duals[: len(self._setting.skip_costs)]
         cuts = self._cuts.take(by_cut != 0)
         return Earnings(covers, cuts, by_cut[by_cut != 0], branch.may_stop, branch.may_fly, branch.closed)
-
-    def _coefficients(self, cuts: Cuts, parts: Parts, columns: int) -> Floats2:
-        block, timed = cuts.coefficients(parts, columns), np.flatnonzero(cuts.timed)
-        if self._chains and len(timed):
-            for row, spent in zip(
-                timed, time_spent(cuts.sets[timed], parts, self._chains.shift_shares(parts)), strict=True
-            ):
-                block[row] -= np.bincount(parts.owners, spent, columns)
-        return block
-
-    def _entries(self, columns: Columns) -> Entries:
-        customers, size = len(self._setting.skip_costs), len(columns.costs)
-        covers, in_cuts = columns.parts.covers(customers, size), self._coefficients(self._cuts, columns.parts, size)
-        return Entries.joined(
-            [Entries.of(covers), columns.entries.moved(customers), Entries.of(in_cuts).moved(self._first_cut)]
-        )
-
-    def _add_columns(self, columns: Columns, entries: Entries) -> None:
-        parts = columns.parts._replace(owners=columns.parts.owners + len(self._lp.costs))
-        self._parts = Parts._make(np.concatenate(part) for part in zip(self._parts, parts, strict=True))
-        self._lp.add_columns(entries, columns.costs)
-        self._idle_columns = np.append(self._idle_columns, np.zeros(len(columns.costs)))
-        self._run.statistics.columns += len(columns.costs)
-
-    def _block(self, cuts: Cuts) -> Floats2:
-        block = self._coefficients(cuts, self._parts, len(self._lp.costs))
-        block[:, 0] = np.where(np.isfinite(cuts.lower), cuts.lower, cuts.upper)
-        return block
-
-    def _add_rows(self, cuts: Cuts, is_branch: bool) -> None:
-        block = self._block(cuts)
-        self._lp.add_rows(Entries.of(block), cuts.lower, cuts.upper)
-        self._cuts, zeros = Cuts.joined([self._cuts, cuts]), np.zeros(len(block))
-        self._centre, self._idle_rows = np.append(self._centre, zeros), np.append(self._idle_rows, zeros)
-        self._is_branch = np.append(self._is_branch, np.full(len(block), is_branch))
-
-    def _drop_idle(self, values: Floats, duals: Floats) -> Floats:
-        """Returns the duals of the rows that stay."""
-        self._idle_rows = np.where((duals == 0) & ~self._is_branch, self._idle_rows + 1, 0)
-        self._idle_columns = np.where(values > self._lp.idle, 0, self._idle_columns + 1)
-        # The centre keeps a trace of every dual that it has seen.
-        is_central = abs(self._centre) > 1e-3 * abs(self._centre).mean()
-        rows = (self._idle_rows < (3 if self._lp.is_rough else _MOST_IDLE_ROUNDS)) | is_central
-        rows[: self._first_cut] = True
-        columns, wanted = np.ones(len(values), dtype=np.bool_), 500 + 2 * rows.sum()
-        if len(columns) > 1.5 * wanted:
-            entries = self._lp.entries
-            reduced = self._lp.costs - np.bincount(entries.columns, entries.values * duals[entries.rows], len(values))
-            columns = (self._idle_columns < _MOST_IDLE_ROUNDS) | (reduced.argsort().argsort() < wanted)
-            columns |= reduced <= self._lp.tolerance
-            columns[: self._lasting_columns] = True
-        if (~rows).sum() > 20 + 0.2 * len(rows) or (~columns).sum() > 0.25 * len(columns):
-            self._keep(rows, columns)
-            return np.asarray(duals[rows])
-        return duals
-
-    def _keep(self, rows: Flags, columns: Flags) -> None:
-        self._lp.keep(rows, columns)
-        self._cuts, self._centre = self._cuts.take(rows[self._first_cut :]), self._centre[rows]
-        self._idle_rows, self._is_branch = self._idle_rows[rows], self._is_branch[rows]
-        parts, self._idle_columns = self._parts.take(columns[self._parts.owners]), self._idle_columns[columns]
-        self._parts = parts._replace(owners=(columns.cumsum() - 1)[parts.owners])

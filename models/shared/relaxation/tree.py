@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 
 from bnp.engine.run import Run
 from bnp.models.shared.relaxation.branching import Brancher
-from bnp.models.shared.relaxation.master import Branch, Master, Patience
+from bnp.models.shared.relaxation.master import Master, Patience
+from bnp.models.shared.relaxation.setting import Branch
 
 _PATIENCE, _TO_THE_END = Patience(rounds=2, share=0.08), Patience(rounds=30, share=0.0)
 

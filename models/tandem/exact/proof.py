@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.engine.branching import PairBrancher
-from bnp.engine.protocol import Duals, Pricer, Problem, Subproblem
+from bnp.engine.problem import Problem, Subproblem
+from bnp.engine.protocol import Duals, Pricer
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem, solve_root
 from bnp.instances.errors import InputError

@@ -8,7 +8,8 @@ from bnp.engine.budget import Budget
 from bnp.engine.interior import InteriorLp
 from bnp.engine.protocol import Duals
 from bnp.engine.run import Run
-from bnp.models.shared.relaxation.master import Branch, Master, Patience, Setting
+from bnp.models.shared.relaxation.master import Master, Patience
+from bnp.models.shared.relaxation.setting import Branch, Setting
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.operations.elementary import Certificate, ElementaryPricer

@@ -13,7 +13,8 @@ from bnp.engine.run import Run
 from bnp.instances.instance import Drone, Instance, Site, Truck
 from bnp.kernels.jit import Floats, Floats2
 from bnp.kernels.shortest_paths import shortest_from
-from bnp.models.shared.relaxation.master import Branch, Chains, Master, Patience, Setting
+from bnp.models.shared.relaxation.master import Master, Patience
+from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree
 from bnp.pricing.arcs.cuts import Parts
 from bnp.pricing.groups import network as groups

@@ -11,7 +11,8 @@ import pytest
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
 from bnp.engine.pool import PoolPricer, pool_problem
-from bnp.engine.protocol import Response, Subproblem, Variable
+from bnp.engine.problem import Subproblem, Variable
+from bnp.engine.protocol import Response
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.engine.tree import Tree, solve_problem
 from tests.brute_force import best_partition

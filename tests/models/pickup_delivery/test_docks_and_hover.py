@@ -100,3 +100,12 @@ def test_the_compact_model_agrees_with_brute_force(instance):
 def test_a_method_that_does_not_know_the_rules_names_them():
     with pytest.raises(bnp.InputError, match=r"'gao' does not know .*drone\.docks, drone\.hover"):
         bnp.solve(street(endurance=9), method="gao")
+
+
+def test_pricers_that_would_never_be_asked_are_refused():
+    class Idle:
+        def price(self, request):
+            return bnp.Response([])
+
+    with pytest.raises(bnp.InputError, match=r"pricers cannot be used with drone\.docks, drone\.hover"):
+        bnp.solve(bnp.generate(customers=4, area="sacramento"), pricers=[Idle()])

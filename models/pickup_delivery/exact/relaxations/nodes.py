@@ -7,7 +7,8 @@ from functools import cache
 from bnp.engine.run import Run
 from bnp.models.pickup_delivery.exact.relaxations.closing import MOST_WORK, Closer
 from bnp.models.pickup_delivery.exact.relaxations.pinning import pinned_children
-from bnp.models.shared.relaxation.master import Branch, Master
+from bnp.models.shared.relaxation.master import Master
+from bnp.models.shared.relaxation.setting import Branch
 from bnp.models.shared.relaxation.tree import Progress
 
 _NODE_WORK = 3_000_000

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnp.kernels.jit import Flags
 from bnp.models.shared.relaxation.branching import served_from_docks, sides, with_row
-from bnp.models.shared.relaxation.master import Branch
+from bnp.models.shared.relaxation.setting import Branch
 from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.network import Network

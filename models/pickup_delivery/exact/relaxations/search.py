@@ -19,7 +19,8 @@ from bnp.models.pickup_delivery.exact.relaxations.closing import Closer
 from bnp.models.pickup_delivery.exact.relaxations.deepening import by_duals, by_subsets, tighten
 from bnp.models.pickup_delivery.exact.relaxations.nodes import NodeCloser
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.shared.relaxation.master import Branch, Chains, Master, Patience, Setting
+from bnp.models.shared.relaxation.master import Master, Patience
+from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree, Progress
 from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
