@@ -65,65 +65,95 @@ class _Groups:
         self.is_finished = tree is None or tree.is_finished
 
 
+class _Turns:
+    """In each round the groups and the arcs go first, then the heuristic, and then the sets."""
+
+    def __init__(self, start: Start, run: Run) -> None:
+        net, preprocessed = start.net, cache(partial(preprocess_kinds, start, run))
+        self._start, self._run, self._seconds = start, run, min(0.2 + net.customers**2 / 400, 3.0)
+        self._groups, self._arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
+        self._sets = SetSearch(start, preprocessed, run) if SetSearch.suits(start, run) else None
+        self._is_small, self._has_few_stations = (
+            net.customers <= _FEW_CUSTOMERS,
+            net.depot - net.customers <= _FEW_STATIONS,
+        )
+        self._sets_lead = net.customers <= _FEW_FOR_SETS or any(each.wage and each.ready.any() for each in start.nets)
+        self._lengths: dict[_Groups | Search, float] = {}
+        # The groups' pricers know neither docks at customers nor hovering.
+        if run.uses("group-master") and not any(each.hover or not each.first_dock for each in start.nets):
+            self._lengths[self._groups] = _LEADING if self._has_few_stations else _SLOW
+        if run.uses("arc-relaxation"):
+            self._lengths[self._arcs] = _SLOW
+        self._arcs_gain, self._planning = False, _FRUITFUL
+        self._guide: Flow | None = None
+
+    @property
+    def _is_over(self) -> bool:
+        return self._run.proven or self._run.budget.spent
+
+    def take_all(self) -> None:
+        while (self._lengths or self._sets) and not self._is_over:
+            started = time.monotonic()
+            for search in list(self._lengths)[:: 1 if self._is_small else -1]:
+                self._search(search)
+                if self._is_over:
+                    return
+            self._set_lengths()
+            self._plan()
+            self._search_sets(max(self._seconds, time.monotonic() - started))
+            self._seconds *= _GROWTH
+
+    def _search(self, search: _Groups | Search) -> None:
+        run, arcs = self._run, self._arcs
+        # Listing the sorties of a large instance takes long, and must not hold up its first bound.
+        if search is not arcs and arcs in self._lengths and arcs.root is None and not self._is_small:
+            return
+        # The arcs' first turn must close most of what the simple bounds leave.
+        gap = run.objective - search.bound if search.bound > -math.inf else _FIRST_GAP * (run.objective - run.bound)
+        search.solve(self._seconds * (_BEHIND if self._sets and self._sets_lead else self._lengths[search]))
+        if search is arcs:
+            self._arcs_gain = run.objective - arcs.bound < (1 - _GOOD_GAIN) * gap < math.inf
+
+    def _arcs_lead(self) -> bool:
+        """Among many stations the groups' pricing ends at once or seldom, so there the best bound is enough."""
+        if self._arcs.has_subsets or not (self._is_small or self._arcs.has_root):
+            return True
+        return self._arcs.bound >= self._run.bound and (self._arcs_gain or not self._has_few_stations)
+
+    def _set_lengths(self) -> None:
+        lengths, groups, arcs, bound = self._lengths, self._groups, self._arcs, self._run.bound
+        arcs_lead = arcs in lengths and self._arcs_lead()
+        if arcs in lengths:
+            lengths[arcs] = _LEADING if arcs_lead else _SLOW if arcs.bound >= bound else _BEHIND
+        if groups in lengths and arcs_lead:
+            lengths[groups] = _LEADING if groups.bound >= bound else _BEHIND
+        elif groups in lengths:
+            # What a turn leaves unfinished is lost, so these grow faster.
+            lengths[groups] = max(_LEADING, 2 * lengths[groups])
+        self._lengths = {search: length for search, length in lengths.items() if not search.is_finished}
+
+    def _plan(self) -> None:
+        heuristic, root, before = self._start.heuristic, self._arcs.root, self._run.objective
+        if heuristic and self._lengths and (self._is_small or root):
+            if root is not None and root is not self._guide:
+                _guide(heuristic, root)
+            heuristic.improve(1000 * self._start.net.customers**2, self._seconds * self._planning)
+            self._guide, self._planning = root, _FRUITFUL if self._run.objective < before else _FRUITLESS
+
+    def _search_sets(self, seconds_so_far: float) -> None:
+        if sets := self._sets:
+            sets.solve(seconds_so_far * (_SETS_LEADING if self._sets_lead else _SETS_BESIDE))
+            self._sets_lead |= sets.bound >= self._run.bound
+            self._sets = None if sets.is_finished else sets
+
+
 def by_turns(start: Start, run: Run) -> None:
     if _suits_paths(start, run):
         is_large = start.net.customers > _MOST_FOR_THE_PULSE
         with start.heuristic.in_background() if start.heuristic and is_large else nullcontext():
             by_paths(start, run)
-        return
-    preprocessed = cache(partial(preprocess_kinds, start, run))
-    groups, arcs = _Groups(start, preprocessed, run), Search(start, preprocessed, run)
-    has_few_stations = start.net.depot - start.net.customers <= _FEW_STATIONS
-    # The groups' pricers know neither docks at customers nor hovering.
-    has_groups = run.uses("group-master") and not any(net.hover or not net.first_dock for net in start.nets)
-    lengths: dict[_Groups | Search, float] = {groups: _LEADING if has_few_stations else _SLOW} if has_groups else {}
-    lengths |= {arcs: _SLOW} if run.uses("arc-relaxation") else {}
-    is_small = start.net.customers <= _FEW_CUSTOMERS
-    seconds, plans, guide = min(0.2 + start.net.customers**2 / 400, 3.0), _FRUITFUL, None
-    is_closing, sets = False, SetSearch(start, preprocessed, run) if SetSearch.suits(start, run) else None
-    sets_lead = start.net.customers <= _FEW_FOR_SETS or any(net.wage and net.ready.any() for net in start.nets)
-    while lengths or sets:
-        started = time.monotonic()
-        for search in list(lengths) if is_small else list(reversed(lengths)):
-            # Listing the sorties of a large instance takes long, and must not hold up its first bound.
-            if search is groups and arcs in lengths and arcs.root is None and not is_small:
-                continue
-            # The arcs' first turn must close most of what the simple bounds leave.
-            gap = run.objective - search.bound if search.bound > -math.inf else _FIRST_GAP * (run.objective - run.bound)
-            search.solve(seconds * (_BEHIND if sets and sets_lead else lengths[search]))
-            if run.proven or run.budget.spent:
-                return
-            if search is arcs:
-                is_closing = run.objective - search.bound < (1 - _GOOD_GAIN) * gap < math.inf
-        arcs_lead = arcs in lengths and _arcs_lead(arcs, is_closing, has_few_stations, is_small, run)
-        if arcs in lengths:
-            lengths[arcs] = _LEADING if arcs_lead else _SLOW if arcs.bound >= run.bound else _BEHIND
-        if groups in lengths and arcs_lead:
-            lengths[groups] = _LEADING if groups.bound >= run.bound else _BEHIND
-        elif groups in lengths:
-            # What a turn leaves unfinished is lost, so these grow faster.
-            lengths[groups] = max(_LEADING, 2 * lengths[groups])
-        lengths = {search: length for search, length in lengths.items() if not search.is_finished}
-        if start.heuristic and lengths and (is_small or arcs.root):
-            if arcs.root is not None and arcs.root is not guide:
-                _guide(start.heuristic, guide := arcs.root)
-            before = run.objective
-            start.heuristic.improve(1000 * start.net.customers**2, seconds * plans)
-            plans = _FRUITFUL if run.objective < before else _FRUITLESS
-        if sets:
-            sets.solve(max(seconds, time.monotonic() - started) * (_SETS_LEADING if sets_lead else _SETS_BESIDE))
-            if run.proven or run.budget.spent:
-                return
-            sets_lead |= sets.bound >= run.bound
-            sets = None if sets.is_finished else sets
-        seconds *= _GROWTH
-
-
-def _arcs_lead(arcs: Search, is_closing: bool, has_few_stations: bool, is_small: bool, run: Run) -> bool:
-    """Among many stations the groups' pricing ends at once or seldom, so there the best bound is enough."""
-    if arcs.has_subsets or not (is_small or arcs.has_root):
-        return True
-    return arcs.bound >= run.bound and (is_closing or not has_few_stations)
+    else:
+        _Turns(start, run).take_all()
 
 
 def _suits_paths(start: Start, run: Run) -> bool:
