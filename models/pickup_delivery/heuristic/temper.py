@@ -56,6 +56,8 @@ class Temper:
         # Prices must have time to cross many orders of magnitude.
         least_step = min(0.1, 30 / iterations)
         is_long, price_step = are_long(nets, per_group), max(_LEAST_PRICE_STEP, least_step)
+        # A hasty cooling would have no time to mend its faults, and so would end without a plan.
+        is_loose = is_long and iterations >= _ITERATIONS_FOR_FULL_HEAT * nets.customers
         return Cooling(
             scale=scale,
             absence_price=_ABSENCE_PRICE * scale + fixed_cost,
@@ -64,7 +66,7 @@ class Temper:
             price_step=price_step,
             mean_removed=min(max(3 + round(per_group / 3), _FEWEST_REMOVED), self.most_removed),
             fault_step=min(price_step, max(_FAULT_STEP / nets.customers, least_step)) if is_long else price_step,
-            allowed_fault=_ALLOWED_FAULT * is_long,
+            allowed_fault=_ALLOWED_FAULT * is_loose,
             rerouting_odds=self.rerouting_odds * (is_long or not nets.first_dock),
         )
 
