@@ -40,9 +40,9 @@ _LEADING, _SLOW, _BEHIND = 3.0, 1.0, 0.5
 _GOOD_GAIN, _FIRST_GAP = 0.2, 0.17
 # The same for the heuristic, if its last turn found a better plan and if not.
 _FRUITFUL, _FRUITLESS = 0.5, 0.15
-# The sets' turn over the rest of its round, where they lead and where not. They lead up to this many customers, whose
-# tables take no time, where waiting is paid, which the other searches do not see, and once their bound is the best.
-_SETS_LEADING, _SETS_BESIDE, _FEW_FOR_SETS = 8.0, 4.0, 16
+# The sets' turn over the rest of its round: while they lead, and otherwise with few customers and with more. With few
+# they end the proof at once or seldom, and with more their tables take long and their bound rises late.
+_SETS_LEADING, _SETS_FEW, _SETS_MANY, _FEW_FOR_SETS = 8.0, 0.6, 4.0, 16
 
 
 class _Groups:
@@ -77,7 +77,9 @@ class _Turns:
             net.customers <= _FEW_CUSTOMERS,
             net.depot - net.customers <= _FEW_STATIONS,
         )
-        self._sets_lead = net.customers <= _FEW_FOR_SETS or any(each.wage and each.ready.any() for each in start.nets)
+        self._has_few_customers = start.net.customers <= _FEW_FOR_SETS
+        # Only the sets' bounds see what waiting costs.
+        self._sets_lead = any(net.wage and net.ready.any() for net in start.nets)
         self._lengths: dict[_Groups | Search, float] = {}
         # The groups' pricers know neither docks at customers nor hovering.
         if run.uses("group-master") and not any(each.hover or not each.first_dock for each in start.nets):
@@ -110,7 +112,8 @@ class _Turns:
             return
         # The arcs' first turn must close most of what the simple bounds leave.
         gap = run.objective - search.bound if search.bound > -math.inf else _FIRST_GAP * (run.objective - run.bound)
-        search.solve(self._seconds * (_BEHIND if self._sets and self._sets_lead else self._lengths[search]))
+        gives_way = self._sets and (self._sets_lead or (self._has_few_customers and self._sets.bound == -math.inf))
+        search.solve(self._seconds * (_BEHIND if gives_way else self._lengths[search]))
         if search is arcs:
             self._arcs_gain = run.objective - arcs.bound < (1 - _GOOD_GAIN) * gap < math.inf
 
@@ -141,9 +144,11 @@ class _Turns:
             self._guide, self._planning = root, _FRUITFUL if self._run.objective < before else _FRUITLESS
 
     def _search_sets(self, seconds_so_far: float) -> None:
-        if sets := self._sets:
-            sets.solve(seconds_so_far * (_SETS_LEADING if self._sets_lead else _SETS_BESIDE))
-            self._sets_lead |= sets.bound >= self._run.bound
+        """With few customers, sets that are behind have met loads or launches that their bounds forget, and wait."""
+        sets, is_brief = self._sets, self._has_few_customers and not self._sets_lead
+        if sets and not (is_brief and self._arcs in self._lengths and -math.inf < sets.bound < self._run.bound):
+            sets.solve(seconds_so_far * (_SETS_LEADING if self._sets_lead else _SETS_FEW if is_brief else _SETS_MANY))
+            self._sets_lead |= sets.bound >= self._run.bound and not self._has_few_customers
             self._sets = None if sets.is_finished else sets
 
 

@@ -9,25 +9,24 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags, Floats, Ints, kernel
+from bnp.kernels.jit import Floats, Ints, kernel
 from bnp.kernels.primitives import is_raised, lowest_bit
 from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.promises.labelling import Labelling, Pause
 from bnp.pricing.groups.promises.levels import Levels, set_levels
 from bnp.pricing.groups.promises.moves import Moves, bounds_shape, fill_bounds, priced_moves, row_of
+from bnp.pricing.groups.sets.masks import MARGIN, by_set, fitting, most_of_supersets
 
 _MOST_CUSTOMERS = 18
 _SETS_AT_A_TIME = 256
-# Covers the rounding error in sums of costs.
-_MARGIN = 1e-12
 
 
 def fits_subsets(kinds: Sequence[Labelling], memory: int) -> bool:
     nets = [kind.prep.net for kind in kinds]
     if nets[0].customers > _MOST_CUSTOMERS:
         return False
-    return bool(sum(8 * np.prod(bounds_shape(net)) * _fitting(net).sum() for net in nets) <= memory)
+    return bool(sum(8 * np.prod(bounds_shape(net)) * fitting(net).sum() for net in nets) <= memory)
 
 
 def plan_bounds(
@@ -38,20 +37,24 @@ def plan_bounds(
     They are useless if the budget ends.
     """
     levels, costs = [set_levels(kind.prep) for kind in kinds], []
-    for kind, by_set in zip(kinds, levels, strict=True):
-        net, fitting = kind.prep.net, _fitting(kind.prep.net)
-        moves = yield from _filled(kind, by_set.only(fitting, np.where(by_set.slots, np.inf, 0.0)), budget, pause)
-        costs.append(np.full(len(fitting), np.inf))
-        costs[-1][fitting] = moves.bounds[:, row_of(net, net.depot, net.drones), -1]
+    for kind, levels_by_set in zip(kinds, levels, strict=True):
+        net, fits = kind.prep.net, fitting(kind.prep.net)
+        moves = yield from _filled(
+            kind, levels_by_set.only(fits, np.where(levels_by_set.slots, np.inf, 0.0)), budget, pause
+        )
+        costs.append(np.full(len(fits), np.inf))
+        costs[-1][fits] = moves.bounds[:, row_of(net, net.depot, net.drones), -1]
         del moves
-    others = (1 - _MARGIN) * _by_other_trucks(np.min(costs, axis=0), kinds[0].prep.net, most - 1, budget)
+    others = (1 - MARGIN) * _by_other_trucks(np.min(costs, axis=0), kinds[0].prep.net, most - 1, budget)
     useful = []
-    for kind, by_set, cost in zip(kinds, levels, costs, strict=True):
-        plans = (1 - _MARGIN) * cost + others[::-1]
+    for kind, levels_by_set, cost in zip(kinds, levels, costs, strict=True):
+        plans = (1 - MARGIN) * cost + others[::-1]
         is_wanted = (plans <= cutoff) & (plans < np.inf)
         is_wanted[0] = False
         if is_wanted.any():
-            left = by_set.only(_with_subsets(is_wanted)[::-1], np.where(is_wanted[::-1], others, np.inf))
+            left = levels_by_set.only(
+                most_of_supersets(is_wanted * 1.0)[::-1] > 0, np.where(is_wanted[::-1], others, np.inf)
+            )
             useful.append((kind, (yield from _filled(kind, left, budget, pause))))
     return useful
 
@@ -65,30 +68,9 @@ def _filled(kind: Labelling, levels: Levels, budget: Budget, pause: Pause) -> Ge
     return moves
 
 
-def _totals(by_customer: Floats) -> Floats:
-    """By set."""
-    totals = np.zeros(1)
-    for amount in by_customer.tolist():
-        totals = np.append(totals, totals + amount)
-    return totals
-
-
-def _fitting(net: Network) -> Flags:
-    loads = np.maximum(_totals(net.delivery[: net.customers]), _totals(net.pickup[: net.customers]))
-    return np.asarray(loads <= net.truck_capacity * (1 + _MARGIN))
-
-
-def _with_subsets(is_chosen: Flags) -> Flags:
-    closed = is_chosen.copy()
-    for bit in range(len(closed).bit_length() - 1):
-        halves = closed.reshape(-1, 2, 1 << bit)
-        halves[:, 0] |= halves[:, 1]
-    return closed
-
-
 def _by_other_trucks(costs: Floats, net: Network, most: int, budget: Budget) -> Floats:
     """By set, the least cost of skipping its customers or serving them with up to `most` groups of these `costs`."""
-    least = _totals(net.skip_cost[: net.customers])
+    least = by_set(net.skip_cost[: net.customers])
     for _ in range(most):
         fewer, least = least, least.copy()
         _add_truck(costs, net.skip_cost, fewer, least, budget.flag)
