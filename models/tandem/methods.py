@@ -17,7 +17,7 @@ from bnp.pricing.operations.network import Network, build_network, chain_of, col
 from bnp.pricing.operations.routes import read_operation
 
 # Shares of the time that is left.
-_ONE_TREE_SHARE, _FIRST_PLAN_SHARE, _RELAXATION_SHARE = 0.1, 0.2, 0.6
+_ONE_TREE_SHARE, _FIRST_PLAN_SHARE, _RELAXATION_SHARE = 0.1, 0.2, 0.7
 # Up to here a proof is likely, and the bound of loosened operations would only delay it.
 _LIKELY_PROOF_SITES = 32
 # Up to here, listing every operation is quicker than finding duals.

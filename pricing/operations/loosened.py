@@ -23,7 +23,9 @@ from bnp.pricing.operations.meetings import MeetingGraph
 from bnp.pricing.operations.network import Network, Operation, duration, possible_legs
 
 _LAUNCHES_AT_ONCE = 8
-_NEIGHBOURS, _QUICK_LATE_LEGS = 8, 6
+_NEIGHBOURS = 8
+# Quick pricing tries one leg past the horizon for so many ticks before it.
+_TICKS_PER_LATE_LEG = 5
 _COLUMNS_PER_ROUND = 200
 # A share of the ceiling. It keeps the ticks of any leg few enough to count.
 _SHORTEST_HORIZON = 1e-4
@@ -82,7 +84,7 @@ def table_bytes(sites: int, ticks: int) -> int:
 class LoosenedPricer:
     """It bounds the plans that take at most `ceiling`. The longest sortie takes about so many `ticks`."""
 
-    smoothing = 0.0
+    smoothing = 0.65
 
     def __init__(self, net: Network, ceiling: float, ticks: int) -> None:
         self._net, self._ceiling, sites = net, ceiling, len(net.drive)
@@ -169,7 +171,7 @@ class LoosenedPricer:
         return walks.Moves(
             horizon=horizon,
             # A true truck has fewer legs than there are sites.
-            layers=horizon + (1 if is_drone else sites if is_exact else min(sites, _QUICK_LATE_LEGS)),
+            layers=horizon + (1 if is_drone else sites if is_exact else min(sites, 2 + horizon // _TICKS_PER_LATE_LEG)),
             tick_cost=self._tick / unit,
             origins=np.ascontiguousarray(-np.sort(-np.where(is_tried, np.arange(sites), -1), axis=1)),
             ticks=np.ascontiguousarray(vehicle.later.ticks.T),

@@ -24,7 +24,7 @@ from bnp.pricing.arcs.separation import Flow, violated_cuts
 from bnp.pricing.arcs.shifts import violated_shift_cuts
 
 # Cuts are sought while the likely bound is within this share of the gap from the LP's value.
-_NEAR = 0.5
+_NEAR, _ROUGHLY_NEAR = 0.5, 0.8
 # The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
 _BEHIND, _WAIT_FACTOR = 0.25, 3.0
 
@@ -135,7 +135,9 @@ class Master(RestrictedMaster):
         if self.bound >= self._run.cutoff or budget.spent:
             return False
         self._catch_up(gap, budget)
-        is_near = not has_columns or self.value - self._estimate <= _NEAR * gap
+        is_near = (
+            not has_columns or self.value - self._estimate <= (_ROUGHLY_NEAR if self._lp.is_rough else _NEAR) * gap
+        )
         if self._lp.is_rough:
             if not (is_near or self._lp.has_cheap_rows):
                 return True
@@ -182,8 +184,8 @@ class Master(RestrictedMaster):
 
     def _add_improving(self, duals: Floats, budget: Budget, first_effort: int = 0) -> bool:
         """At no effort, smoothed duals come first. Otherwise the effort rises until there is a column."""
-        is_smoothed = self._estimate > -math.inf and not self._lp.is_rough and self._run.uses("smoothing")
-        weights = [self._pricer.smoothing * share for share in (1.0, 0.6) if is_smoothed]
+        is_smoothed = self._estimate > -math.inf and not self._lp.has_cheap_rows and self._run.uses("smoothing")
+        weights = [self._pricer.smoothing * share for share in (1.0, 0.6) if is_smoothed and self._pricer.smoothing]
         tries = zip(repeat(0.0), count(first_effort)) if first_effort else zip([*weights, 0.0], repeat(0))
         for weight, effort in tries:
             priced = self._price(self._lp.signed(duals + weight * (self._centre - duals)), effort, budget)

@@ -26,7 +26,7 @@ _COARSE, _FINE = Patience(rounds=10, share=0.1), Patience(rounds=12, share=0.02)
 _TRUE = Patience(rounds=12, share=0.02)
 # The LP counts as solved within this share of the makespan.
 _SOLVED = 0.006
-_MOST_ROUNDS = 300
+_MOST_ROUNDS, _PROVE_EVERY = 300, 7
 
 
 def raise_by_loosened_operations(net: Network, run: Run, seconds: float) -> None:
@@ -49,9 +49,12 @@ def raise_by_loosened_operations(net: Network, run: Run, seconds: float) -> None
 
 
 def _converge(master: Master, patience: Patience, run: Run, budget: Budget) -> None:
-    for _ in range(_MOST_ROUNDS):
+    """Exact rounds come between the quick ones, which learn from them what legs to try."""
+    for number in range(1, _MOST_ROUNDS + 1):
         if not master.iterate(budget, patience):
             break
+        if number % _PROVE_EVERY == 0:
+            master.add(master.prove_centre(1, budget).columns)
         run.raise_bound(master.bound)
     master.prove_centre(1, run.budget)
     run.raise_bound(master.bound)
