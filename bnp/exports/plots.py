@@ -210,6 +210,10 @@ def _draw_limits(result: Result, ax: Axes, rows: Mapping[str, int]) -> Iterator[
             yield Line2D([], [], color=shade, linewidth=1, label=label)
 
 
+def _objective(result: Result) -> str:
+    return "cost" if result.instance.uses("cost_per_time") else "time"
+
+
 def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
     """Draw how the cost and the bound of `result` moved over time, on `ax` or a new figure, and return the axes."""
     ax, history = _axes(ax), [*result.stats.history, (result.seconds, result.objective, result.bound)]
@@ -218,7 +222,7 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
         ax.step(seconds, values, where="post", marker=".", color=colour(number), label=name)[0]
         for number, (name, values) in enumerate((("plan", plans), ("bound", bounds)))
     ]
-    ax.set(xlabel="seconds", ylabel="cost", xlim=(0, None))
+    ax.set(xlabel="seconds", ylabel=_objective(result), xlim=(0, None))
     ax.grid(alpha=0.25)
     _legend(ax, handles)
     return ax
@@ -244,7 +248,7 @@ def picture(result: Result, file_format: str, panels: Sequence[str] = tuple(PANE
     for name, ax in zip(names, figure.subplots(len(names), squeeze=False, height_ratios=heights)[:, 0], strict=True):
         PANELS[name](result, ax)
     note = f"\n{NO_MAP}" if "map" in panels and "map" not in names else ""
-    cost = "" if result.objective is None else f", cost {result.objective:.7g}"
+    cost = "" if result.objective is None else f", {_objective(result)} {result.objective:.7g}"
     gap = f", gap {result.gap:.2%}" if result.status == "feasible" and result.gap is not None else ""
     skipped = f", {len(result.skipped)} skipped" if result.skipped else ""
     title = f"{_label(result.instance.name)}: {result.status}{cost}{gap}{skipped}{note}"
