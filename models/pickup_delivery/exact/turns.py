@@ -94,6 +94,7 @@ class _Turns:
         return self._run.proven or self._run.budget.spent
 
     def take_all(self) -> None:
+        has_arcs_alone = list(self._lengths) == [self._arcs] and not self._sets
         while (self._lengths or self._sets) and not self._is_over:
             started = time.monotonic()
             for search in list(self._lengths)[:: 1 if self._is_small else -1]:
@@ -104,6 +105,8 @@ class _Turns:
             self._plan()
             self._search_sets(max(self._seconds, time.monotonic() - started))
             self._seconds *= _GROWTH
+        if has_arcs_alone and self._arcs.is_out_of_reach and not self._is_over:
+            self._run.give_up("size limit")
 
     def _search(self, search: _Groups | Search) -> None:
         run, arcs = self._run, self._arcs

@@ -18,13 +18,13 @@ from bnp.pricing.groups.promises.levels import Levels, set_levels
 from bnp.pricing.groups.promises.moves import Moves, bounds_shape, fill_bounds, priced_moves, row_of
 from bnp.pricing.groups.sets.masks import MARGIN, by_set, fitting, most_of_supersets
 
-_MOST_CUSTOMERS = 18
+MOST_CUSTOMERS = 18
 _SETS_AT_A_TIME = 256
 
 
 def fits_subsets(kinds: Sequence[Labelling], memory: int) -> bool:
     nets = [kind.prep.net for kind in kinds]
-    if nets[0].customers > _MOST_CUSTOMERS:
+    if nets[0].customers > MOST_CUSTOMERS:
         return False
     return bool(sum(8 * np.prod(bounds_shape(net)) * fitting(net).sum() for net in nets) <= memory)
 

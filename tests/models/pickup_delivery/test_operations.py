@@ -61,3 +61,12 @@ def test_shift_cuts_raise_the_bound_where_one_shift_is_too_short():
 def test_it_is_true_when_stopped_anywhere(monkeypatch):
     instance = one_drone(1, 4)
     assert_true_when_stopped_anywhere(instance, "hybrid", optimum(instance), monkeypatch)
+
+
+def test_a_root_that_is_only_solved_roughly_blames_the_size_and_not_the_memory(monkeypatch):
+    monkeypatch.setattr("bnp.models.pickup_delivery.exact.relaxations.search._MOST_SITES_FOR_THE_SIMPLEX", 0)
+    instance = bnp.generate(customers=8, area="sacramento", seed=2)
+    rough = bnp.solve(instance, threads=1)
+    monkeypatch.undo()
+    assert rough.stopped_by == "size limit"
+    assert 0.8 * rough.objective < rough.bound <= bnp.solve(instance, threads=1).objective

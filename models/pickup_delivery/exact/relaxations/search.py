@@ -30,7 +30,7 @@ from bnp.pricing.groups.network import Network, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling, can_label
 from bnp.pricing.groups.promises.pricer import GroupPricer
-from bnp.pricing.groups.promises.subsets import fits_subsets
+from bnp.pricing.groups.promises.subsets import MOST_CUSTOMERS, fits_subsets
 from bnp.pricing.operations.chains import plans_within
 from bnp.pricing.operations.relaxed import SingleDropPricer, has_operations
 
@@ -65,6 +65,8 @@ class Search:
         Whether the last of those stages has ended.
     has_subsets
         Whether customers are so few that it bounds by subsets, which seldom fails.
+    is_out_of_reach
+        Whether the instance is too large for it to give more than a bound, with any memory.
     """
 
     def __init__(self, start: Start, preprocessed: Callable[[], Sequence[Preprocessed] | None], run: Run) -> None:
@@ -77,6 +79,7 @@ class Search:
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
         self.bound, self.has_root, self.has_subsets = -math.inf, False, False
         self.root: Flow | None = None
+        self.is_out_of_reach = self._has_waits and start.net.customers > MOST_CUSTOMERS
 
     @property
     def is_finished(self) -> bool:
@@ -125,6 +128,8 @@ class Search:
         if has_sorties and not setting.is_rough:
             needs_lists = not is_chained or _lists_help_operations(nets[0], run)
             self._start_ways(setting, master, cache(partial(self._kinds, leasts)), needs_lists)
+        else:
+            self.is_out_of_reach = True
 
     def _converge(self, master: Master, patience: Patience) -> Way:
         while master.iterate(self._run.budget, patience):
