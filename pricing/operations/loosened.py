@@ -146,8 +146,8 @@ class LoosenedPricer:
         ends = np.where(np.eye(sites, dtype=np.bool_), np.inf, -rewards.ends - rewards.sortie)
         meetings = walks.new_meetings(self._by_launch(_whole(ends / unit), walks.BARRED), self._horizon)
         walks.meet(truck, self._truck_walks, self._drone_walks, meetings)
-        rides = (self._drive - rewards.ends - 2 * rewards.legs)[:-1]
-        sorties, timed = (unit * each[:, : sites - 1].T for each in (meetings.by_landing, meetings.by_tick))
+        rides: Floats2 = (self._drive - rewards.ends - 2 * rewards.legs)[:-1]
+        sorties, timed = (np.asarray(unit * each[:, : sites - 1].T) for each in (meetings.by_landing, meetings.by_tick))
         found = [self._traced(truck, drone, *pair) for pair in _lowest(sorties, asked.tolerance)]
         found += [Operation(launch, (), (), land) for launch, land in _lowest(rides, asked.tolerance)]
         loss = self._loss(timed, rides)
