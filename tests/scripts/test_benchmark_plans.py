@@ -6,7 +6,6 @@ import bnp
 
 def test_pyvrp_is_given_the_same_rules(tmp_path):
     """The windows keep a and b off one truck, and b needs the dearer kind: 10 for a, and 7 + 1.5 * 8 for b."""
-    pytest.importorskip("pyvrp")
     sites = [
         bnp.Site("west", "depot", x=0, y=0),
         bnp.Site("east", "depot", x=7, y=4),

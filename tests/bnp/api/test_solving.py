@@ -68,7 +68,7 @@ def test_no_matrix_is_built_past_the_limit(problem, monkeypatch):
 def test_no_more_shortest_paths_are_sought_once_the_budget_ends(monkeypatch):
     net, budget, sources = build_network(bnp.generate(customers=20)), Budget(), []
 
-    def stopping(times, source):
+    def stopping(times, source, _):
         sources.append(source)
         budget.stop("time limit")
         return times[source]
