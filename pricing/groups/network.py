@@ -178,6 +178,10 @@ def has_clock(net: Network) -> bool:
     return bool(net.wage or net.hover or net.shift < math.inf or np.isfinite(net.due).any())
 
 
+def pays_for_waiting(net: Network) -> bool:
+    return bool(net.wage and net.ready.any())
+
+
 def widened(limit: float | None) -> float:
     return math.inf if limit is None else limit + TOLERANCE * max(limit, _LEAST_LIMIT)
 

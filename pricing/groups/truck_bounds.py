@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
-from bnp.pricing.groups.network import Network, late_charges, times_cost
+from bnp.pricing.groups.network import Network, late_charges, pays_for_waiting, times_cost
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.tables import (
     CLOCK,
@@ -136,7 +136,7 @@ class TruckBounds:
     def split_wage(self) -> None:
         """Give each table that counts no ticks the parts of the wage with which it bounds a whole route best."""
         net, tables = self._net, self.tables
-        if not (self.active and net.wage and net.ready.any()):
+        if not (self.active and pays_for_waiting(net)):
             return
 
         def root_bound(resource: int, share: float) -> float:

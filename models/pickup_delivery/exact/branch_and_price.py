@@ -22,7 +22,14 @@ from bnp.pricing.groups.fleet_cuts import LateFleets
 from bnp.pricing.groups.itinerary import skip_variables
 from bnp.pricing.groups.labelling.worker import LabellingWorker
 from bnp.pricing.groups.local_search import LocalSearchPricer
-from bnp.pricing.groups.network import Network, build_networks, required_shares, rough_cost, without_slack_dues
+from bnp.pricing.groups.network import (
+    Network,
+    build_networks,
+    pays_for_waiting,
+    required_shares,
+    rough_cost,
+    without_slack_dues,
+)
 from bnp.pricing.groups.preprocessing import MOST_SITES, Preprocessed, preprocess
 from bnp.pricing.groups.pulse.worker import PulseWorker
 from bnp.pricing.groups.search import EXACT, EXHAUSTIVE, QUICK, GroupPricer, GroupSearch, Worker
@@ -99,7 +106,7 @@ def group_problem(
         subproblems[net.kind] = Subproblem(pricers, most=net.most_trucks, enumerator=search, overhead=net.fixed_cost)
     problem = _set_problem(start, run, subproblems)
     # A user's pricer may not know that these cuts reward a group, and its bound would then be false.
-    if any(net.wage and net.ready.any() for net in start.nets) and not start.pricers and run.uses("capacity-cuts"):
+    if any(map(pays_for_waiting, start.nets)) and not start.pricers and run.uses("capacity-cuts"):
         fleets = LateFleets(start.nets, homes)
         problem = replace(problem, cuts=fleets.first, separators=[fleets, *problem.separators])
     return replace(problem, enumerate_early=True, centres_duals=run.uses("central-duals"))

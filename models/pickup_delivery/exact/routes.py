@@ -6,7 +6,7 @@ from bnp.engine.columns import Column
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints, Shorts
 from bnp.kernels.shortest_paths import shortest_from
 from bnp.pricing.groups.itinerary import STOP, token
-from bnp.pricing.groups.network import Network, horizon, without_slack_dues
+from bnp.pricing.groups.network import Network, horizon, pays_for_waiting, without_slack_dues
 from bnp.pricing.paths.graph import Clock, Graph, Resource
 
 
@@ -27,7 +27,7 @@ def route_graph(net: Network, most_cost: float = np.inf) -> Graph:
     resources = _loads(net, sites, heads)
     exchange = (1, 2) if len(resources) > 1 else None
     is_soft = net.late_cost < np.inf and bool(np.isfinite(net.due).any())
-    pays_waits, clock = bool(net.wage and net.ready.any()), None
+    pays_waits, clock = pays_for_waiting(net), None
     if is_soft or pays_waits:
         clock = Clock(len(resources), net.due[sites], net.late_cost if is_soft else 0.0, net.wage * pays_waits)
     if clock or net.shift < np.inf or np.isfinite(net.due).any():

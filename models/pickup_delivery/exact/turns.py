@@ -22,7 +22,7 @@ from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.pickup_delivery.exact.trucks_alone import by_paths, is_trucks_alone, most_sites
 from bnp.models.pickup_delivery.heuristic.rounds import Heuristic
 from bnp.pricing.arcs.separation import Flow
-from bnp.pricing.groups.network import has_clock, without_slack_dues
+from bnp.pricing.groups.network import has_clock, pays_for_waiting, without_slack_dues
 from bnp.pricing.groups.preprocessing import Preprocessed
 
 # "stand-in-bound" is a released name. It switched off the bound that the arc relaxation has replaced.
@@ -79,7 +79,7 @@ class _Turns:
         )
         self._has_few_customers = start.net.customers <= _FEW_FOR_SETS
         # Only the sets' bounds see what waiting costs.
-        self._sets_lead = any(net.wage and net.ready.any() for net in start.nets)
+        self._sets_lead = any(map(pays_for_waiting, start.nets))
         self._lengths: dict[_Groups | Search, float] = {}
         # The groups' pricers know neither docks at customers nor hovering.
         if run.uses("group-master") and not any(each.hover or not each.first_dock for each in start.nets):

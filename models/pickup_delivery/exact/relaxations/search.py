@@ -26,7 +26,7 @@ from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow
-from bnp.pricing.groups.network import Network, rough_cost
+from bnp.pricing.groups.network import Network, pays_for_waiting, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling, can_label
 from bnp.pricing.groups.promises.pricer import GroupPricer
@@ -75,7 +75,7 @@ class Search:
         # Where the number of trucks is settled, their fixed cost would only blur the rest.
         self._overhead = min(net.fixed_cost for net in start.nets) if fewest == most else 0.0
         # Arcs know nothing of waiting. Where that is paid, wages and fixed costs have a bound of their own.
-        self._has_waits = any(net.wage and net.ready.any() for net in start.nets)
+        self._has_waits = any(map(pays_for_waiting, start.nets))
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
         self.bound, self.has_root, self.has_subsets = -math.inf, False, False
         self.root: Flow | None = None
