@@ -28,9 +28,9 @@ from bnp.instances.weather import Wind, Zone
 
 # The parts are imported with their whole.
 __all__ = [
+    "ADDED_RULES",
     "CUSTOMER_FIELDS",
     "DAY_RULES",
-    "DOCK_RULES",
     "KINDS",
     "METRICS",
     "MOST_SITES",
@@ -55,15 +55,14 @@ DAY_RULES = (
     *("ready", "skip_cost", "truck.start", "truck.end", "truck.wage", "trucks"),
     *("drone.service", "drone.launch_time", "drone.recovery_time"),
 )
-# The rules that tie a drone to the truck's stops and its clock. Fewer methods know them.
-DOCK_RULES = ("drone.docks", "drone.hover")
-_ADDED_RULES = (*DAY_RULES, *DOCK_RULES)
+# Those, and the two that tie a drone to the truck's stops and its clock, which fewer methods know.
+ADDED_RULES = (*DAY_RULES, "drone.docks", "drone.hover")
 # Each problem, with the fields and the kinds of site that it does not use.
 PROBLEMS = {
     "pickup-delivery": ("per_hub", "drones", "end"),
-    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end", *_ADDED_RULES),
-    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS, *_ADDED_RULES),
-    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS, *_ADDED_RULES),
+    "docking-hubs": ("pickup", "due", "late_cost", "drones", "end", *ADDED_RULES),
+    "mixed-drones": ("pickup", "due", "late_cost", "drone", "end", *_FLEET_FIELDS, *ADDED_RULES),
+    "tandem": ("pickup", "due", "late_cost", "per_hub", "drones", *_FLEET_FIELDS, *ADDED_RULES),
 }
 
 
@@ -193,7 +192,7 @@ class Instance:
             "drone.docks": drone.docks == "stops",
             "drone.hover": drone.hover and drone.endurance is not None,
         }
-        return tuple(name for name in _ADDED_RULES if has[name] and self.uses(name))
+        return tuple(name for name in ADDED_RULES if has[name] and self.uses(name))
 
     @property
     def flyers(self) -> Sequence[Vehicle]:

@@ -82,7 +82,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """It is never given an instance that has one of the `DAY_RULES` outside those that it `knows`."""
+    """It is never given an instance that has one of the `ADDED_RULES` outside those that it `knows`."""
 
     work: Callable[[Task, "Run"], Outcome]
     takes_pricers: bool = False

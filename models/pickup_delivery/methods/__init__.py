@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from bnp.engine.run import ACCELERATIONS, Run
-from bnp.instances.instance import DAY_RULES, DOCK_RULES
+from bnp.instances.instance import ADDED_RULES, DAY_RULES
 from bnp.models.pickup_delivery.compact import compact_model, solve_by_milp
 from bnp.models.pickup_delivery.exact import branch_and_price, trucks_alone, turns
 from bnp.models.pickup_delivery.exact.relaxations import search as arcs
@@ -42,12 +42,12 @@ def _search_and_bound(net: Network, most_trucks: int, run: Run) -> None:
 
 SOLVERS = Solvers(
     methods={
-        "hybrid": _exact(_BY_TURNS, knows=(*DAY_RULES, *DOCK_RULES)),
+        "hybrid": _exact(_BY_TURNS, knows=ADDED_RULES),
         "pulse": _exact(branch_and_price.PULSE),
         "labelling": _exact(branch_and_price.LABELLING),
         "lbbd": _exact(branch_and_price.BENDERS),
-        "milp": Method(partial(stages.solve_by, solve_by_milp), knows=(*DAY_RULES, *DOCK_RULES)),
-        "heuristic": Method(partial(stages.plan_then_prove, None), knows=DAY_RULES + DOCK_RULES),
+        "milp": Method(partial(stages.solve_by, solve_by_milp), knows=ADDED_RULES),
+        "heuristic": Method(partial(stages.plan_then_prove, None), knows=ADDED_RULES),
         "custom": Method(stages.with_users_pricers_alone, takes_pricers=True, knows=DAY_RULES),
         "gao": _published(selection.by_benders_with_dp),
         "gao-benders-milp": _published(selection.by_benders_with_milp),
