@@ -10,16 +10,17 @@ others share the room and the airtime that their sorties leave.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bnp.engine.budget import Budget
 from bnp.engine.growing_lp import Entries
-from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Ints, Ints2
+from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
+from bnp.pricing.arcs.columns import Columns, Parts
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds
+from bnp.pricing.arcs.legs import Legs, is_two_way, lowest_in_each_line
+from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.arcs.shares import Shares, drone_shares
 from bnp.pricing.groups.network import Network, usual_leg
 from bnp.pricing.sorties.inspection import MOST_FLIGHTS, SortieTable
@@ -30,73 +31,11 @@ from bnp.pricing.sorties.table import Sorties
 _MOST_PRIZES = 1_500_000
 # A first stage lists the customers who fill about a tenth of a drone or more, unless they are only a few.
 _LEAST_SHARE, _FEW_CUSTOMERS = 0.099, 50
-_NEIGHBOURS = 5
 # The blocks of rows. If some stage lists only a part of the customers, those of the room and the airtime follow.
 _LAUNCHES, _LANDINGS = 0, 1
 _DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
 _SORTIE_WORK = (20_000, 500_000, 20_000_000)
-
-
-class Asked(NamedTuple):
-    """`duals` are those of the pricer's own rows. `effort` counts from 0, and `most` is the most trucks."""
-
-    earnings: Earnings
-    duals: Floats
-    most: int
-    tolerance: float
-    effort: int
-    budget: Budget
-
-
-class Priced(NamedTuple):
-    """No solution's columns have reduced costs that add up to less than `loss`.
-
-    That would be `likely_loss` if the search had missed nothing. More effort is of no use if `is_final`.
-    """
-
-    columns: Columns
-    loss: float
-    likely_loss: float
-    is_final: bool
-
-
-class RelaxedPricer(Protocol):
-    """Its own rows are at least 0 and at most `uppers`. `smoothing` is the weight on the best duals so far."""
-
-    uppers: Floats
-    smoothing: float
-
-    def price(self, asked: Asked) -> Priced: ...
-
-
-class Legs:
-    """The legs among the first or all sites as columns, with a row of balance for each site if they are one-way."""
-
-    def __init__(self, costs: Floats2, is_two_way: bool) -> None:
-        self.costs, self.is_two_way = np.minimum(costs, costs.T) if is_two_way else costs, is_two_way
-        self.uppers = np.zeros(0 if is_two_way else len(costs))
-
-    def reduced_costs(self, earned: Floats2, balances: Floats) -> Floats2:
-        return np.asarray(self.costs - earned + (0.0 if self.is_two_way else balances[:, None] - balances))
-
-    def cheapest(self, values: Floats2, each: int, ceiling: float) -> tuple[Ints, Ints]:
-        is_chosen = _lowest_in_each_line(values, each) & (values < ceiling)
-        origins, targets = np.nonzero(np.triu(is_chosen | is_chosen.T) if self.is_two_way else is_chosen)
-        return origins, targets
-
-    def columns(self, origins: Ints, targets: Ints, first_site: int = 0) -> Columns:
-        owners = np.arange(len(origins))
-        parts = Parts(owners, origins + first_site, targets + first_site, np.full(len(owners), DRIVEN))
-        columns = Columns.of(self.costs[origins, targets], parts)
-        if self.is_two_way:
-            return columns
-        signs = np.repeat([-1.0, 1.0], len(owners))
-        return columns._replace(entries=Entries(np.append(origins, targets), np.tile(owners, 2), signs))
-
-
-def is_two_way(nets: Sequence[Network]) -> bool:
-    return all((net.drive == net.drive.T).all() for net in nets)
 
 
 class ArcPricer:
@@ -140,11 +79,7 @@ class ArcPricer:
         self._shares.leave_to_sorties(listed)
 
     def first_columns(self) -> Columns:
-        """Each site's shortest legs, and those of the depot."""
-        costs = self._legs.costs.copy()
-        near = self._legs.cheapest(costs, _NEIGHBOURS, np.inf)
-        costs[:-1, :-1] = costs[near] = costs[near[::-1] if self._legs.is_two_way else near] = np.inf
-        return Columns.joined([self._leg_columns(*near), self._leg_columns(*self._legs.cheapest(costs, 1, np.inf))])
+        return self._leg_columns(*self._legs.first())
 
     def price(self, asked: Asked) -> Priced:
         net, count, duals = self._net, self._net.customers, asked.duals[self._first_launch :].reshape(-1, self._docks)
@@ -202,7 +137,7 @@ class ArcPricer:
         work, is_last = _SORTIE_WORK[asked.effort], asked.effort + 1 == len(_SORTIE_WORK)
         best = search.best(prizes / scales[:, :, None], tolls, work, is_last, asked.budget.flag)
         values, bounds = best.values * scales, best.bounds * scales
-        starts, ends = np.nonzero(_lowest_in_each_line(values, 3) & (values < -asked.tolerance))
+        starts, ends = np.nonzero(lowest_in_each_line(values, 3) & (values < -asked.tolerance))
         columns = self._sortie_columns(starts, ends, best.customers[starts, ends], best.flights[starts, ends])
         is_final = is_last or bool((bounds == values).all())
         return Priced(columns, self._loss(bounds, asked.most), self._loss(values, asked.most), is_final)
@@ -224,13 +159,6 @@ class ArcPricer:
         seats = net.drones * np.where(np.arange(net.first_dock, net.depot + 1) < net.customers, 1, most)
         by_dock = (np.sort(np.repeat(by_pair.min(axis=axis), seats)) for axis in range(2))
         return max(float(losses[: self._listed.sum()].sum()) for losses in by_dock)
-
-
-def _lowest_in_each_line(values: Floats2, each: int) -> Flags2:
-    is_chosen, each = np.zeros(values.shape, dtype=np.bool_), min(each, len(values))
-    for axis in range(2):
-        np.put_along_axis(is_chosen, np.argpartition(values, each - 1, axis).take(range(each), axis), True, axis)
-    return is_chosen
 
 
 def _loss_on_legs(reduced: Floats2, customers: int, most: int) -> float:

@@ -17,6 +17,10 @@ def crossings(origins: Ints, targets: Ints, uses: Floats, sites: int) -> Floats2
     return halves + halves.T
 
 
+def trucks_entering(sets: Flags2, links: Floats2) -> Floats:
+    return np.asarray((sets @ links * ~sets).sum(axis=1))
+
+
 def worst_sets(links: Floats2, served: Floats2, depot: int) -> tuple[Flags2, Floats]:
     """For each row of `served[customer, site]`, the set whose service most exceeds its entries, and by how much.
 

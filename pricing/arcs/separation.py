@@ -16,7 +16,8 @@ import numpy as np
 
 from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Floats3, Ints, Ints2, kernel, step
 from bnp.kernels.primitives import INF, fill, is_raised
-from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Parts
+from bnp.pricing.arcs.columns import DRIVEN, Parts
+from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.ring_star import crossings, worst_sets
 
 _LEAST_VIOLATION = 0.02
@@ -190,9 +191,7 @@ def _ring_star_cuts(sets: Flags2, violations: Floats2, most: int) -> Cuts:
     rows, sites = rows[order], sites[order]
     is_early = np.arange(len(rows)) - np.searchsorted(rows, rows) < _SITES_PER_SET
     chosen = np.flatnonzero(is_early)[np.argsort(-merits[rows, sites][is_early], kind="stable")[:most]]
-    cuts = Cuts.on_entries(sets[rows[chosen]], 0.0, np.inf)
-    cuts.weights[np.arange(len(chosen)), sites[chosen]] = 1.0
-    return cuts
+    return Cuts.ring_stars(sets[rows[chosen]], sites[chosen])
 
 
 @kernel
@@ -220,6 +219,11 @@ def _capacity_cuts(sets: Flags2, entering: Floats, served: Floats2, shares: Floa
     rows = unlike(sets, rows[: 20 * most], most // 2)
     ones = np.ones(len(rows))
     return Cuts(sets[rows], weights[loads[rows], rows], ones, trucks[loads[rows], rows], np.inf * ones, ones, 0 * ones)
+
+
+def most_violated(violations: Floats, least: float) -> Ints:
+    """The rows that are violated by more than `least`, the worst first."""
+    return np.argsort(-violations, kind="stable")[: (violations > least).sum()]
 
 
 def unlike(sets: Flags2, rows: Ints, most: int) -> Ints:

@@ -6,9 +6,10 @@ That is safe because each of those belongs to a truck that enters the set, and n
 import numpy as np
 
 from bnp.kernels.jit import Flags2, Floats, Floats2
-from bnp.pricing.arcs.cuts import Cuts, Parts
-from bnp.pricing.arcs.ring_star import crossings, worst_sets
-from bnp.pricing.arcs.separation import rings, unlike
+from bnp.pricing.arcs.columns import Parts
+from bnp.pricing.arcs.cuts import Cuts
+from bnp.pricing.arcs.ring_star import crossings, trucks_entering, worst_sets
+from bnp.pricing.arcs.separation import most_violated, rings, unlike
 
 _LEAST_VIOLATION = 1e-4
 _MOST_CUTS = 4
@@ -24,7 +25,7 @@ def violated_shift_cuts(links: Floats2, parts: Parts, spent: Floats, depth: Floa
     sites, parts, spent = len(links), parts.take(spent > 0), spent[spent > 0]
     busy = crossings(parts.origins, parts.targets, spent, sites).sum(axis=1)
     sets = np.concatenate((worst_sets(links, busy[None], sites - 1)[0], rings(depth)))
-    violations = time_spent(sets, parts, spent).sum(axis=1) - ((sets @ links) * ~sets).sum(axis=1)
-    rows = np.argsort(-violations, kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
+    violations = time_spent(sets, parts, spent).sum(axis=1) - trucks_entering(sets, links)
+    rows = most_violated(violations, _LEAST_VIOLATION)
     cuts = Cuts.on_entries(sets[unlike(sets, rows, _MOST_CUTS)], 0.0, np.inf)
     return cuts._replace(timed=cuts.entry.copy())

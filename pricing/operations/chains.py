@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Floats
-from bnp.pricing.arcs.cuts import DRIVEN, Parts
+from bnp.pricing.arcs.columns import DRIVEN, Parts
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, site_of, skip_column, token
 from bnp.pricing.groups.network import Network
 from bnp.pricing.operations.single_drop import NOBODY

@@ -8,8 +8,8 @@ import numpy as np
 
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats
-from bnp.pricing.arcs.cuts import Columns, Parts
-from bnp.pricing.arcs.pricer import Asked, Priced
+from bnp.pricing.arcs.columns import Columns, Parts
+from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.operations.meetings import MeetingGraph
 from bnp.pricing.operations.network import Operation, Rewards, duration
 from bnp.pricing.operations.pricer import Pricing

@@ -16,8 +16,9 @@ import numpy as np
 
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Flags2, Floats, Floats2, Ints2, Shorts2
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
-from bnp.pricing.arcs.pricer import Asked, Priced
+from bnp.pricing.arcs.columns import DRIVEN, Columns, Parts
+from bnp.pricing.arcs.cuts import Earnings
+from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.operations import walks
 from bnp.pricing.operations.meetings import MeetingGraph
 from bnp.pricing.operations.network import Network, Operation, duration, possible_legs

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.pricing.arcs.cuts import DRIVEN, Earnings
+from bnp.pricing.arcs.columns import DRIVEN
+from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.operations.network import Operation
 
 Part = tuple[int, int, int, int]

@@ -14,13 +14,14 @@ from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.kernels.shortest_paths import shortest_times
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings, Parts
-from bnp.pricing.arcs.pricer import Asked, Legs, Priced
+from bnp.pricing.arcs.columns import DRIVEN, Columns, Parts
+from bnp.pricing.arcs.cuts import Earnings
+from bnp.pricing.arcs.legs import Legs
+from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.operations.chains import operations_of
 from bnp.pricing.operations.single_drop import NOBODY, Limits, Prices, find_operations, new_finds, new_scratch
 
-_NEIGHBOURS = 5
 # At the least effort, a customer is found from so many launches. One with too high a dual would be found from all.
 _TURNS = 6
 # The truck's paths from one launch, by effort.
@@ -58,10 +59,7 @@ class SingleDropPricer:
         self._per_shift = 1 / (net.shift * _SLACK) if 0 < net.shift < np.inf else 0.0
 
     def first_columns(self) -> Columns:
-        costs = self._legs.costs.copy()
-        near = self._legs.cheapest(costs, _NEIGHBOURS, np.inf)
-        costs[:-1, :-1] = costs[near] = np.inf
-        return Columns.joined([self._rides(*near), self._rides(*self._legs.cheapest(costs, 1, np.inf))])
+        return self._rides(*self._legs.first())
 
     def price(self, asked: Asked) -> Priced:
         net, sites, per_time = self._net, self._net.depot + 1, self._per_shift * asked.earnings.shift_prices

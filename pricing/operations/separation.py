@@ -5,10 +5,10 @@ Their LP is dense, and slows sharply with its rows. So a round has few cuts, on 
 
 import numpy as np
 
-from bnp.kernels.jit import Flags2, Floats, Floats2, Ints
+from bnp.kernels.jit import Flags2, Floats, Floats2
 from bnp.pricing.arcs.cuts import Cuts
-from bnp.pricing.arcs.ring_star import crossings, worst_sets
-from bnp.pricing.arcs.separation import Flow, unlike
+from bnp.pricing.arcs.ring_star import crossings, trucks_entering, worst_sets
+from bnp.pricing.arcs.separation import Flow, most_violated, unlike
 
 _LEAST_VIOLATION = 0.03
 _MOST_CUTS = 15
@@ -25,8 +25,8 @@ def loosened_cuts(flow: Flow) -> Cuts:
         sides, violations = _worst(flow.links[np.ix_(sites, sites)], served[np.ix_(sites[:-1], sites)])
         sets = np.zeros((customers, len(served)), dtype=np.bool_)
         sets[:, sites] = sides
-        chosen = unlike(sets, _ranked(violations), _MOST_CUTS)
-        cuts.append(_ring_star_cuts(sets[chosen], sites[chosen]))
+        chosen = unlike(sets, most_violated(violations, _LEAST_VIOLATION), _MOST_CUTS)
+        cuts.append(Cuts.ring_stars(sets[chosen], sites[chosen]))
     return Cuts.joined(cuts)
 
 
@@ -39,21 +39,11 @@ def elementary_cuts(flow: Flow) -> Cuts:
         served = own.sum(axis=1) + flow.stops * (np.arange(sites) == customer)
         found.append(_worst(flow.links - own, served[None]))
     sets, violations = (np.concatenate(part) for part in zip(*found, strict=True))
-    chosen = _ranked(violations)[:_MOST_CUTS]
-    return _ring_star_cuts(sets[chosen], chosen)
+    chosen = most_violated(violations, _LEAST_VIOLATION)[:_MOST_CUTS]
+    return Cuts.ring_stars(sets[chosen], chosen)
 
 
 def _worst(links: Floats2, served: Floats2) -> tuple[Flags2, Floats]:
     """For each row of `served`, a set without the last site, and by how much its service exceeds its entries."""
     sets = worst_sets(links * (links > _THIN), served * (served > _THIN), len(links) - 1)[0]
-    return sets, (served * sets).sum(axis=1) - (sets @ links * ~sets).sum(axis=1)
-
-
-def _ranked(violations: Floats) -> Ints:
-    return np.argsort(-violations, kind="stable")[: (violations > _LEAST_VIOLATION).sum()]
-
-
-def _ring_star_cuts(sets: Flags2, sites: Ints) -> Cuts:
-    cuts = Cuts.on_entries(sets, 0.0, np.inf)
-    cuts.weights[np.arange(len(sets)), sites] = 1.0
-    return cuts
+    return sets, (served * sets).sum(axis=1) - trucks_entering(sets, links)

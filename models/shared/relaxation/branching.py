@@ -14,6 +14,7 @@ from bnp.kernels.jit import Flags2, Floats, Floats2
 from bnp.models.shared.relaxation.master import Master
 from bnp.models.shared.relaxation.setting import Branch
 from bnp.pricing.arcs.cuts import Cuts
+from bnp.pricing.arcs.ring_star import trucks_entering
 from bnp.pricing.arcs.separation import Flow
 
 _FRACTIONAL = 1e-4
@@ -36,7 +37,7 @@ class Brancher:
             best = self._strongest(rows, values, master, gap, budget)
             return [with_row(branch, side) for side in sides(rows, values, best)]
 
-        binding = cuts.sets[(cuts.shifts > 0) | (cuts.timed > 0)]
+        binding = cuts.sets[(cuts.offsets > 0) | (cuts.timed > 0)]
         return strongest(*_on_trucks(flow, binding)) or _on_direction(branch, master) or strongest(*_on_drops(flow))
 
     def _strongest(self, rows: Cuts, values: Floats, master: Master, gap: float, budget: Budget) -> int:
@@ -74,7 +75,7 @@ def _on_trucks(flow: Flow, binding: Flags2) -> tuple[Cuts, Floats]:
     alone = np.eye(len(flow.stops), dtype=np.bool_)[:-1]
     origins, targets = np.nonzero(np.triu(flow.links[:-1, :-1] > _FRACTIONAL))
     sets = np.concatenate((alone.any(axis=0, keepdims=True), alone, alone[origins] | alone[targets], binding))
-    return Cuts.on_entries(sets, 0, 0), ((sets @ flow.links) * ~sets).sum(axis=1)
+    return Cuts.on_entries(sets, 0, 0), trucks_entering(sets, flow.links)
 
 
 def _on_direction(branch: Branch, master: Master) -> list[Branch]:

@@ -18,8 +18,9 @@ from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.models.shared.relaxation.restricted import RestrictedMaster
 from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
-from bnp.pricing.arcs.cuts import DRIVEN, Cuts, Earnings
-from bnp.pricing.arcs.pricer import Asked, Priced, RelaxedPricer
+from bnp.pricing.arcs.columns import DRIVEN
+from bnp.pricing.arcs.cuts import Cuts, Earnings
+from bnp.pricing.arcs.protocol import Asked, Priced, RelaxedPricer
 from bnp.pricing.arcs.separation import Flow, violated_cuts
 from bnp.pricing.arcs.shifts import violated_shift_cuts
 

@@ -11,7 +11,8 @@ from bnp.engine.growing_lp import Entries, SimplexLp
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.models.shared.relaxation.setting import Chains, Setting
-from bnp.pricing.arcs.cuts import Columns, Cuts, Parts
+from bnp.pricing.arcs.columns import Columns, Parts
+from bnp.pricing.arcs.cuts import Cuts
 from bnp.pricing.arcs.shifts import time_spent
 
 # Rows and columns go after this many rounds out of use, once there are enough of them.
@@ -30,7 +31,7 @@ class RestrictedMaster:
         self._lp.add_rows(Entries.none(), np.append(covers, own), np.append(covers, uppers))
         # The first column meets every row by itself, at more than a plan costs, so the LP is always feasible.
         self._lp.add_columns(Entries.of(covers[:, None]), np.array([2 * setting.magnitude]))
-        self._parts, self._cuts = Columns.none().parts, Cuts.on_entries(np.zeros((0, sites), dtype=np.bool_), 0, 0)
+        self._parts, self._cuts = Columns.none().parts, Cuts.none(sites)
         self._centre = np.zeros(self._first_cut)
         self._idle_rows, self._idle_columns = np.zeros(self._first_cut), np.zeros(1)
         self._is_branch = np.zeros(self._first_cut, dtype=np.bool_)
@@ -68,8 +69,7 @@ class RestrictedMaster:
         )
 
     def _add_columns(self, columns: Columns, entries: Entries) -> None:
-        parts = columns.parts._replace(owners=columns.parts.owners + len(self._lp.costs))
-        self._parts = Parts._make(np.concatenate(part) for part in zip(self._parts, parts, strict=True))
+        self._parts = Parts.joined([self._parts, columns.parts.moved(len(self._lp.costs))])
         self._lp.add_columns(entries, columns.costs)
         self._idle_columns = np.append(self._idle_columns, np.zeros(len(columns.costs)))
         self._run.statistics.columns += len(columns.costs)
@@ -110,5 +110,4 @@ class RestrictedMaster:
         self._lp.keep(rows, columns)
         self._cuts, self._centre = self._cuts.take(rows[self._first_cut :]), self._centre[rows]
         self._idle_rows, self._is_branch = self._idle_rows[rows], self._is_branch[rows]
-        parts, self._idle_columns = self._parts.take(columns[self._parts.owners]), self._idle_columns[columns]
-        self._parts = parts._replace(owners=(columns.cumsum() - 1)[parts.owners])
+        self._parts, self._idle_columns = self._parts.kept(columns), self._idle_columns[columns]

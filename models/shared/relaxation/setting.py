@@ -10,7 +10,8 @@ import numpy as np
 from bnp.engine.columns import Column
 from bnp.engine.growing_lp import GrowingLp
 from bnp.kernels.jit import Flags, Floats, Floats2
-from bnp.pricing.arcs.cuts import Cuts, Leg, Parts
+from bnp.pricing.arcs.columns import Parts
+from bnp.pricing.arcs.cuts import Cuts, Leg
 from bnp.pricing.arcs.separation import Flow
 
 

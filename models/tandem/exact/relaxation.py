@@ -86,7 +86,7 @@ def _new_master(
     net: Network, pricer: LoosenedPricer | ElementaryPricer, nodes: int, separate: Callable[[Flow], Cuts], run: Run
 ) -> Master:
     """It starts from the run's plan."""
-    no_cuts, everywhere = Cuts.on_entries(np.zeros((0, nodes), dtype=np.bool_), 0, 0), np.ones(nodes, dtype=np.bool_)
+    no_cuts, everywhere = Cuts.none(nodes), np.ones(nodes, dtype=np.bool_)
     setting = Setting(
         skip_costs=np.full(len(net.drive) - 2, np.inf),
         shares=np.zeros((2, nodes)),

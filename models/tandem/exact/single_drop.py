@@ -16,7 +16,7 @@ from bnp.kernels.shortest_paths import shortest_from
 from bnp.models.shared.relaxation.master import Master, Patience
 from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree
-from bnp.pricing.arcs.cuts import Parts
+from bnp.pricing.arcs.columns import Parts
 from bnp.pricing.groups import network as groups
 from bnp.pricing.operations.chains import operations_of, plans_within
 from bnp.pricing.operations.network import Network, Operation, column_of

@@ -12,9 +12,10 @@ import numpy as np
 from bnp.engine.columns import Column
 from bnp.engine.growing_lp import Entries
 from bnp.kernels.jit import Floats, Halves2, Ints
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Parts
+from bnp.pricing.arcs.columns import DRIVEN, Columns, Parts
 from bnp.pricing.arcs.least_costs import least_costs
-from bnp.pricing.arcs.pricer import Asked, Legs, Priced, is_two_way
+from bnp.pricing.arcs.legs import Legs, is_two_way
+from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP
 from bnp.pricing.groups.network import times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed

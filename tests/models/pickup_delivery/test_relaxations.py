@@ -12,7 +12,7 @@ from bnp.models.pickup_delivery.methods.plans import groups_of
 from bnp.models.shared.relaxation import master
 from bnp.models.shared.relaxation.tree import Progress
 from bnp.pricing.arcs import pricer
-from bnp.pricing.arcs.cuts import Columns, Parts
+from bnp.pricing.arcs.columns import Columns, Parts
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.promises.pricer import parts_of
 from tests.brute_force import optimum

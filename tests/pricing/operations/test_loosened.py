@@ -3,7 +3,7 @@ import pytest
 
 from bnp.engine.budget import Budget
 from bnp.pricing.arcs.cuts import Cuts, Earnings
-from bnp.pricing.arcs.pricer import Asked
+from bnp.pricing.arcs.protocol import Asked
 from bnp.pricing.operations.loosened import LoosenedPricer
 from bnp.pricing.operations.network import build_network
 from tests.tandem_cases import every_operation, paired

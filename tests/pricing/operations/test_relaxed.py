@@ -8,7 +8,7 @@ import pytest
 
 from bnp.engine.budget import Budget
 from bnp.pricing.arcs.cuts import Cuts, Earnings
-from bnp.pricing.arcs.pricer import Asked
+from bnp.pricing.arcs.protocol import Asked
 from bnp.pricing.arcs.shifts import time_spent
 from bnp.pricing.groups.network import build_network, times_cost
 from bnp.pricing.operations.relaxed import NOBODY, SingleDropPricer

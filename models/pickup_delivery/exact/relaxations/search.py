@@ -22,7 +22,8 @@ from bnp.models.pickup_delivery.exact.start import Start
 from bnp.models.shared.relaxation.master import Master, Patience
 from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree, Progress
-from bnp.pricing.arcs.cuts import DRIVEN, Columns, Earnings
+from bnp.pricing.arcs.columns import DRIVEN, Columns
+from bnp.pricing.arcs.cuts import Earnings
 from bnp.pricing.arcs.least_costs import LeastCosts, best_of_kinds, least_costs, least_of
 from bnp.pricing.arcs.pricer import ArcPricer
 from bnp.pricing.arcs.separation import Flow

@@ -9,7 +9,7 @@ import pytest
 from bnp import Drone, Instance, Site, Truck
 from bnp.engine.budget import Budget
 from bnp.pricing.arcs.cuts import Cuts, Earnings
-from bnp.pricing.arcs.pricer import Asked
+from bnp.pricing.arcs.protocol import Asked
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.preprocessing import preprocess
 from bnp.pricing.groups.promises.pricer import GroupPricer
