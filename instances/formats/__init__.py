@@ -22,7 +22,7 @@ from bnp.instances.formats import (
 )
 from bnp.instances.formats.assembly import assemble
 from bnp.instances.formats.draft import Draft
-from bnp.instances.formats.fleet import Fleet, Layer, layers_of, sheet_settings
+from bnp.instances.formats.fleet import Fleet, Layer, customer_defaults, layers_of, sheet_settings
 from bnp.instances.formats.grids import Grid
 from bnp.instances.formats.orders.settings import Settings
 from bnp.instances.instance import Instance
@@ -48,19 +48,22 @@ class Reader:
             settings = sheet_settings(layers, self.osrm)
             with located(path):
                 content = self.content(file, settings)
-                if isinstance(content, Grid):
+            if isinstance(content, Grid):
+                settings = _with_defaults(settings, layers)
+                with located(path):
                     content = _orders(content, file.stem, settings)
             draft = content if isinstance(content, Draft) else Draft(dict(content))
             own = Layer(str(path), draft.data, file.parent)
             instance = assemble(draft, own, layers, self.encoding, self.osrm, is_ours=draft is not content)
-        return _told(instance, draft.reading, warned)
+        return _with_reading(instance, draft.reading, warned)
 
     def table(self, table: Any) -> Instance:
         with collecting() as warned:
             layers = self.layers()
-            draft = _orders(grids.memory_grid(table), "table", sheet_settings(layers, self.osrm))
+            settings = _with_defaults(sheet_settings(layers, self.osrm), layers)
+            draft = _orders(grids.memory_grid(table), "table", settings)
             instance = assemble(draft, Layer("the table", draft.data), layers, None, self.osrm, is_ours=False)
-        return _told(instance, draft.reading, warned)
+        return _with_reading(instance, draft.reading, warned)
 
     def changed(self, instance: Instance) -> Instance:
         with collecting() as warned:
@@ -68,7 +71,7 @@ class Reader:
                 return instance
             draft = Draft(native.parse_json(native.instance_text(instance)), list(instance.assumptions))
             changed = assemble(draft, Layer(instance.name, draft.data), layers, self.encoding, self.osrm, is_ours=True)
-        return _told(changed, instance.reading, warned)
+        return _with_reading(changed, instance.reading, warned)
 
     def layers(self) -> list[Layer]:
         return layers_of(self.fleet, self.overrides, self.encoding)
@@ -94,6 +97,10 @@ class Reader:
         return _found(grids.text_grid(text, _judge(settings)), _NO_FORMAT)
 
 
+def _with_defaults(settings: Settings, layers: Sequence[Layer]) -> Settings:
+    return replace(settings, customer=customer_defaults(layers, settings.start_time, settings.time_unit))
+
+
 # The modules for order sheets are loaded on use, so that no other input waits for them.
 def _judge(settings: Settings) -> grids.Judge:
     from bnp.instances.formats.orders.table import judge_for
@@ -114,7 +121,7 @@ def _found(grid: Grid | None, fault: str) -> Grid:
     return grid
 
 
-def _told(instance: Instance, reading: Reading, warned: Sequence[str]) -> Instance:
+def _with_reading(instance: Instance, reading: Reading, warned: Sequence[str]) -> Instance:
     return replace(instance, reading=replace(reading, warnings=tuple(dict.fromkeys((*reading.warnings, *warned)))))
 
 

@@ -34,10 +34,11 @@ def assemble(
         ignored = [name for layer in (own, *layers) for name in fleet.ignored_in(layer.data)]
         draft.refuse_or_ignore(ignored)
         start, unit = fleet.clock_in(data)
-    with located(fleet.place_of("customer", layers)):
-        # A sheet's reader has applied them, since only it can tell an empty cell from a 0.
-        usual = [layer.data["customer"] for layer in layers if "customer" in layer.data and not draft.reading.columns]
-        defaults = settings.customer_defaults({k: v for each in usual for k, v in each.items()}, start, unit)
+    is_sheet = bool(draft.reading.columns)
+    # A sheet's reader has applied them, since only it can tell an empty cell from a 0.
+    defaults = {} if is_sheet else fleet.customer_defaults(layers, start, unit)
+    if not is_sheet and (place := fleet.place_of("depot", layers)):
+        warn(f"{place}: [depot] is ignored: it is for order sheets, and this instance has its own depot")
     with located(own.place):
         sites = data["sites"] = _sites(data, defaults, start, unit)
         data = {name: value for name, value in data.items() if name not in STEERING}
@@ -73,7 +74,8 @@ def _laid_together(
     data: dict[str, Any] = {} if is_ours else dict(native.DEFAULTS)
     steering = {name: value for layer in (own, *layers) for name, value in layer.data.items() if name in STEERING}
     with located(own.place):
-        fleet.lay(_with_files(replace(own, data=presets.applied(draft, steering)), encoding), data)
+        own_fields = presets.applied(draft, steering, fleet.customer_fields(layers))
+        fleet.lay(_with_files(replace(own, data=own_fields), encoding), data)
     for layer in layers:
         with located(layer.place):
             fields = {name: value for name, value in layer.data.items() if name not in settings.SECTIONS}

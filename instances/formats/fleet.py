@@ -14,7 +14,7 @@ from bnp.instances.files import StrPath, read_text
 from bnp.instances.formats import native, presets
 from bnp.instances.formats.draft import IGNORABLE
 from bnp.instances.formats.orders import settings
-from bnp.instances.instance import Site, TruckKind
+from bnp.instances.instance import CUSTOMER_FIELDS, Site, TruckKind
 
 Fleet = StrPath | Mapping[str, Any]
 STEERING = ("ignore", "coordinates", "preset", "alpha")
@@ -98,6 +98,8 @@ def _check_layer(data: Mapping[str, Any]) -> None:
     for number, kind in enumerate(plain.pop("trucks", ())):
         with located(f"trucks[{number}]"):
             native.parse_part(TruckKind, kind, ["name"])
+    with located("customer"):
+        values.record(data.get("customer", {}))
     ignored_in(data)
     presets.check(data)
     # An override may set one of the wind's two fields.
@@ -178,6 +180,20 @@ def place_of(name: str, layers: Sequence[Layer]) -> str:
     return " with ".join(layer.place for layer in layers if name in layer.data)
 
 
+def customer_fields(layers: Sequence[Layer]) -> dict[str, Any]:
+    """Those under `[customer]`, as they were written."""
+    return {name: value for layer in layers for name, value in layer.data.get("customer", {}).items()}
+
+
+def customer_defaults(layers: Sequence[Layer], start: str | None, unit: str | None) -> dict[str, Any]:
+    """The same, checked, and with times as numbers. The clock for that may come from the instance's own file."""
+    with located(place_of("customer", layers)), located("customer"):
+        given = customer_fields(layers)
+        names = [values.choice("field", name, CUSTOMER_FIELDS) for name in given]
+        site = Site("customer", **given | clock.spelled_times(given, start, unit))
+    return {name: getattr(site, name) for name in names}
+
+
 def sheet_settings(layers: Sequence[Layer], osrm: str | None) -> settings.Settings:
     """What a table needs to know before it is read."""
     data: dict[str, Any] = {}
@@ -191,15 +207,12 @@ def sheet_settings(layers: Sequence[Layer], osrm: str | None) -> settings.Settin
         columns = settings.named_columns(data.get("columns", {}))
     with located(place_of("depot", layers)):
         depots = settings.depot_sites(data.get("depot", []))
-    with located(place_of("customer", layers)):
-        customer = settings.customer_defaults(data.get("customer", {}), start, unit)
     trucks = [data.get("truck", {}), *data.get("trucks", ())]
     return settings.Settings(
         start_time=start,
         time_unit=unit,
         columns=columns,
         depots=depots,
-        customer=customer,
         homes={truck["depot"] for truck in trucks if "depot" in truck},
         has_times=osrm is None and any("times" in truck for truck in trucks),
         ignored=[name for layer in layers for name in ignored_in(layer.data)],

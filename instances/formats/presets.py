@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from bnp.instances.instance import Site
 from bnp.instances.travel import time_matrix
 
 Data = dict[str, Any]
+# The papers have no windows, and no optional orders.
+_DROPPED = ("ready", "due", "skip_cost")
 # How the assumptions begin that a preset makes untrue.
 _REPLACED = (
     CLASSIC_TOUR,
@@ -39,8 +41,11 @@ def _alphas(fields: Mapping[str, Any]) -> list[float]:
     ]
 
 
-def applied(draft: Draft, fields: Mapping[str, Any]) -> Data:
-    """The draft's data under the preset that `fields` name, if any. Its assumptions then say so."""
+def applied(draft: Draft, fields: Mapping[str, Any], customer: Mapping[str, Any]) -> Data:
+    """The draft's data under the preset that `fields` name, if any. Its assumptions then say so.
+
+    `customer` has the user's values for every customer, which take the place of those that the preset drops or sets.
+    """
     if "preset" not in fields:
         if "alpha" in fields:
             raise InputError("alpha needs a preset")
@@ -51,42 +56,42 @@ def applied(draft: Draft, fields: Mapping[str, Any]) -> Data:
     kept = ("metric", "speed", "times", "times_factor")
     truck = {name: value for name, value in values.record(draft.data.get("truck", {})).items() if name in kept}
     data = {**draft.data, "sites": sites, "truck": truck}
-    # The papers take the places alone.
     for site in sites:
-        for name in ("ready", "due", "skip_cost"):
+        for name in _DROPPED:
             site.pop(name, None)
     data.pop("trucks", None)
     draft.unmodelled.clear()
     if truck.get("metric") in ("rounded", "truncated"):
         del truck["metric"]
     draft.assumptions[:] = [each for each in draft.assumptions if not each.startswith(_REPLACED)]
-    draft.assumptions.append(_PRESETS[fields["preset"]](data, _alphas(fields)))
+    preset = _PRESETS[fields["preset"]]
+    draft.assumptions.append(preset.add_vehicles(data, _alphas(fields)))
+    usual = {} if preset.service is None else {"service": preset.service}
+    usual |= {name: value for name, value in customer.items() if name in (*_DROPPED, *usual)}
+    for site in sites:
+        if str(site.get("kind", "customer")).lower() == "customer":
+            site |= usual
     return data
 
 
-def _make_mixed(data: Data, service: float, drones: Sequence[Data]) -> None:
+def _make_mixed(data: Data, drones: Sequence[Data]) -> None:
     data.pop("drone", None)
     data |= {"problem": "mixed-drones", "drones": drones}
-    for site in data["sites"]:
-        if site.get("kind", "customer") == "customer":
-            site["service"] = service
 
 
 def _davine_du(data: Data, alphas: Sequence[float]) -> str:
     if alphas:
         raise InputError("the preset 'davine-du' has no alpha")
-    _make_mixed(data, 10, [{"speed": 2.5, "service": 4, "battery": 100}, {"speed": 5, "service": 2, "battery": 50}])
+    _make_mixed(data, [{"speed": 2.5, "service": 4, "battery": 100}, {"speed": 5, "service": 2, "battery": 50}])
     return "the parameters of Davine and Du, with distances not rounded"
 
 
-def _kang_lee(
-    truck_service: float, speed: float, service: float, battery: float, power: int, data: Data, alphas: Sequence[float]
-) -> str:
+def _kang_lee(speed: float, service: float, battery: float, power: int, data: Data, alphas: Sequence[float]) -> str:
     """Their formula (57) makes the drain in flight alpha squared, but their Table 4 fits alpha."""
     factors = alphas or (1.0, 1.5)
     standard = {"service": service, "battery": battery}
     drones = [standard | {"speed": speed * a, "flight_drain": a**power, "service_drain": a} for a in factors]
-    _make_mixed(data, truck_service, drones)
+    _make_mixed(data, drones)
     return f"the parameters of Kang and Lee, with alpha {', '.join(f'{a:g}' for a in factors)}"
 
 
@@ -94,7 +99,7 @@ def _kang_lee_ups(data: Data, alphas: Sequence[float]) -> str:
     """The truck drives 8 m/s, and the standard drone flies 10 m/s."""
     data["coordinates"] = "lon-lat"
     data["truck"] |= {"times_factor": 1 / 8} if "times" in data["truck"] else {"speed": 0.008}
-    return _kang_lee(60, 0.01, 30, 1800, 1, data, alphas) + ", for roads in metres and times in seconds"
+    return _kang_lee(0.01, 30, 1800, 1, data, alphas) + ", for roads in metres and times in seconds"
 
 
 def _gonzalez_r(data: Data, alphas: Sequence[float]) -> str:
@@ -124,9 +129,6 @@ def _sacramento(data: Data, alphas: Sequence[float]) -> str:
         raise InputError("the preset 'sacramento' has no alpha")
     sites, per_mile = data["sites"], 1.13 * 0.07 * 1.61
     mile = 1.609344 if any("lat" in site for site in sites) else 1
-    for site in sites:
-        if site.get("kind", "customer") == "customer":
-            site["service"] = 2
     data.pop("drones", None)
     data["truck"] |= {"speed": mile * 35 / 60, "capacity": 1300, "end": 480, "cost_per_time": per_mile * 35 / 60}
     drone: Data = {"speed": mile * 50 / 60, "capacity": 5, "endurance": 30, "cost_per_time": per_mile * 5 / 60}
@@ -138,11 +140,18 @@ def _sacramento(data: Data, alphas: Sequence[float]) -> str:
     )
 
 
-_PRESETS: dict[str, Callable[[Data, Sequence[float]], str]] = {
-    "davine-du": _davine_du,
-    "kang-lee": partial(_kang_lee, 10, 2.5, 5, 100, 1),
-    "kang-lee-printed": partial(_kang_lee, 10, 2.5, 5, 100, 2),
-    "kang-lee-ups": _kang_lee_ups,
-    "gonzalez-r": _gonzalez_r,
-    "sacramento": _sacramento,
+class _Preset(NamedTuple):
+    """`add_vehicles` changes the data, and gives what it assumed. `service` is the truck's time at each customer."""
+
+    add_vehicles: Callable[[Data, Sequence[float]], str]
+    service: float | None
+
+
+_PRESETS = {
+    "davine-du": _Preset(_davine_du, service=10),
+    "kang-lee": _Preset(partial(_kang_lee, 2.5, 5, 100, 1), service=10),
+    "kang-lee-printed": _Preset(partial(_kang_lee, 2.5, 5, 100, 2), service=10),
+    "kang-lee-ups": _Preset(_kang_lee_ups, service=60),
+    "gonzalez-r": _Preset(_gonzalez_r, service=None),
+    "sacramento": _Preset(_sacramento, service=2),
 }

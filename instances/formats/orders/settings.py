@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bnp.instances import clock, values
+from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown, unknown, warn
 from bnp.instances.formats.grids import cell_text
 from bnp.instances.instance import CUSTOMER_FIELDS, Site
@@ -64,11 +64,3 @@ def depot_sites(given: object) -> list[Site]:
             if any(site.id == sites[-1].id for site in sites[:-1]):
                 raise InputError(f"the id {shown(sites[-1].id)} is used twice; give each depot its own")
     return sites
-
-
-def customer_defaults(given: object, start_time: str | None, time_unit: str | None) -> dict[str, Any]:
-    with located("customer"):
-        fields = {values.choice("field", name, CUSTOMER_FIELDS): value for name, value in values.record(given).items()}
-        fields |= clock.spelled_times(fields, start_time, time_unit)
-        site = Site("customer", **fields)
-    return {name: getattr(site, name) for name in fields}

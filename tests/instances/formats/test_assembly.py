@@ -40,6 +40,18 @@ def test_times_of_day_and_durations_in_the_fleet(read_sheet):
     assert [(kind.end, kind.wage, kind.count) for kind in changed.kinds] == [(4.5, 3, 2), (12, 0, 2)]
 
 
+def test_the_customers_defaults_go_by_the_instances_own_clock(read_sheet):
+    bnp.write(read_sheet(SHEET, CLOCK), "day.json")
+    instance = bnp.read("day.json", overrides={"customer.service": "6 min", "customer.due": "10:00"})
+    assert {(site.service, site.due) for site in instance.customers} == {(0.1, 2)}
+
+
+def test_a_depot_that_is_not_used_gets_a_warning(read_sheet):
+    bnp.write(read_sheet(SHEET), "day.json")
+    instance = bnp.read("day.json", fleet={"depot": {"lat": 48.3, "lon": 11.5}})
+    assert instance.depot.lat == 48.1 and "[depot] is ignored" in instance.reading.warnings[0]
+
+
 def test_times_of_day_in_our_json(read_sheet):
     sites = [{"id": "d", "kind": "Depot", "x": 0, "y": 0}, {"id": "a", "x": 1, "y": 1, "ready": "7:00", "due": "9:30"}]
     data = {"format": 1, "problem": "pickup-delivery", "start_time": "8:00", "time_unit": "Minutes", "sites": sites}

@@ -17,6 +17,17 @@ def test_overrides_reach_one_drone_or_all():
     assert [(drone.batteries, drone.battery) for drone in instance.drones] == [(2, 100), (2, 7)]
 
 
+@pytest.mark.parametrize("preset", ["sacramento", "davine-du", "kang-lee"])
+def test_the_customers_defaults_apply_on_top_of_a_preset(preset, tmp_path):
+    bnp.write(bnp.from_table(TABLE | {"service": [None, 7, None]}), tmp_path / "sites.json")
+    overrides = {"preset": preset, "customer.service": 3} | ({"customer.due": 90} if preset == "sacramento" else {})
+    for instance in (
+        bnp.from_table(TABLE, overrides=overrides),
+        bnp.read(tmp_path / "sites.json", overrides=overrides),
+    ):
+        assert {(site.service, site.due) for site in instance.customers} == {(3, overrides.get("customer.due"))}
+
+
 def test_the_last_site_is_the_end_and_the_endurance_twice_the_mean_flight():
     instance = bnp.from_table(TABLE, fleet={"preset": "gonzalez-r", "alpha": 2})
     assert (instance.end.id, instance.drone.endurance) == ("b", 2 * (3 + 4 + 5) / 3 / 2)
