@@ -204,7 +204,7 @@ def _batteries(result: Result, truck: int) -> dict[str, int]:
 def _add_tasks(
     instance: Instance, stops: Sequence[Stop], flights: Sequence[Sequence[Call]], batteries: dict[str, int]
 ) -> None:
-    """In the order of a stop: loading, landings, launches, and the wait for the customer."""
+    """In the order of a stop: loading, landings and launches, with the customer where the problem has it."""
     calls = (call for each in (stops, *flights) for call in each)
     served = [instance.sites[call.place.number] for call in calls if call.visit.action == "serve"]
     if load := sum(site.delivery for site in served):
@@ -230,15 +230,25 @@ def _add_tasks(
         if _is_put_off(instance, dock, launch, [calls[-1] for calls in flights]):
             when += " and no earlier, or a battery will not last"
         dock.tasks.append(Task(f"Launch drone {launch.visit.drone}{battery} at {when}. {meeting}", drops))
-    for stop in stops if instance.uses("ready") else ():
-        site = instance.sites[stop.place.number]
-        opens, is_last = wording.moment(instance, site.ready), (stop.visit.leave or 0) <= site.ready + site.service
-        if stop.is_service and is_last and opens != stop.arrive:
-            stop.tasks.append(Task(f"Wait until {opens}, when the window opens."))
-        elif stop.is_service and stop.tasks:
-            stop.tasks.append(Task("Then serve the customer."))
+    for stop in stops:
+        if stop.is_service:
+            _add_service(instance, stop)
     if instance.uses("pickup") and (load := sum(site.pickup for site in served)):
         stops[-1].tasks.append(Task(f"Unload {wording.load(instance, load)} in all."))
+
+
+def _add_service(instance: Instance, stop: Stop) -> None:
+    """A problem with ready times has the service after the drones, and the others before them."""
+    if not instance.uses("ready"):
+        if stop.tasks:
+            stop.tasks.insert(0, Task("Serve the customer first."))
+        return
+    site = instance.sites[stop.place.number]
+    opens, must_wait = wording.moment(instance, site.ready), (stop.visit.leave or 0) <= site.ready + site.service
+    if must_wait and opens != stop.arrive:
+        stop.tasks.append(Task(f"Wait until {opens}, when the window opens."))
+    elif stop.tasks:
+        stop.tasks.append(Task("Then serve the customer."))
 
 
 def _is_put_off(instance: Instance, dock: Stop, launch: Call, landings: Sequence[Call]) -> bool:
@@ -252,7 +262,7 @@ def _is_put_off(instance: Instance, dock: Stop, launch: Call, landings: Sequence
 
 
 def _named(stop: Stop) -> str:
-    return {"Start": "the start", "End": "your last stop"}.get(stop.label, f"stop {stop.label}")
+    return "the end of your route" if stop.label == "End" else f"stop {stop.label}"
 
 
 def _is_flown(one: Stop, other: Stop) -> bool:

@@ -168,7 +168,7 @@ def test_at_a_customer_the_drones_come_first():
         ("1", "Launch drone 0 at 14.5 and no earlier, or a battery will not last. It lands at stop 2 at 22.5."),
         ("1", "Then serve the customer."),
         ("2", "Wait for drone 0, which lands at 22.5."),
-        ("2", "Launch drone 0 at 23.5. It lands at your last stop at 29.02."),
+        ("2", "Launch drone 0 at 23.5. It lands at the end of your route at 29.02."),
         ("2", "Wait until 40, when the window opens."),
         ("End", "Take in drone 0, which is there from 29.02."),
     ]
