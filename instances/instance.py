@@ -12,7 +12,6 @@ from bnp.instances.geometry import Points
 from bnp.instances.parts import (
     CUSTOMER_FIELDS,
     KINDS,
-    METRICS,
     Check,
     Drone,
     Kind,
@@ -32,7 +31,6 @@ __all__ = [
     "CUSTOMER_FIELDS",
     "DAY_RULES",
     "KINDS",
-    "METRICS",
     "MOST_SITES",
     "PROBLEMS",
     "Drone",
@@ -259,9 +257,8 @@ class Instance:
             raise InputError("no_fly and wind need drones that fly straight by their speed, with no times or metric")
         if self.points and self.points.on_globe and self.no_fly:
             sites, zones = self.points.xy.mean(axis=0), np.mean(corners, axis=0)
-            if (abs(np.array(corners)) > (180, 90)).any() or abs(zones - sites).max() > 1 + 5 * abs(
-                zones[::-1] - sites
-            ).max():
+            as_given, swapped = abs(zones - sites).max(), abs(zones[::-1] - sites).max()
+            if (abs(np.array(corners)) > (180, 90)).any() or as_given > 1 + 5 * swapped:
                 raise InputError("no_fly: a corner must be longitude and then latitude, as in GeoJSON")
 
     def _check_sites(self) -> None:

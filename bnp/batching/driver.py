@@ -97,7 +97,7 @@ def batch(
     }
     if pricers is not None and not callable(pricers):
         raise InputError(f"pricers must be a function from an instance to a list of pricers, not {shown(pricers)}")
-    plan = Sweep(
+    runs = Sweep(
         methods=[name and values.text("a method", name) for name in _choices("methods", methods)],
         seeds=[values.whole("a seed", seed) for seed in _choices("seeds", seeds)],
         fields={name: _choices(name, given) for name, given in (sweep or {}).items()},
@@ -105,8 +105,8 @@ def batch(
         reader=Reader(fleet, overrides, encoding, sheet, osrm),
         pricers=pricers,
     )
-    for change in plan.changes():
-        plan.reader_for(change).layers()
+    for change in runs.changes():
+        runs.reader_for(change).layers()
     patience = math.inf if time_limit is None else 1.1 * time_limit + _GRACE_SECONDS
     limits = Limits(
         patience if kill_after is None else values.positive("kill_after", kill_after),
@@ -118,7 +118,7 @@ def batch(
     if any(isinstance(each, str | Path) and Path(each).resolve() == folder.resolve() for each in given):
         raise InputError(f"{output}: the output folder must not be an input")
     sources = list_sources(given, [folder, *([Path(fleet)] if isinstance(fleet, str | Path) else [])])
-    total = len(sources) * len(plan.changes()) * len(plan.methods) * len(plan.seeds)
+    total = len(sources) * len(runs.changes()) * len(runs.methods) * len(runs.seeds)
     with (
         results.claimed(folder),
         closing(
@@ -127,8 +127,8 @@ def batch(
         tqdm(total=total, unit="run", file=sys.stderr, disable=not display, leave=False, ncols=79, nrows=20) as bar,
         _interrupts() as interrupts,
     ):
-        outcome = _Driver(folder, runner, bar.update, interrupts).run(plan.jobs(sources))
-        write_text(folder / "summary.csv", summary_csv(outcome.rows, list(plan.fields)))
+        outcome = _Driver(folder, runner, bar.update, interrupts).run(runs.jobs(sources))
+        write_text(folder / "summary.csv", summary_csv(outcome.rows, list(runs.fields)))
     return outcome
 
 

@@ -87,7 +87,7 @@ def time_ticks(instance: Instance, first: float, last: float, most: int) -> list
     origin, steps = 0.0, [factor * power for factor in (1, 2, 5, 10)]
     if (start := clock.seconds_of_day(instance.start_time)) is not None:
         unit = clock.UNIT_SECONDS[instance.time_unit or ""]
-        days = math.ceil(least * unit / 86_400)
+        days = math.ceil(least * unit / clock.DAY)
         origin, steps = -start / unit, [60 * minutes / unit for minutes in (*_ROUND_MINUTES, 1440 * days)]
     step = next((step for step in steps if step >= least), steps[-1])
     numbers = range(math.ceil((first - origin) / step - 1e-9), math.floor((last - origin) / step + 1e-9) + 1)

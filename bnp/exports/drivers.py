@@ -4,13 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, takewhile
+from itertools import chain, pairwise, takewhile
 from urllib.parse import quote
 
 from bnp.api.result import Result
 from bnp.exports import wording
 from bnp.exports.drawing import colour, is_late, owner
-from bnp.instances.formats.headings import contact, heading_of
+from bnp.instances.formats.headings import heading_of
 from bnp.instances.instance import Instance, Kind, Site
 from bnp.instances.schedule import Visit
 
@@ -117,15 +117,20 @@ class Sheet:
 
 
 def place_of(instance: Instance, site: Site) -> Place:
-    about = contact(site)
+    def having(*roles: str) -> list[str]:
+        return [heading for role in roles for heading in site.notes if heading_of(heading).role() == role]
+
+    contact = having("name")[:1], having("address", "town"), having("phone")[:1]
+    name, address, phone = (", ".join(site.notes[heading] for heading in part) for part in contact)
+    others = [heading for heading in dict.fromkeys((*having("remark"), *site.notes)) if heading not in chain(*contact)]
     return Place(
         number=instance.index[site.id],
         id=site.id,
         kind=site.kind,
-        name=about.name or site.id,
-        address=about.address,
-        phone=about.phone,
-        notes=tuple(_note(heading, text) for heading, text in about.others.items() if text),
+        name=name or site.id,
+        address=address,
+        phone=phone,
+        notes=tuple(_note(heading, site.notes[heading]) for heading in others if site.notes[heading]),
         window=wording.window(instance, site),
         drop=wording.load(instance, site.delivery) if site.delivery else "",
         collect=wording.load(instance, site.pickup) if site.pickup and instance.uses("pickup") else "",

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import IntEnum
@@ -10,7 +9,6 @@ from functools import lru_cache
 
 from bnp.instances.clock import UNIT_WORDS
 from bnp.instances.formats.grids import heading_key
-from bnp.instances.instance import Site
 
 KILOGRAMS = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": 0.45359237, "oz": 0.028349523125}
 LOAD_UNITS = {
@@ -283,23 +281,3 @@ def _parts(word: str) -> tuple[str, ...] | None:
         if word[:cut] in _KNOWN_WORDS and (rest := _parts(word[cut:]))
     ]
     return min(splits, key=len, default=None)
-
-
-@dataclass(frozen=True)
-class Contact:
-    """A site's notes as a driver needs them. What the notes lack is empty, and remarks lead the `others`."""
-
-    name: str
-    address: str
-    phone: str
-    others: Mapping[str, str]
-
-
-def contact(site: Site) -> Contact:
-    def having(*roles: str) -> list[str]:
-        return [heading for role in roles for heading in site.notes if heading_of(heading).role() == role]
-
-    parts = having("name")[:1], having("address", "town"), having("phone")[:1]
-    name, address, phone = (", ".join(site.notes[heading] for heading in part) for part in parts)
-    others = [heading for heading in (*having("remark"), *site.notes) if not any(heading in part for part in parts)]
-    return Contact(name, address, phone, {heading: site.notes[heading] for heading in others})

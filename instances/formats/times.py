@@ -1,6 +1,7 @@
 """Travel times from a file of their own: a square table, a from/to table, or the answer to an OSRM table request."""
 
 import datetime
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -146,9 +147,8 @@ def _what_is_missing(matrix: Array, ids: Sequence[str], index: Mapping[str, int]
     fault = f"no time is given from {shown(origin)} to {shown(target)}"
     others = sorted(labels - index.keys())
     for name in (target, origin):
-        if close := [label for label in others if name in label and len(name) > 2] or get_close_matches(
-            name, others, 1
-        ):
+        longer = [label for label in others if name in label and len(name) > 2]
+        if close := longer or get_close_matches(name, others, 1):
             return f"{fault}; is the table's {shown(close[0])} meant to be {shown(name)}?"
     if absent := [name for name in (target, origin) if all(index.get(label) != index[name] for label in labels)]:
         return f"{fault}: the table does not have the id {shown(absent[0])}"
@@ -204,7 +204,7 @@ def _fill_from_legs(columns: list[int], grid: Grid, index: Mapping[str, int], ma
                 raise InputError("it has more cells than the header")
             if -1 not in leg:
                 time = reader.time(cell)
-                if matrix[leg] == matrix[leg] != time:
+                if matrix[leg] != time and not math.isnan(matrix[leg]):
                     raise InputError(f"the leg from {shown(origin)} to {shown(target)} has another time above")
                 matrix[leg] = time
     np.fill_diagonal(matrix, 0.0)

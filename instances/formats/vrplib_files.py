@@ -18,17 +18,8 @@ from bnp.instances.geometry import Array, distances
 from bnp.instances.instance import MOST_SITES
 
 _HEADERS = (
-    *(
-        "NAME",
-        "COMMENT",
-        "TYPE",
-        "DIMENSION",
-        "CAPACITY",
-        "VEHICLES",
-        "DISTANCE",
-        "SERVICE_TIME",
-        "VEHICLES_MAX_DURATION",
-    ),
+    *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES"),
+    *("DISTANCE", "SERVICE_TIME", "VEHICLES_MAX_DURATION"),
     *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
 )
 _NODE_SECTIONS = {

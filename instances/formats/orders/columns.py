@@ -97,10 +97,12 @@ def _drop_needless(candidates: dict[str, list[tuple[Certainty, Column]]], found:
     """Leave out each guess at what surer columns give already."""
 
     def certainty_of(field: str) -> int:
-        return 9 if field in found.fields else max((each for each, _ in candidates.get(field, ())), default=0)
+        if field in found.fields:
+            return Certainty.NAME + 1  # the fleet file names it, which beats every guess
+        return max((each for each, _ in candidates.get(field, ())), default=0)
 
-    for field, rivals in (("lat", "x"), ("lon", "y"), ("x", "lat"), ("y", "lon"), ("drone_ok", "truck_only")):
-        if certainty_of(field) < certainty_of(rivals):
+    for field, rival in (("lat", "x"), ("lon", "y"), ("x", "lat"), ("y", "lon"), ("drone_ok", "truck_only")):
+        if certainty_of(field) < certainty_of(rival):
             candidates.pop(field, None)
     if "coordinates" in found.fields:
         for field in ("lat", "lon", "x", "y"):

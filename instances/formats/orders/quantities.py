@@ -70,10 +70,14 @@ class Cells:
         return f"in {unit or self.time_unit}" if unit or self.time_unit else ""
 
 
+def _number_and_unit(cell: object) -> tuple[object, str | None]:
+    match = _WITH_UNIT.fullmatch(clock.folded(cell)) if isinstance(cell, str) else None
+    return (match[1], LOAD_UNITS[match[2]]) if match and match[2] in LOAD_UNITS else (cell, None)
+
+
 def bare_number(cell: object) -> object:
     """A cell without its unit, from which the sheet's decimal mark can be told."""
-    match = _WITH_UNIT.fullmatch(clock.folded(cell)) if isinstance(cell, str) else None
-    return match[1] if match and match[2] in LOAD_UNITS else cell
+    return _number_and_unit(cell)[0]
 
 
 def coordinates(reader: Cells, column: Column, field: str) -> list[float | None]:
@@ -130,10 +134,8 @@ def loads(reader: Cells, column: Column, wanted: str | None) -> tuple[list[float
     """The loads and their unit, which is the `wanted` one if there is one."""
 
     def read(cell: Any) -> tuple[float, str | None]:
-        match = _WITH_UNIT.fullmatch(clock.folded(cell)) if isinstance(cell, str) else None
-        if match and match[2] in LOAD_UNITS:
-            return reader.number(column, match[1]), LOAD_UNITS[match[2]]
-        return (0.0, None) if cell in DASHES else (reader.number(column, cell), column.heading.load_unit)
+        number, unit = _number_and_unit(cell)
+        return (0.0, None) if cell in DASHES else (reader.number(column, number), unit or column.heading.load_unit)
 
     found = reader.each(column, read)
     units = list(dict.fromkeys(entry[1] for entry in found if entry and entry[0]))

@@ -72,8 +72,12 @@ def _as_clock(entry: _Entry, start: float | None) -> float | None:
     if start is None or entry.moment.number is None or entry.column.heading.time_unit in ("minutes", "seconds", "days"):
         return None
     seconds = clock.digits_as_clock(re.sub(r"(?<=\d{3})[.,]0+$", "", entry.moment.text))
-    earliest = min(start, _EARLIEST_OPENING) if entry.side == "ready" else start
-    return seconds if seconds and seconds >= earliest else None
+    return seconds if seconds and seconds >= _earliest(entry, start) else None
+
+
+def _earliest(entry: _Entry, start: float) -> float:
+    """The first time of day that the entry is likely to be."""
+    return min(start, _EARLIEST_OPENING) if entry.side == "ready" else start
 
 
 def _is_certain(entries: Sequence[_Entry], start: float | None) -> bool:
@@ -90,8 +94,8 @@ def _settle_spans(entries: Sequence[_Entry], start: float | None) -> None:
     for entry in entries:
         moment = entry.moment
         if moment.on_clock is not None and moment.span is not None and not moment.date:
-            earliest = min(start or 0, _EARLIEST_OPENING) if entry.side == "ready" else start or 0
-            is_span = start is None or (moment.on_clock < earliest and ":" not in moment.text and not entry.is_paired)
+            may_be_span = ":" not in moment.text and not entry.is_paired
+            is_span = start is None or (may_be_span and moment.on_clock < _earliest(entry, start))
             entry.moment = replace(moment, on_clock=None) if is_span else replace(moment, span=None)
 
 
@@ -123,9 +127,8 @@ def _settle_numbers(reader: Cells, column: Column, entries: Sequence[_Entry], st
         first, unit = doubtful[0], column.heading.time_unit or reader.time_unit
         seconds = _as_clock(first, start) or _as_fraction_of_day(first) or clock.digits_as_clock(first.moment.text)
         reading = f"{first.moment.text} is read as that many {unit or 'units of time'} after the start"
-        advice = f"for a time of day, write {clock.short_text(seconds or 52_200)}" + " and set start_time" * (
-            not start_time
-        )
+        example = clock.short_text(seconds) if seconds else "14:30"
+        advice = f"for a time of day, write {example}" + ("" if start_time else " and set start_time")
         warn(f"{reader.places[first.row]}: {column.name} {reading}{_more(doubtful)}; {advice}")
 
 
@@ -138,7 +141,7 @@ def _is_doubtful(entry: _Entry, start: float | None, column_has_clock: bool) -> 
     if start is None:
         return bool(_PADDED.fullmatch(text))
     if (seconds := _as_clock(entry, start)) is not None:
-        # A unit in the heading is how a author says that small numbers count from the start.
+        # A unit in the heading is how an author says that small numbers count from the start.
         return (seconds >= start or has_clock_shape(text)) and (not unit or bool(re.fullmatch(r"\d{3,4}", text)))
     is_odd = column_has_clock or _PADDED.fullmatch(text) or (_as_fraction_of_day(entry) or -1) >= start
     return bool(is_odd) and not unit and text.strip("0.,") != ""
@@ -164,14 +167,12 @@ def _settle_order(reader: Cells, entries: Sequence[_Entry]) -> None:
         if not first or first.on_clock is None or last.on_clock is None or first.date != last.date:
             continue
         if last.on_clock < first.on_clock:
-            is_afternoon = first.on_clock < min(last.on_clock + _HALF_DAY, 13 * 3600) and not re.match(
-                r"0|.*a\.? ?m", last.text
-            )
+            says_morning = re.match(r"0|.*a\.? ?m", last.text)
+            is_afternoon = not says_morning and first.on_clock < min(last.on_clock + _HALF_DAY, 13 * 3600)
             entry.moment = replace(last, on_clock=last.on_clock + (_HALF_DAY if is_afternoon else clock.DAY))
             if last.on_clock:
-                until = clock.short_text(last.on_clock + _HALF_DAY * is_afternoon) + " on the next day" * (
-                    not is_afternoon
-                )
+                day = "" if is_afternoon else " on the next day"
+                until = clock.short_text(last.on_clock + _HALF_DAY * is_afternoon) + day
                 cell = shown(entry.column.cells[entry.row])
                 warn(f"{reader.places[entry.row]}: {entry.column.name} {cell} is read as ending at {until}")
 

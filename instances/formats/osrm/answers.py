@@ -28,7 +28,9 @@ def saved_table(answer: object, sites: Sequence[Site], ignored: Collection[str])
         advice = "ask for them all, in their order"
         raise InputError(f"{name} has {len(matrix)} rows, but there are {len(sites)} sites; {advice}")
     if (points := degrees(sites)) is not None and "waypoints" not in ignored:
-        gaps = [_held(side, given[side], sites, points) for side in ("sources", "destinations") if given.get(side)]
+        gaps = [
+            _checked_gaps(side, given[side], sites, points) for side in ("sources", "destinations") if given.get(side)
+        ]
         if gaps:
             warn_of_snapping(sites, np.max(gaps, axis=0))
     return matrix, name
@@ -51,7 +53,7 @@ def place_in(pair: object) -> tuple[float, float]:
     return values.coordinate("lon", numbers[0]), values.coordinate("lat", numbers[1])
 
 
-def _held(name: str, waypoints: Sequence[Mapping[str, Any]], sites: Sequence[Site], points: Array) -> Array:
+def _checked_gaps(name: str, waypoints: Sequence[Mapping[str, Any]], sites: Sequence[Site], points: Array) -> Array:
     """The metres from each site to its waypoint, which says how far it is from the place that was asked for."""
     places = waypoint_places(name, waypoints, len(sites))
     gaps = 1000 * distances(points, places, True)

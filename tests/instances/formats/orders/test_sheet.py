@@ -7,7 +7,7 @@ import pytest
 
 import bnp
 from bnp import InputError, Site
-from bnp.instances.formats.headings import Contact, contact
+from bnp.exports.drivers import place_of
 
 ORDERS = """Order No,Customer,Address,Latitude,Longitude,Weight (kg),Time window,Notes
 701,Mill Café,"1 Weir St, Unit 2",51.45,-2.59,4.5,09:00-12:00,Ring twice
@@ -24,7 +24,13 @@ def test_a_dispatchers_sheet(read_sheet):
     assert instance.sites[0] == Site("depot", "depot", lat=51.46, lon=-2.6, notes={"name": "Yard"})
     rows = [(site.id, site.delivery, site.ready, site.due) for site in instance.customers]
     assert rows == [("701", 4.5, 1, 4), ("702", 20, 0, None), ("703", 6, 2, 3)]
-    assert contact(instance.sites[1]) == Contact("Mill Café", "1 Weir St, Unit 2", "", {"Notes": "Ring twice"})
+    place = place_of(instance, instance.sites[1])
+    assert (place.name, place.address, place.phone, place.notes) == (
+        "Mill Café",
+        "1 Weir St, Unit 2",
+        "",
+        ("Ring twice",),
+    )
     assert [heading for heading, _ in instance.reading.columns] == ORDERS.split("\n")[0].split(",")
     assert instance.reading.warnings == ()
     with pytest.raises(InputError, match=r"no row is the depot: add \[depot\]"):
