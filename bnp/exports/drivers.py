@@ -244,11 +244,11 @@ def _add_tasks(
 
 def _add_service(instance: Instance, stop: Stop) -> None:
     """A problem with ready times has the service after the drones, and the others before them."""
+    site = instance.sites[stop.place.number]
     if not instance.uses("ready"):
-        if stop.tasks:
+        if stop.tasks and site.service:
             stop.tasks.insert(0, Task("Serve the customer first."))
         return
-    site = instance.sites[stop.place.number]
     opens, must_wait = wording.moment(instance, site.ready), (stop.visit.leave or 0) <= site.ready + site.service
     if must_wait and opens != stop.arrive:
         stop.tasks.append(Task(f"Wait until {opens}, when the window opens."))

@@ -53,6 +53,16 @@ def test_round_trips_name_their_battery():
     ]
 
 
+def test_in_tandem_the_customer_comes_before_the_launch():
+    sites = [bnp.Site("d", "depot", x=0, y=0), bnp.Site("a", x=3, y=0, service=2), bnp.Site("b", x=3, y=4)]
+    instance = bnp.Instance(sites, drone=bnp.Drone(speed=2), problem="tandem")
+    route = bnp.Route(["d", "a", "d"], [bnp.Sortie(0, "a", ["b"], "d")])
+    assert tasks_of(plans.result_of(instance, bnp.Plan([route])))[0][:2] == [
+        ("1", "Serve the customer first."),
+        ("1", "Launch drone 0 at 5. It lands at the end of your route at 9.5."),
+    ]
+
+
 def test_a_drone_that_changes_trucks_is_on_both_their_sheets():
     first, second, _ = tasks_of(plans.in_hubs())
     assert first == [("Start", "Load drone 0, and take it along."), ("1", "Launch drone 0.")]
