@@ -1,4 +1,7 @@
-"""What drives the problems' annealing kernels: the pace of one cooling, threads, and further attempts."""
+"""What drives the problems' annealing kernels: the pace of one cooling, threads, and further attempts.
+
+It also prepares the travel times that those kernels read.
+"""
 
 import math
 import time

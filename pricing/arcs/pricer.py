@@ -28,18 +28,23 @@ from bnp.pricing.sorties.orienteering import SortieSearch
 from bnp.pricing.sorties.ranges import dock_pairs, longest_airtime
 from bnp.pricing.sorties.table import Sorties
 
+# Sorties are searched only up to so many launches times landings times customers.
 _MOST_PRIZES = 1_500_000
 # A first stage lists the customers who fill about a tenth of a drone or more, unless they are only a few.
 _LEAST_SHARE, _FEW_CUSTOMERS = 0.099, 50
 # The blocks of rows. If some stage lists only a part of the customers, those of the room and the airtime follow.
 _LAUNCHES, _LANDINGS = 0, 1
+# Under rough duals, a leg between stations is cheaper by this share of a usual leg.
 _DISCOUNT = 0.1
 # The steps for each pair of docks, by effort.
 _SORTIE_WORK = (20_000, 500_000, 20_000_000)
 
 
 class ArcPricer:
-    """The rows of balance come first. Then each dock has one in every block: see `_LAUNCHES`."""
+    """The rows of balance come first. Then each dock has one in every block: see `_LAUNCHES`.
+
+    `stages` has the customers to give to `list_sorties`, one stage after another.
+    """
 
     smoothing = 0.6
 
@@ -166,12 +171,10 @@ def _loss_on_legs(reduced: Floats2, customers: int, most: int) -> float:
 
     A leg between a customer and another site is charged to the customer, and any other half to each end.
     """
-    at_customers = np.minimum(
-        reduced[:customers, :customers].min(axis=1), 2 * reduced[:customers, customers:].min(axis=1)
-    )
-    return float(
-        at_customers.clip(max=0.0).sum() + most * reduced[customers:, customers:].min(axis=1).clip(max=0.0).sum()
-    )
+    from_customers = reduced[:customers]
+    at_customers = np.minimum(from_customers[:, :customers].min(axis=1), 2 * from_customers[:, customers:].min(axis=1))
+    at_others = reduced[customers:, customers:].min(axis=1)
+    return float(at_customers.clip(max=0.0).sum() + most * at_others.clip(max=0.0).sum())
 
 
 def _stages(net: Network, shares: Floats) -> list[Flags]:

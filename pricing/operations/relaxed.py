@@ -23,7 +23,7 @@ from bnp.pricing.operations.chains import operations_of
 from bnp.pricing.operations.single_drop import NOBODY, Limits, Prices, find_operations, new_finds, new_scratch
 
 # At the least effort, a customer is found from so many launches. One with too high a dual would be found from all.
-_TURNS = 6
+_QUOTA = 6
 # The truck's paths from one launch, by effort.
 _WORK = (100, 5000, 300_000)
 # Keeps rounding error from ruling out a sortie that just fits.
@@ -45,7 +45,10 @@ class SingleDropPricer:
         self.uppers = self._legs.uppers
         is_flight = net.flyable[:count] & (np.arange(net.depot + 1)[:, None] != np.arange(count))
         outward, homeward = (np.where(is_flight, fly[:, :count], np.inf) for fly in (net.fly, net.fly.T))
-        self._flight_costs = times_cost(net.fly_cost, outward), times_cost(net.fly_cost, homeward)
+        self._outward_costs, self._homeward_costs = (
+            times_cost(net.fly_cost, outward),
+            times_cost(net.fly_cost, homeward),
+        )
         driving, away = net.drive + net.service[:, None], net.endurance * _SLACK - handling * net.hover
         self._limits = Limits(
             driving=driving,
@@ -65,7 +68,7 @@ class SingleDropPricer:
         net, sites, per_time = self._net, self._net.depot + 1, self._per_shift * asked.earnings.shift_prices
         legs = self._legs.reduced_costs(asked.earnings.legs, asked.duals)
         legs += per_time * np.where(legs < np.inf, self._limits.driving, 0.0)
-        finds = new_finds(sites, net.customers, _TURNS if not asked.effort else 2 * sites)
+        finds = new_finds(sites, net.customers, _QUOTA if not asked.effort else 2 * sites)
         prices = self._prices(legs, net.wage + per_time, asked.earnings, asked.budget.flag)
         if not find_operations(self._limits, prices, _WORK[asked.effort], self._scratch, finds, asked.budget.flag):
             return Priced(Columns.none(), -np.inf, -np.inf, False)
@@ -86,20 +89,17 @@ class SingleDropPricer:
         charges = earnings.charges[:, :count]
         prizes = np.where(earnings.may_fly[:count], earnings.prizes[:count], -np.inf)
         customers, cuts = np.nonzero(charges.T)
-        outward, least_charges = (
-            self._flight_costs[0] - prizes,
-            sets @ charges.clip(min=0.0) + charges.clip(max=0.0).sum(axis=0),
-        )
+        outward = self._outward_costs - prizes
+        least_charges = sets @ charges.clip(min=0.0) + charges.clip(max=0.0).sum(axis=0)
         # No flight makes up for a dearer path.
-        paths = shortest_times(
-            legs.clip(min=0.0), flag, -min(0.0, (outward + least_charges).min()) - min(0.0, legs.min())
-        )
+        dearest = -min(0.0, (outward + least_charges).min()) - min(0.0, legs.min())
+        paths = shortest_times(legs.clip(min=0.0), flag, dearest)
         np.fill_diagonal(paths, (legs.clip(min=0.0) + paths.T).min(axis=1))
         return Prices(
             legs=legs,
             paths=paths,
             outward=outward,
-            homeward=np.ascontiguousarray(self._flight_costs[1]),
+            homeward=self._homeward_costs,
             per_time=per_time,
             least_charges=least_charges,
             sets=sets,
@@ -123,7 +123,7 @@ class SingleDropPricer:
             np.append(np.full(len(owners), DRIVEN), flown[flying]),
         )
         _, origins, targets, customers = parts
-        flights = self._flight_costs[0][origins, customers] + self._flight_costs[1][targets, customers]
+        flights = self._outward_costs[origins, customers] + self._homeward_costs[targets, customers]
         costs = np.where(
             customers == DRIVEN,
             self._legs.costs[origins, targets],

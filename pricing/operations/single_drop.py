@@ -51,15 +51,14 @@ class Finds(NamedTuple):
     stops: Ints3  # from the landing back to the launch, padded with -1
     bounds: Floats  # on all of the launch's operations
     by_customer: Floats  # a bound on the operations that fly it, or 0
-    turns: Ints  # by customer: how many more launches may have it among their finds
+    quotas: Ints  # by customer: how many more launches may have it among their finds
 
 
-def new_finds(sites: int, customers: int, turns: int) -> Finds:
+def new_finds(sites: int, customers: int, quota: int) -> Finds:
     shape = (sites, _FINDS_PER_LAUNCH)
     stops = np.empty((*shape, sites + 1), dtype=np.int64)
-    return Finds(
-        np.zeros(shape), np.full(shape, NOBODY), stops, np.zeros(sites), np.zeros(customers), np.full(customers, turns)
-    )
+    quotas = np.full(customers, quota)
+    return Finds(np.zeros(shape), np.full(shape, NOBODY), stops, np.zeros(sites), np.zeros(customers), quotas)
 
 
 class Scratch(NamedTuple):
@@ -145,12 +144,8 @@ def _land(limits: Limits, prices: Prices, scratch: Scratch, depth: int, finds: F
         flight = limits.outward[launch, customer] + limits.homeward[land, customer]
         if value + prices.least_charges[launch, customer] >= finds.reduced_costs[launch, slot]:
             continue
-        if (
-            flight > limits.longest_flight
-            or scratch.is_on_path[customer]
-            or customer == land
-            or not finds.turns[customer]
-        ):
+        is_driven = scratch.is_on_path[customer] or customer == land
+        if flight > limits.longest_flight or is_driven or not finds.quotas[customer]:
             continue
         value += per_time * max(0.0, flight - time) + _charge(prices, customer, launch, land)
         if value < finds.reduced_costs[launch, slot]:
@@ -161,7 +156,7 @@ def _land(limits: Limits, prices: Prices, scratch: Scratch, depth: int, finds: F
 
 
 @step
-def _limit(finds: Finds, launch: int) -> float:
+def _worst_find(finds: Finds, launch: int) -> float:
     worst = -INF
     for value in finds.reduced_costs[launch]:
         worst = max(worst, value)
@@ -171,7 +166,7 @@ def _limit(finds: Finds, launch: int) -> float:
 @step
 def _search_from(limits: Limits, prices: Prices, launch: int, work: int, scratch: Scratch, finds: Finds) -> bool:
     """Returns whether the search is complete."""
-    depot, path, depth, limit = len(prices.legs) - 1, scratch.path, 1, _limit(finds, launch)
+    depot, path, depth, limit = len(prices.legs) - 1, scratch.path, 1, _worst_find(finds, launch)
     # Single legs come first, since they are the likeliest and must not be lost to the limit on work.
     for is_direct in (True, False):
         fill(scratch.is_on_path, False)
@@ -191,7 +186,7 @@ def _search_from(limits: Limits, prices: Prices, launch: int, work: int, scratch
             scratch.costs[depth], scratch.times[depth] = cost, time
             if lands and is_direct == (depth == 1) and (site == depot or time <= limits.longest_drive):
                 _land(limits, prices, scratch, depth, finds)
-                limit = _limit(finds, launch)
+                limit = _worst_find(finds, launch)
             if time > limits.longest_drive:
                 goes_on = cost + prices.paths[site, depot] + scratch.flights[depot] < limit
             if goes_on and site != depot and not is_direct:
@@ -209,13 +204,14 @@ def find_operations(limits: Limits, prices: Prices, work: int, scratch: Scratch,
         if is_raised(flag):
             return False
         bound, is_open = _bound_completions(limits, prices, launch, scratch, finds.by_customer), True
-        for turns in finds.turns:
-            is_open &= turns > 0
+        # A search that passes over a customer proves nothing.
+        for quota in finds.quotas:
+            is_open &= quota > 0
         if bound < 0 and _search_from(limits, prices, launch, work, scratch, finds) and is_open:
             bound = 0.0
             for value in finds.reduced_costs[launch]:
                 bound = min(bound, value)
         finds.bounds[launch] = bound
         for customer in finds.flown[launch]:
-            finds.turns[customer] -= customer >= 0 and finds.turns[customer] > 0
+            finds.quotas[customer] -= customer >= 0 and finds.quotas[customer] > 0
     return True

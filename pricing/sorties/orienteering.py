@@ -36,8 +36,8 @@ class _Search(NamedTuple):
     approaches: Floats  # by site: that flight
     is_served: Flags
     path: Ints  # by depth, from the launch
-    cursors: Ints
-    flown: Floats
+    cursors: Ints  # by depth: the next candidate to try
+    flown: Floats  # this and the rest are sums along the path, by depth
     airtime: Floats
     earned: Floats
     delivered: Floats
@@ -90,10 +90,8 @@ class SortieSearch:
         np.fill_diagonal(is_mirror, False)
         for by_pair in (best.bounds, best.values):
             by_pair[is_mirror] = (by_pair.T - tolls.T + tolls).clip(max=0.0)[is_mirror]
-        best.flights[is_mirror], best.customers[is_mirror] = (
-            best.flights.T[is_mirror],
-            best.customers.transpose(1, 0, 2)[is_mirror],
-        )
+        best.flights[is_mirror] = best.flights.T[is_mirror]
+        best.customers[is_mirror] = best.customers.transpose(1, 0, 2)[is_mirror]
         return best
 
 
@@ -120,14 +118,14 @@ def _rank_candidates(net: Network, prizes: Floats, search: _Search, launch: int,
         search.approaches[customer], search.gains[customer] = approach, prizes[customer] - net.fly_cost * approach
     for rank in range(count):
         customer, slot = candidates[rank], rank
-        while slot and _merit(net, search, candidates[slot - 1]) < _merit(net, search, customer):
+        while slot and _merit(search, candidates[slot - 1]) < _merit(search, customer):
             candidates[slot], slot = candidates[slot - 1], slot - 1
         candidates[slot] = customer
     return count
 
 
 @step
-def _merit(net: Network, search: _Search, customer: int) -> float:
+def _merit(search: _Search, customer: int) -> float:
     if search.gains[customer] <= 0:
         return float(search.gains[customer])
     return float(search.gains[customer] / search.loads[customer]) if search.loads[customer] > 0 else INF
@@ -190,10 +188,8 @@ def _add_drop(net: Network, search: _Search, prizes: Floats, depth: int, custome
     leg, row = net.fly[search.path[depth], customer], depth + 1
     search.path[row], search.flown[row] = customer, search.flown[depth] + leg
     search.airtime[row] = search.airtime[depth] + leg + net.drone_service[customer]
-    search.earned[row], search.loaded[row] = (
-        search.earned[depth] + prizes[customer],
-        search.loaded[depth] + search.loads[customer],
-    )
+    search.earned[row] = search.earned[depth] + prizes[customer]
+    search.loaded[row] = search.loaded[depth] + search.loads[customer]
     search.delivered[row] = search.delivered[depth] + net.delivery[customer]
     search.picked[row] = search.picked[depth] + net.pickup[customer]
 
@@ -212,6 +208,10 @@ def _search_pairs(
     flag: Ints,
     best: Best,
 ) -> None:
+    """For each pair: rebuild its last sortie if its search is long, tune the walks, and then search depth first.
+
+    A search that does not finish leaves the bound that it had at the launch.
+    """
     path = search.path
     for pair in pairs:
         start, end = pair // len(tolls), pair % len(tolls)
@@ -219,9 +219,9 @@ def _search_pairs(
         toll, prize = tolls[start, end], prizes[start, end]
         count = _rank_candidates(net, prize, search, path[0], land)
         fill(search.is_served, False)
-        at_first = toll + _least_rest(net, search, count, 0, land)
+        root_bound = toll + _least_rest(net, search, count, 0, land)
         least, steps = 0.0, past.steps[start, end]
-        if at_first < 0 and steps > _MANY_STEPS and not is_raised(flag):
+        if root_bound < 0 and steps > _MANY_STEPS and not is_raised(flag):
             drops, rounds = past.drops[start, end], min(most_work // _STEPS_PER_ROUND, _MOST_ROUNDS)
             value = toll + rebuild(net, past.draft, path[0], land, prize, search.candidates[:count], drops, rounds)
             if value < 0:
@@ -229,15 +229,15 @@ def _search_pairs(
                 best.flights[start, end] = flight_of(net, path[0], drops, land)
                 copy_into(best.customers[start, end], drops, len(drops))
             if steps >= most_work and not insists:
-                best.bounds[start, end] = at_first
+                best.bounds[start, end] = root_bound
                 continue
-        has_walks = at_first < 0 and len(walks.best) > 2 and count > _FEW_CANDIDATES and not is_raised(flag)
+        has_walks = root_bound < 0 and len(walks.best) > 2 and count > _FEW_CANDIDATES and not is_raised(flag)
         if has_walks:
-            search.candidates[count], guess = path[0], toll - at_first / 4
-            at_first = max(
-                at_first, toll + tune(net, walks, search.candidates[: count + 1], land, prize, search.loads, guess)
+            search.candidates[count], guess = path[0], toll - root_bound / 4
+            root_bound = max(
+                root_bound, toll + tune(net, walks, search.candidates[: count + 1], land, prize, search.loads, guess)
             )
-        depth, work, search.cursors[0] = 0 if at_first < 0 else -1, most_work, 0
+        depth, work, search.cursors[0] = 0 if root_bound < 0 else -1, most_work, 0
         while depth >= 0 and work > 0 and not is_raised(flag):
             if search.cursors[depth] == count:
                 search.is_served[path[depth]], depth = False, depth - 1
@@ -260,6 +260,6 @@ def _search_pairs(
                 fill(best.customers[start, end, depth:], -1)
             goes_on = left > 0 and value + _least_rest(net, search, count, depth, land) < least
             search.cursors[depth] = 0 if goes_on else count
-        best.bounds[start, end], past.steps[start, end] = least if depth < 0 else at_first, most_work - work
+        best.bounds[start, end], past.steps[start, end] = least if depth < 0 else root_bound, most_work - work
         if least < 0:
             copy_into(past.drops[start, end], best.customers[start, end], net.max_drops + 1)

@@ -16,6 +16,7 @@ from bnp.pricing.sorties.ranges import flights_by_customer, longest_airtime
 
 # Covers the rounding error in a sum of times.
 _MARGIN = 1e-12
+# Past these, a sortie's two docks are chosen apart, and its flights are bounded without a search from each customer.
 _FEW_DOCKS, _MOST_SITES_TO_SEARCH = 64, 400
 
 
@@ -36,7 +37,7 @@ class Reach:
     home: Floats
 
 
-def reach(net: Network, budget: Budget) -> Reach | None:
+def _reach_of(net: Network, budget: Budget) -> Reach | None:
     """None if the budget ends first."""
     out, back = shortest_from(net.drive, net.depot), shortest_from(np.ascontiguousarray(net.drive.T), net.depot)
     out[back == np.inf] = np.inf
@@ -87,22 +88,22 @@ def _by_each_end(
     return float(costs.min(axis=1).max()), np.isfinite(flights[0]), np.isfinite(flights[1])
 
 
-def reaches(nets: Sequence[Network], budget: Budget) -> list[Reach] | None:
+def reaches_of(nets: Sequence[Network], budget: Budget) -> list[Reach] | None:
     """By kind. None if the budget ends first."""
     found: list[Reach] = []
     for net in nets:
-        if (found and budget.spent) or (alone := reach(net, budget)) is None:
+        if (found and budget.spent) or (reach := _reach_of(net, budget)) is None:
             return None
-        found.append(alone)
+        found.append(reach)
     return found
 
 
-def may_serve(net: Network, alone: Reach) -> Flags:
+def may_serve(net: Network, reach: Reach) -> Flags:
     """By customer. Where it is false, no group of this kind serves the customer."""
     count = net.customers
     fits = np.maximum(net.delivery[:count], net.pickup[:count]) <= net.truck_capacity
-    is_in_time = (alone.finish <= net.due[:count]) | (net.late_cost < np.inf)
-    return np.asarray(fits & is_in_time & (alone.finish < np.inf) & (alone.home <= net.shift))
+    is_in_time = (reach.finish <= net.due[:count]) | (net.late_cost < np.inf)
+    return np.asarray(fits & is_in_time & (reach.finish < np.inf) & (reach.home <= net.shift))
 
 
 def fewest_trucks(nets: Sequence[Network]) -> int:
@@ -112,36 +113,36 @@ def fewest_trucks(nets: Sequence[Network]) -> int:
     return max(by_number, fewest_columns(required_shares(nets))) if required else 0
 
 
-def least_variable_cost(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+def least_variable_cost(nets: Sequence[Network], reaches: Sequence[Reach]) -> float:
     """A bound on all but the trucks' fixed cost. Each customer counts with the kind of truck that suits it best."""
     skip_costs = nets[0].skip_cost[: nets[0].customers]
     is_required = skip_costs == np.inf
     travels, lateness, legs = np.full((3, nets[0].customers), np.inf)
-    for net, alone in zip(nets, alones, strict=True):
-        late = late_charges(net, np.pad(alone.finish, (0, net.depot + 1 - net.customers)))[: net.customers]
-        for least, own in ((travels, alone.travel), (lateness, late), (legs, _nearest_legs(net))):
-            np.minimum(least, own, out=least, where=may_serve(net, alone))
+    for net, reach in zip(nets, reaches, strict=True):
+        late = late_charges(net, np.pad(reach.finish, (0, net.depot + 1 - net.customers)))[: net.customers]
+        for least, own in ((travels, reach.travel), (lateness, late), (legs, _nearest_legs(net))):
+            np.minimum(least, own, out=least, where=may_serve(net, reach))
     radial = _radial_bound(required_shares(nets)[:, is_required], travels[is_required]) + lateness[is_required].sum()
     radial += np.minimum(lateness, skip_costs)[~is_required].sum()
     return float(max(radial, np.minimum(legs + lateness, skip_costs).sum()))
 
 
-def least_fixed_costs_and_wages(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+def least_fixed_costs_and_wages(nets: Sequence[Network], reaches: Sequence[Reach]) -> float:
     """It adds to any bound on driving, flying, lateness and skips."""
     costs = [
-        np.where(may_serve(net, alone), net.fixed_cost + times_cost(net.wage, alone.home), np.inf)
-        for net, alone in zip(nets, alones, strict=True)
+        np.where(may_serve(net, reach), net.fixed_cost + times_cost(net.wage, reach.home), np.inf)
+        for net, reach in zip(nets, reaches, strict=True)
     ]
     return least_fleet_cost(nets, np.array(costs)) * (1 - _MARGIN)
 
 
-def least_day_cost(nets: Sequence[Network], alones: Sequence[Reach]) -> float:
+def least_day_cost(nets: Sequence[Network], reaches: Sequence[Reach]) -> float:
     """A bound on a plan's whole cost. It sees that late customers keep trucks out, and that large trucks are dear."""
     unpaid, travels = [net._replace(wage=0.0) for net in nets], []
-    for net, alone in zip(nets, alones, strict=True):
-        wages = net.wage * np.where(alone.home < np.inf, alone.home, 0.0)
-        travels.append(replace(alone, travel=np.maximum(0.0, alone.travel * (1 - _MARGIN) - wages)))
-    return least_fixed_costs_and_wages(nets, alones) + least_variable_cost(unpaid, travels)
+    for net, reach in zip(nets, reaches, strict=True):
+        wages = net.wage * np.where(reach.home < np.inf, reach.home, 0.0)
+        travels.append(replace(reach, travel=np.maximum(0.0, reach.travel * (1 - _MARGIN) - wages)))
+    return least_fixed_costs_and_wages(nets, reaches) + least_variable_cost(unpaid, travels)
 
 
 def _radial_bound(shares: Floats2, travels: Floats) -> float:

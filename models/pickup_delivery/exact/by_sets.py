@@ -59,21 +59,22 @@ class SetSearch:
 
 
 def _prove(start: Start, fleet: Fleet, run: Run) -> Iterator[None]:
-    if _wages_rule(start, fleet, run):
+    if _wages_dominate(start, fleet, run):
         yield from fleet.narrow()
     for kind in fleet.kinds:
         yield from fleet.fill_table(kind)
     seconds_by_effort, known = defaultdict[int, float](float), 0
     while True:
         started = time.monotonic()
-        if known < (known := sum(len(kind.itineraries) for kind in fleet.kinds)):
+        known_before, known = known, sum(len(kind.itineraries) for kind in fleet.kinds)
+        if known > known_before:
             yield from _offer_best_known(start, fleet, run)
         yield from fleet.narrow()
         if not (yield from _search_sets(fleet, _SEARCH_SHARE * (time.monotonic() - started), seconds_by_effort)):
             return
 
 
-def _wages_rule(start: Start, fleet: Fleet, run: Run) -> bool:
+def _wages_dominate(start: Start, fleet: Fleet, run: Run) -> bool:
     by_kind = {kind.net.kind: kind.bounds for kind in fleet.kinds}
     groups = [group for group in run.best or () if group.subproblem in by_kind]
     explained = sum(by_kind[group.subproblem][sum(1 << item for item in group.items)] for group in groups)

@@ -24,7 +24,7 @@ class Start:
         Groups that may be of use, and the user's pricers.
     heuristic
         For a method that shares its time with the search for plans.
-    alones
+    reaches
         By kind, the bounds on each customer alone. The method of the user's pricers goes without.
     """
 
@@ -33,7 +33,7 @@ class Start:
     groups: Batch
     pricers: Sequence[Pricer]
     heuristic: Heuristic | None = None
-    alones: Sequence[Reach] = ()
+    reaches: Sequence[Reach] = ()
 
     @property
     def net(self) -> Network:

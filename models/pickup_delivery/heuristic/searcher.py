@@ -10,8 +10,8 @@ import numpy as np
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Column
 from bnp.kernels.jit import Ints
+from bnp.models.pickup_delivery.heuristic.cooling_schedule import CoolingSchedule, are_long
 from bnp.models.pickup_delivery.heuristic.guide import Guide
-from bnp.models.pickup_delivery.heuristic.temper import Temper, are_long
 from bnp.models.shared.cooling import cooling
 from bnp.pricing.groups.annealing.annealer import Annealer, Layout
 from bnp.pricing.groups.annealing.search import Cooling
@@ -21,6 +21,7 @@ from bnp.pricing.groups.network import Network, load_shares
 
 # As a share of the cost of travel for one customer.
 _FIRST_FAULT_PRICE = 3.0
+# A cooling that starts from a guide has this share of the usual heat.
 _GUIDED_HEAT = 0.3
 _RESTART_ODDS = 0.5
 _MOST_WITHOUT_DISTRICTS = 200
@@ -55,7 +56,8 @@ class Searcher:
         self, nets: Sequence[Network], arrays: Stacked, nearby: Nearby, counts: tuple[int, int], random: Ints
     ) -> None:
         self._nets, (self._fewest, self._most), self._random = nets, counts, np.random.default_rng(random)
-        self._customers, self._arrays, self._temper = arrays.customers, arrays, Temper.of(arrays, counts[0])
+        self._customers, self._arrays = arrays.customers, arrays
+        self._schedule = CoolingSchedule.of(arrays, counts[0])
         slots = min(_MOST_ARCHIVED, 40 * arrays.customers**2) + 1
         self.annealer = Annealer(nets, arrays, nearby, nets[0].skip_cost[: arrays.customers].copy(), random, slots)
         self.guide: Guide | None = None
@@ -65,7 +67,7 @@ class Searcher:
         self._best_cost = math.inf
         self._scale = self._usable(self.annealer.trip_cost)
         self._speed = math.inf  # iterations a second, once known
-        self._spent = 0
+        self._spent = 0  # iterations so far
 
     @property
     def best(self) -> list[Column] | None:
@@ -96,7 +98,7 @@ class Searcher:
         self._squeeze(left, budget)
         start = self._best or self.annealer.plan
         while left.iterations >= 1 and left.seconds > 0 and not budget.spent:
-            coolings = max(1.0, self._affordable(left) // self._temper.longest)
+            coolings = max(1.0, self._affordable(left) // self._schedule.longest)
             left.iterations -= self._cool(start, self._most, left.share(1 / coolings), budget)
             if coolings == 1:
                 return
@@ -141,14 +143,14 @@ class Searcher:
             # A poor plan's lateness is no measure of the moves that matter.
             self._scale = self._usable(min(annealer.trip_cost or math.inf, annealer.travel_cost / served))
         scale, per_group, iterations = self._scale, served / max(1, len(start)), max(1, round(effort.iterations))
-        settings = self._temper.settings(scale, self._fixed_cost, per_group, self._affordable(effort))._replace(
+        settings = self._schedule.settings(scale, self._fixed_cost, per_group, self._affordable(effort))._replace(
             iterations=max(1, min(iterations // 16, _ITERATIONS_AT_ONCE)), most_spare=trucks - self._fewest
         )
         # A long route has dearer ridges between its good shapes.
         heat, earlier = heat * math.sqrt(max(per_group, 3.0)), self._spent if start is self._best or until_better else 0
         annealer.set_prices(settings.absence_price, _FIRST_FAULT_PRICE * scale)
         for progress in cooling(iterations, settings.iterations, budget, effort.seconds):
-            now = self._temper.at(progress, settings, heat, len(start), self._affordable(effort, started), earlier)
+            now = self._schedule.at(progress, settings, heat, len(start), self._affordable(effort, started), earlier)
             annealer.anneal(now, budget.flag)
             done += settings.iterations
             self._speed = done / max(time.monotonic() - started, 1e-9)
@@ -159,6 +161,7 @@ class Searcher:
         return done
 
     def _affordable(self, effort: _Effort, since: float | None = None) -> float:
+        """The iterations that fit its time, counted from now or from `since`."""
         seconds = effort.seconds if since is None else effort.end - since
         return max(1.0, min(effort.iterations, self._speed * max(seconds, 1e-9)))
 
@@ -180,9 +183,8 @@ class Searcher:
         Otherwise the heavy customers fill trucks that cross the whole map. A tight fleet needs them first, though.
         """
         net, drive = self._nets[0], self._arrays.drive[0]
-        is_large = self._customers > _MOST_WITHOUT_DISTRICTS and are_long(
-            self._arrays, self._customers / max(1, self._fewest)
-        )
+        per_group = self._customers / max(1, self._fewest)
+        is_large = self._customers > _MOST_WITHOUT_DISTRICTS and are_long(self._arrays, per_group)
         is_plain = len(self._nets) == 1 and (net.skip_cost == np.inf).all()
         if not (is_large and is_plain and self._most > 1.1 * self._fewest + 1):
             return order
@@ -199,4 +201,5 @@ class Searcher:
         return sum(site_of(entry) < self._customers and role_of(entry) != LAND for entry in group[1])
 
     def _usable(self, scale: float) -> float:
+        """A scale for temperatures and prices that is above 0, even where travel is free."""
         return scale if scale > 1e-15 * self._fixed_cost else 0.01 * self._fixed_cost or 1.0

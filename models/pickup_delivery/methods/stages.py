@@ -24,7 +24,7 @@ from bnp.pricing.groups.preprocessing import MOST_SITES
 ACCELERATIONS = ("first-plan", "recombination")
 _SECONDS_FOR_REASONS = 1.5
 _ARCHIVED_GROUPS = 50_000
-# The most of a time limit that the first plan may take, and that if the rest goes to a bound and to plans at once.
+# The first plan's most share of a time limit: usually, and where the heuristic goes on beside the work on a bound.
 _FIRST_PLAN_SHARE, _SHARE_BEFORE_A_BOUND = 0.45, 0.15
 # Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
 _MOST_FOR_A_QUICK_PROOF = 45
@@ -61,28 +61,27 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
         heuristic = Heuristic(nets, run, (fewest, most))
         if fewest <= most and run.uses("first-plan"):
             heuristic.construct()
-        if (alones := bounds.reaches(nets, run.budget)) is None:
+        if (reaches := bounds.reaches_of(nets, run.budget)) is None:
             return
-        if any(reasons.hopeless_customers(task.instance, nets, alones)) or fewest > most:
+        if any(reasons.hopeless_customers(task.instance, nets, reaches)) or fewest > most:
             run.raise_bound(math.inf)
             return
-        variable_cost = bounds.least_variable_cost(nets, alones)
+        variable_cost = bounds.least_variable_cost(nets, reaches)
         fixed_cost = min(net.fixed_cost for net in nets)
         run.raise_bound(fewest * fixed_cost + variable_cost)
         if len(nets) > 1 or net.wage:
-            run.raise_bound(bounds.least_day_cost(nets, alones))
+            run.raise_bound(bounds.least_day_cost(nets, reaches))
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             is_beside = _plans_beside(prover, nets, run)
-            _first_plan(
-                net, heuristic, run, _SHARE_BEFORE_A_BOUND if is_beside and prover.takes_turns else _FIRST_PLAN_SHARE
-            )
+            share = _SHARE_BEFORE_A_BOUND if is_beside and prover.takes_turns else _FIRST_PLAN_SHARE
+            _first_plan(net, heuristic, run, share)
             if run.best and fixed_cost:
                 # Safe because a plan with more trucks would cost more than the best.
                 in_use = sum(column.subproblem < len(nets) for column in run.best)
                 most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
-                start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers, alones=alones)
+                start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers, reaches=reaches)
                 has_turns = prover.takes_turns and not is_beside and run.uses("first-plan")
                 with heuristic.in_background() if is_beside else nullcontext():
                     prover.prove(replace(start, heuristic=heuristic if has_turns else None), run)
@@ -132,23 +131,19 @@ def _keep_improving(heuristic: Heuristic, run: Run, iterations: int) -> None:
         iterations = round(1.5 * iterations)
 
 
-def _reaches(nets: Sequence[Network]) -> list[bounds.Reach]:
-    alones = bounds.reaches(nets, Budget())
-    assert alones is not None, "a budget without limits never ends"
-    return alones
-
-
 def _unservable(instance: Instance, nets: Sequence[Network]) -> dict[str, str]:
     """The time limit may be past, so a very large instance goes without the reasons."""
-    alones = bounds.reaches(nets, Budget(_SECONDS_FOR_REASONS))
-    causes = reasons.unservable(instance, nets, alones) if alones else {}
+    reaches = bounds.reaches_of(nets, Budget(_SECONDS_FOR_REASONS))
+    causes = reasons.unservable(instance, nets, reaches) if reaches else {}
     return {instance.customers[customer].id: cause for customer, cause in causes.items()}
 
 
 def _explain(instance: Instance, nets: Sequence[Network], run: Run) -> list[str]:
     """Why there is no plan. After a proof by search, a quick try with more trucks tells whether they are the cause."""
     count, customers = most_trucks(nets), nets[0].customers
-    causes = list(reasons.hopeless_customers(instance, nets, _reaches(nets)))
+    reaches = bounds.reaches_of(nets, Budget())
+    assert reaches is not None, "a budget without limits never ends"
+    causes = list(reasons.hopeless_customers(instance, nets, reaches))
     if causes := causes or list(reasons.small_fleet(count, bounds.fewest_trucks(nets))):
         return causes
     if any(net.most_trucks < customers for net in nets):

@@ -24,7 +24,7 @@ from bnp.pricing.arcs.protocol import Asked, Priced, RelaxedPricer
 from bnp.pricing.arcs.separation import Flow, violated_cuts
 from bnp.pricing.arcs.shifts import violated_shift_cuts
 
-# Cuts are sought while the likely bound is within this share of the gap from the LP's value.
+# Cuts are sought while the estimate is within this share of the gap from the LP's value.
 _NEAR, _ROUGHLY_NEAR = 0.5, 0.8
 # The bound is brought up when it is this share of the gap behind, but not before so many times what that last took.
 _BEHIND, _WAIT_FACTOR = 0.25, 3.0
@@ -37,8 +37,13 @@ class Patience(NamedTuple):
     share: float
 
 
+# For the last stage of a root, whose bound and cuts the whole tree starts from.
+ROOT_PATIENCE = Patience(rounds=4, share=0.01)
+
+
 class Master(RestrictedMaster):
-    """
+    """The LP of one node. Its estimate is the bound that the centre would prove if pricing had missed nothing.
+
     Attributes
     ----------
     branch, bound, earnings
@@ -136,9 +141,8 @@ class Master(RestrictedMaster):
         if self.bound >= self._run.cutoff or budget.spent:
             return False
         self._catch_up(gap, budget)
-        is_near = (
-            not has_columns or self.value - self._estimate <= (_ROUGHLY_NEAR if self._lp.is_rough else _NEAR) * gap
-        )
+        near = (_ROUGHLY_NEAR if self._lp.is_rough else _NEAR) * gap
+        is_near = not has_columns or self.value - self._estimate <= near
         if self._lp.is_rough:
             if not (is_near or self._lp.has_cheap_rows):
                 return True
@@ -194,9 +198,8 @@ class Master(RestrictedMaster):
             if self._lp.is_rough:
                 # The same parts may come in a cheaper order.
                 known = self._parts.keys(size) + self._lp.costs.view(np.int64)
-                columns = columns.only(
-                    ~np.isin(columns.parts.keys(len(columns.costs)) + columns.costs.view(np.int64), known)
-                )
+                found = columns.parts.keys(len(columns.costs)) + columns.costs.view(np.int64)
+                columns = columns.only(~np.isin(found, known))
             entries = self._entries(columns)
             earned = np.bincount(entries.columns, entries.values * duals[entries.rows], len(columns.costs))
             if (columns.costs - earned).min(initial=0.0) < -self._lp.tolerance:

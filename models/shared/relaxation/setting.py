@@ -14,6 +14,8 @@ from bnp.pricing.arcs.columns import Parts
 from bnp.pricing.arcs.cuts import Cuts, Leg
 from bnp.pricing.arcs.separation import Flow
 
+MOST_SITES_FOR_THE_SIMPLEX = 170
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -45,7 +47,10 @@ class Setting:
 
 @dataclass(frozen=True)
 class Branch:
-    """Rows on the trucks that enter some sets, and what follows from them for pricing."""
+    """Rows on the trucks that enter some sets, and what follows from them for pricing.
+
+    `most` is the most trucks. `Earnings` explains the rest.
+    """
 
     rows: Cuts
     most: int

@@ -15,10 +15,10 @@ _PATIENCE, _TO_THE_END = Patience(rounds=2, share=0.08), Patience(rounds=30, sha
 
 
 class Progress(NamedTuple):
-    """What a search says whenever it can pause: a bound on all better plans, and the share of time that it merits."""
+    """What a search says whenever it can pause: a bound on all better plans, and its weight in sharing out time."""
 
     bound: float = -math.inf
-    claim: float = 1.0
+    priority: float = 1.0
 
 
 class Enumeration(Protocol):

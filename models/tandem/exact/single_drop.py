@@ -13,8 +13,8 @@ from bnp.engine.run import Run
 from bnp.instances.instance import Drone, Instance, Site, Truck
 from bnp.kernels.jit import Floats, Floats2
 from bnp.kernels.shortest_paths import shortest_from
-from bnp.models.shared.relaxation.master import Master, Patience
-from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
+from bnp.models.shared.relaxation.master import ROOT_PATIENCE, Master
+from bnp.models.shared.relaxation.setting import MOST_SITES_FOR_THE_SIMPLEX, Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree
 from bnp.pricing.arcs.columns import Parts
 from bnp.pricing.groups import network as groups
@@ -23,33 +23,32 @@ from bnp.pricing.operations.network import Network, Operation, column_of
 from bnp.pricing.operations.relaxed import SingleDropPricer
 
 # With fewer sites, listing operations is the quicker.
-_FEWEST_SITES, _MOST_SITES = 26, 170
-_PATIENCE = Patience(rounds=4, share=0.01)
+_FEWEST_SITES = 26
 
 
 def suits(net: Network, run: Run) -> bool:
-    is_in_reach = _FEWEST_SITES <= len(net.drive) <= _MOST_SITES and run.best is not None
+    is_in_reach = _FEWEST_SITES <= len(net.drive) <= MOST_SITES_FOR_THE_SIMPLEX and run.best is not None
     return is_in_reach and net.max_drops == 1 and bool(net.flyable.any()) and run.uses("operations")
 
 
 def prove(net: Network, run: Run) -> None:
     """It may end without a proof, where a node has no fractional leg or drop and yet no plan."""
-    ring = _as_a_ring(net)
-    sites, legs = ring.depot + 1, np.where(np.eye(ring.depot + 1, dtype=np.bool_), np.inf, ring.drive)
+    group_net = _as_pickup_delivery(net)
+    sites = group_net.depot + 1
+    legs = np.where(np.eye(sites, dtype=np.bool_), np.inf, group_net.drive)
     setting = Setting(
-        skip_costs=ring.skip_cost[:-1],
+        skip_costs=group_net.skip_cost[:-1],
         shares=np.zeros((2, sites)),
-        depth=shortest_from(ring.drive, ring.depot),
+        depth=shortest_from(group_net.drive, group_net.depot),
         overhead=0.0,
         magnitude=run.objective or 1.0,
         is_rough=False,
     )
-    pricer = SingleDropPricer(ring, legs, run.budget.flag)
-    master = Master(
-        setting, pricer, Branch.root(sites, 1, 1), run, Chains(pricer.shift_shares, partial(_plans, net, ring))
-    )
+    pricer = SingleDropPricer(group_net, legs, run.budget.flag)
+    chains = Chains(pricer.shift_shares, partial(_plans, net, group_net))
+    master = Master(setting, pricer, Branch.root(sites, 1, 1), run, chains)
     master.add(pricer.first_columns())
-    while master.iterate(run.budget, _PATIENCE):
+    while master.iterate(run.budget, ROOT_PATIENCE):
         run.raise_bound(master.bound)
     run.statistics.root_bound = min(master.bound, run.objective) if master.bound > 0 else None
     for progress in ArcTree(master, None, run).steps():
@@ -58,13 +57,14 @@ def prove(net: Network, run: Run) -> None:
             return
 
 
-def _as_a_ring(net: Network) -> groups.Network:
+def _as_pickup_delivery(net: Network) -> groups.Network:
     """The start and the end become one depot, which is the last site. The truck's service is in its legs."""
     customers = np.arange(1, len(net.drive) - 1)
 
     def joined(times: Floats2) -> Floats2:
         return np.ascontiguousarray(times[np.ix_(np.append(customers, 0), np.append(customers, -1))])
 
+    # An instance with no distances gives every other field its default.
     sites = [Site(id=str(site), kind="customer" if site else "depot", x=0, y=0) for site in (*customers, 0)]
     truck, drone = Truck(count=1, wage=1, cost_per_time=0), Drone(docks="stops", max_drops=1, cost_per_time=0)
     return groups.build_network(Instance(sites=sites, truck=truck, drone=drone))._replace(
@@ -76,9 +76,10 @@ def _as_a_ring(net: Network) -> groups.Network:
     )
 
 
-def _plans(net: Network, ring: groups.Network, parts: Parts, values: Floats) -> Iterator[list[Column]]:
-    for (group,) in plans_within(ring, parts, values):
+def _plans(net: Network, group_net: groups.Network, parts: Parts, values: Floats) -> Iterator[list[Column]]:
+    for (group,) in plans_within(group_net, parts, values):
         operations = [([site + 1 for site in stops], flown + 1) for stops, flown in operations_of(group.detail)]
+        # The depot has become the end, but the first operation launches at the start.
         operations[0][0][0] = 0
         yield [
             column_of(net, Operation(launch, tuple(driven), (flown,) if flown else (), land))

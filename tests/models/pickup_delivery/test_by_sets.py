@@ -95,5 +95,5 @@ def test_a_count_of_trucks_binds():
 @pytest.mark.parametrize("seed", [3, 19])
 def test_the_search_is_true_when_stopped_anywhere(seed, monkeypatch):
     monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns._Groups.solve", lambda *_: None)
-    monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns.Search.solve", lambda *_: None)
+    monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns.ArcSearch.solve", lambda *_: None)
     assert_true_when_stopped_anywhere(crowded(seed), "hybrid", optimum(crowded(seed)), monkeypatch)

@@ -64,7 +64,7 @@ def test_it_is_true_when_stopped_anywhere(monkeypatch):
 
 
 def test_a_root_that_is_only_solved_roughly_blames_the_size_and_not_the_memory(monkeypatch):
-    monkeypatch.setattr("bnp.models.pickup_delivery.exact.relaxations.search._MOST_SITES_FOR_THE_SIMPLEX", 0)
+    monkeypatch.setattr("bnp.models.pickup_delivery.exact.relaxations.search.MOST_SITES_FOR_THE_SIMPLEX", 0)
     instance = bnp.generate(customers=8, area="sacramento", seed=2)
     rough = bnp.solve(instance, threads=1)
     monkeypatch.undo()

@@ -36,7 +36,7 @@ def test_the_simple_bounds_hold_among_many_docks(seed, monkeypatch):
     monkeypatch.setattr(bounds, "_FEW_DOCKS", 0)
     monkeypatch.setattr(bounds, "_MOST_SITES_TO_SEARCH", seed % 2 * 400)
     instance = small_docked(seed)
-    for kind, alone in enumerate(bounds.reaches(nets := build_networks(instance), Budget())):
+    for kind, reach in enumerate(bounds.reaches_of(nets := build_networks(instance), Budget())):
         for members, cost in best_groups(instance, kind).items():
-            assert bounds.may_serve(nets[kind], alone)[list(members)].all()
-            assert alone.travel[list(members)].max(initial=0) <= cost - nets[kind].fixed_cost + 1e-9
+            assert bounds.may_serve(nets[kind], reach)[list(members)].all()
+            assert reach.travel[list(members)].max(initial=0) <= cost - nets[kind].fixed_cost + 1e-9

@@ -72,7 +72,7 @@ def test_the_bound_holds_while_only_some_customers_are_listed(recipe, seed, monk
     bounds = []
     monkeypatch.setattr(pricer, "_stages", lambda net, _: [every_other(net), net.flyable[: net.customers]])
     monkeypatch.setattr(search, "Progress", lambda bound, *_: bounds.append(bound) or Progress())
-    monkeypatch.setattr(search.Search, "_start_ways", lambda *_: None)
+    monkeypatch.setattr(search.ArcSearch, "_start_ways", lambda *_: None)
     monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
     solve_on_arcs(recipe(seed), "first-plan", "operations")
     assert max(bounds, default=0) <= optimum(recipe(seed)) * (1 + 1e-9) + 1e-12

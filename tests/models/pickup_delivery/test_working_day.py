@@ -49,13 +49,13 @@ def test_the_simple_bounds_hold(seed):
     instance = working_day(seed, drones=seed % 5 > 0)
     nets = build_networks(instance)
     if (best := optimum(instance)) < math.inf:
-        assert bounds.least_day_cost(nets, bounds.reaches(nets, Budget())) <= best + 1e-9
+        assert bounds.least_day_cost(nets, bounds.reaches_of(nets, Budget())) <= best + 1e-9
 
 
 def test_the_latest_customers_that_one_truck_cannot_hold_keep_two_out():
     sites = [DEPOT, *(Site(f"c{ready}", x=0, y=0, delivery=4, ready=ready) for ready in (9, 7, 5, 3))]
     nets = build_networks(Instance(sites, Truck(capacity=8, wage=1, fixed_cost=10)))
-    assert bounds.least_day_cost(nets, bounds.reaches(nets, Budget())) == pytest.approx(10 + 9 + 10 + 5)
+    assert bounds.least_day_cost(nets, bounds.reaches_of(nets, Budget())) == pytest.approx(10 + 9 + 10 + 5)
 
 
 @pytest.fixture

@@ -40,7 +40,9 @@ class Prices(NamedTuple):
 
 
 class Closer:
-    """The costs of `kinds` are less by `overhead` for each truck. Closers that share them can run at once.
+    """Lists groups, and searches the list for plans.
+
+    The costs of `kinds` are less by `overhead` for each truck. Closers that share them can run at once.
 
     Attributes
     ----------
@@ -53,7 +55,7 @@ class Closer:
     def __init__(self, start: Start, kinds: Sequence[Labelling], overhead: float, run: Run) -> None:
         self._start, self._run, self.kinds, self.overhead, self.labels = start, run, kinds, overhead, 0
         self.net = min((kind.prep.net for kind in kinds), key=lambda net: net.first_dock)
-        self._once, self._is_strict = np.zeros(start.net.depot + 1, dtype=np.bool_), False
+        self._visit_once, self._is_strict = np.zeros(start.net.depot + 1, dtype=np.bool_), False
         hurried = [net._replace(due=net.due * _HURRY, shift=net.shift * _HURRY) for net in start.nets]
         has_waits = any(net.wage or net.ready.any() for net in start.nets)
         self._list_with(has_deadlines=has_waits or not run.best or any(_is_dearer(hurried, each) for each in run.best))
@@ -70,9 +72,10 @@ class Closer:
     ) -> Generator[Progress, None, float | None]:
         """Find or rule out all plans up to `ceiling`, and return the bound. None if `work` is not enough."""
         run = self._run
-        while (
-            pool := (yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work, pause))
-        ) is not None:
+        while True:
+            pool = yield from self._listed(prices, min(ceiling, run.cutoff) - prices.bound, work, pause)
+            if pool is None:
+                return None
             side_run = self._best_partition(pool)
             if self._tightens(side_run.best or ()):
                 continue
@@ -81,12 +84,11 @@ class Closer:
             # The pool's search ends within the tolerance of its best plan, which is now the run's.
             inside = math.inf if side_run.bound >= side_run.cutoff else side_run.bound
             return min(inside, ceiling if ceiling < run.cutoff else math.inf)
-        return None
 
     def _tightens(self, partition: Sequence[Column]) -> bool:
         """Whether the partition breaks a rule that the lists left out. They keep it from now on."""
-        if twice := [station for group in partition for station in self._visited_twice(group)]:
-            self._once[twice] = True
+        if twice := [station for group in partition for station in _visited_twice(group)]:
+            self._visit_once[twice] = True
             return True
         may_put_off = not self._is_strict and any(net.hover for net in self._start.nets)
         if (self._has_deadlines and not may_put_off) or not any(_is_dearer(self._start.nets, g) for g in partition):
@@ -105,7 +107,7 @@ class Closer:
         if not is_whole(flow) or least == -math.inf:
             return -math.inf
         # A truck that is held to a few legs would go to and fro on them.
-        self._once[self.net.customers : -1] |= flow.stops[self.net.customers : -1] > 0.5
+        self._visit_once[self.net.customers : -1] |= flow.stops[self.net.customers : -1] > 0.5
         priced = self.prices(least, earnings).moves
         moves = [(kind, each) for kind, free in priced for each in within(kind.prep.net, free, flow)]
         bound = yield from self.search(Prices(least, moves), math.inf, work, Progress())
@@ -116,8 +118,8 @@ class Closer:
     ) -> Generator[Progress, None, Batch | None]:
         batches, labels, budget = [Batch.of([])], 0, self._run.budget
         for kind, moves in prices.moves:
-            lister = self._listers[kind]
-            found = yield from lister.list_groups(moves, threshold, self._once, self._is_strict, work, budget, pause)
+            lister, once = self._listers[kind], self._visit_once
+            found = yield from lister.list_groups(moves, threshold, once, self._is_strict, work, budget, pause)
             if found is None:
                 return None
             batches.append(groups_batch(kind.prep.net, found.tokens, found.costs + self.overhead))
@@ -135,13 +137,14 @@ class Closer:
             side_run.raise_bound(math.inf)
         return side_run
 
-    def _visited_twice(self, group: Column) -> list[int]:
-        stops = Counter(site_of(entry) for entry in (group.detail or ())[1:] if role_of(entry) == STOP)
-        return [site for site, visits in stops.items() if visits > 1]
+
+def _visited_twice(group: Column) -> list[int]:
+    stops = Counter(site_of(entry) for entry in (group.detail or ())[1:] if role_of(entry) == STOP)
+    return [site for site, visits in stops.items() if visits > 1]
 
 
 def _is_dearer(nets: Sequence[Network], group: Column) -> bool:
-    """Than it says it is."""
-    return group.detail is not None and group_column(nets[group.subproblem], group.detail).cost > group.cost * (
-        1 + 1e-12
-    )
+    """Whether it costs more in these networks than it says. A skipped customer never does."""
+    if group.detail is None:
+        return False
+    return group_column(nets[group.subproblem], group.detail).cost > group.cost * (1 + 1e-12)

@@ -47,16 +47,16 @@ class NodeCloser:
             return bound, []
         flow = master.flow
         children = pinned_children(branch, flow, closer.net)
-        name = b"".join(part.tobytes() for part in (flow.links > 0.25, flow.launches + flow.lands, flow.customers))
-        if not children or name not in self._tried:
-            self._tried.add(name)
+        solution = b"".join(part.tobytes() for part in (flow.links > 0.25, flow.launches + flow.lands, flow.customers))
+        if not children or solution not in self._tried:
+            self._tried.add(solution)
             found = yield from closer.search_routes(
                 master.bound, master.earnings, flow, _NODE_WORK if children else MOST_WORK
             )
             bound = bound if children else max(bound, found)
         if children or bound >= self._run.cutoff:
             return bound, children
-        raised = yield from self._enumerated(master, MOST_WORK, Progress(claim=0.5))
+        raised = yield from self._enumerated(master, MOST_WORK, Progress(priority=0.5))
         return bound if raised is None else max(bound, raised), []
 
     def _enumerated(self, master: Master, work: int, pause: Progress) -> Generator[Progress, None, float | None]:

@@ -18,7 +18,7 @@ from bnp.pricing.groups.promises.given_routes import is_whole
 
 
 def pinned_children(branch: Branch, flow: Flow, net: Network) -> list[Branch]:
-    """For a whole solution: with the first of its features that is still free, and without. None if all are pinned."""
+    """For a whole solution: with the first of its features that is still free, and without. Empty if none is free."""
     unused = flow.stops < 0.5
     unused[-1] = False
     if (unused & branch.may_stop).any() and flow.stops.any():

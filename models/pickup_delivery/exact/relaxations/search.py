@@ -19,8 +19,8 @@ from bnp.models.pickup_delivery.exact.relaxations.closing import Closer
 from bnp.models.pickup_delivery.exact.relaxations.deepening import by_duals, by_subsets, tighten
 from bnp.models.pickup_delivery.exact.relaxations.nodes import NodeCloser
 from bnp.models.pickup_delivery.exact.start import Start
-from bnp.models.shared.relaxation.master import Master, Patience
-from bnp.models.shared.relaxation.setting import Branch, Chains, Setting
+from bnp.models.shared.relaxation.master import ROOT_PATIENCE, Master, Patience
+from bnp.models.shared.relaxation.setting import MOST_SITES_FOR_THE_SIMPLEX, Branch, Chains, Setting
 from bnp.models.shared.relaxation.tree import ArcTree, Progress
 from bnp.pricing.arcs.columns import DRIVEN, Columns
 from bnp.pricing.arcs.cuts import Earnings
@@ -36,11 +36,10 @@ from bnp.pricing.operations.chains import plans_within
 from bnp.pricing.operations.relaxed import SingleDropPricer, has_operations
 
 ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds", "operations", "shift-cuts")
-# For the first stage, for a later one that a tighter follows, and for the last. A stage may be the last to end in time,
-# above all where the LP is solved roughly.
-_FIRST, _LATER, _LAST = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.04), Patience(rounds=4, share=0.01)
+# For the root's first stage, and for a later one that a tighter follows.
+_FIRST, _LATER = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.04)
+# Where the LP is solved roughly, any stage may be the last to end in time.
 _ROUGH = Patience(rounds=12, share=0.01)
-_MOST_SITES_FOR_THE_SIMPLEX = 170
 # With more customers, listing all sorties may take long, and waits until the root has its bound.
 _MOST_FOR_A_TABLE = 35
 _KNOWN_GROUPS = 1500
@@ -48,10 +47,11 @@ _SHORT_ROUTE = 15
 # The tree moves to the loosened groups, whose nodes are slower, if their root closes this share of the gap.
 _GAIN_FOR_A_NEW_TREE = 0.25
 
+# A way to raise the bound, which pauses after each short step: the root, the tree, or an enumeration.
 Way = Iterator[Progress]
 
 
-class Search:
+class ArcSearch:
     """`solve` may be called again and again, and goes on where it stopped.
 
     `preprocessed` gives the sorties of each kind of truck in use, or None if they are too many.
@@ -77,6 +77,7 @@ class Search:
         self._overhead = min(net.fixed_cost for net in start.nets) if fewest == most else 0.0
         # Arcs know nothing of waiting. Where that is paid, wages and fixed costs have a bound of their own.
         self._has_waits = any(map(pays_for_waiting, start.nets))
+        # The ways that are still open, each with the time that it has had over its priority.
         self._seconds: dict[Way, float] = {self._solve_root(): 0.0}
         self.bound, self.has_root, self.has_subsets = -math.inf, False, False
         self.root: Flow | None = None
@@ -104,7 +105,7 @@ class Search:
         if progress is None:
             del self._seconds[way]
             return
-        self._seconds[way] += (time.monotonic() - started) / progress.claim
+        self._seconds[way] += (time.monotonic() - started) / progress.priority
         self.bound = max(self.bound, progress.bound)
         self._run.raise_bound(progress.bound)
 
@@ -115,7 +116,7 @@ class Search:
             return
         overhead = self._start.counts[1] * self._overhead
         if self._has_waits:
-            overhead = bounds.least_fixed_costs_and_wages(self._start.nets, self._start.alones)
+            overhead = bounds.least_fixed_costs_and_wages(self._start.nets, self._start.reaches)
             nets = [net._replace(fixed_cost=0.0, wage=0.0) for net in nets]
         setting, root = self._setting(nets, overhead), Branch.root(nets[0].depot + 1, *self._start.counts)
         leasts = [least_costs(net, run.budget.flag) for net in nets]
@@ -150,7 +151,7 @@ class Search:
             arcs = self._arcs_master(ArcPricer([net], least, setting.is_rough, self._run.budget.flag), setting, root)
             yield from self._converge(arcs, _FIRST)
             master.follow(arcs)
-        yield from self._converge(master, _ROUGH if setting.is_rough else _LAST)
+        yield from self._converge(master, _ROUGH if setting.is_rough else ROOT_PATIENCE)
         return master
 
     def _arcs_master(self, pricer: ArcPricer, setting: Setting, root: Branch) -> Master:
@@ -164,14 +165,13 @@ class Search:
         """Also says whether its last stage had whole sorties, or needed none."""
         run, pricer = self._run, ArcPricer(nets, least_of(leasts), setting.is_rough, self._run.budget.flag)
         master, stages = self._arcs_master(pricer, setting, root), pricer.stages
-        patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [_LAST]
+        patiences = [_LATER if stage else _FIRST for stage in range(len(stages))] + [ROOT_PATIENCE]
         for listed, patience in zip([*stages, None], patiences, strict=True):
             yield from self._converge(master, _ROUGH if setting.is_rough else patience)
             if listed is not None:
                 preps = self._preprocessed() if len(nets) == 1 and nets[0].customers <= _MOST_FOR_A_TABLE else None
-                pricer.list_sorties(
-                    listed, preps[0].sorties if preps else None, run.uses("completion-bounds"), run.budget
-                )
+                table = preps[0].sorties if preps else None
+                pricer.list_sorties(listed, table, run.uses("completion-bounds"), run.budget)
                 master.drop_columns(master.parts.customers != DRIVEN)
         return master, bool(stages) or not any(net.drones for net in nets)
 
@@ -182,9 +182,8 @@ class Search:
         run, root = self._run, arcs.branch
         closer = self._closer(kinds) if needs_lists or not run.uses("arc-branching") else None
         # Prices that leave out the wages cannot list groups, which pay them.
-        tree = ArcTree(
-            arcs, None if self._has_waits else NodeCloser(partial(self._closer, kinds), needs_lists, run), run
-        )
+        in_nodes = None if self._has_waits else NodeCloser(partial(self._closer, kinds), needs_lists, run)
+        tree = ArcTree(arcs, in_nodes, run)
 
         def enumerate_at_root(closer: Closer, bound: float, earnings: Earnings, groups: Master | None) -> Way:
             if groups:
@@ -219,6 +218,7 @@ class Search:
         return Closer(self._start, listed, self._overhead, self._run) if (listed := kinds()) else None
 
     def _groups(self, setting: Setting, root: Branch, arcs: Master, closer: Closer) -> Master:
+        """The master of the loosened groups, which starts from the arcs' cuts and the heuristic's groups."""
         pricer, known = GroupPricer([kind.prep for kind in closer.kinds], self._run.budget.flag), self._start.groups
         master = Master(setting, pricer, root, self._run)
         master.add(pricer.station_legs(), for_good=True)
@@ -240,7 +240,7 @@ class Search:
             depth=shortest_from(net.drive, net.depot),
             overhead=overhead,
             magnitude=magnitude if magnitude > 0 else 1.0,
-            is_rough=net.depot > _MOST_SITES_FOR_THE_SIMPLEX,
+            is_rough=net.depot > MOST_SITES_FOR_THE_SIMPLEX,
         )
 
 

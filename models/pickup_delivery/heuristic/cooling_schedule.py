@@ -9,7 +9,7 @@ from bnp.pricing.groups.annealing.stacked import READY, Stacked
 _LONG_ROUTE = 25
 # With fewer iterations for each customer than this, a plan would not recover from the full heat.
 _ITERATIONS_FOR_FULL_HEAT = 150
-# How many customers a move takes out on average, unless the temper has fewer. It is more where routes are long.
+# How many customers a move takes out on average, unless the schedule has fewer. It is more where routes are long.
 _FEWEST_REMOVED = 5
 # Prices, as shares of the cost of travel for one customer, and the share by which they rise in an iteration.
 _ABSENCE_PRICE, _LEAST_FAULT_PRICE, _LEAST_PRICE_STEP = 20.0, 0.1, 0.002
@@ -27,7 +27,7 @@ def are_long(nets: Stacked, per_group: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Temper:
+class CoolingSchedule:
     """Temperatures are shares of the cost of travel for one customer, and lengths are in iterations."""
 
     nets: Stacked
@@ -38,17 +38,17 @@ class Temper:
     most_removed: int = 12
     rerouting_odds: float = 0.2
 
-    @staticmethod
-    def of(nets: Stacked, fewest_trucks: int) -> "Temper":
+    @classmethod
+    def of(cls, nets: Stacked, fewest_trucks: int) -> "CoolingSchedule":
         """A long route's shape freezes early, so it needs many tries. A stop that is a dock takes sorties with it."""
         count = nets.customers
         if not nets.first_dock:
             longest = max(300 * count, 1.5 * count**2)
-            return Temper(nets, longest, 1.7 * longest, hot=0.45, cold=0.03, most_removed=4, rerouting_odds=0.25)
+            return cls(nets, longest, 1.7 * longest, hot=0.45, cold=0.03, most_removed=4, rerouting_odds=0.25)
         if are_long(nets, count / max(1, fewest_trucks)):
             longest = min(max(600 * count, count**3 / 15), 30 * count**2)
-            return Temper(nets, longest, min(1.5 * longest, 20 * count**2))
-        return Temper(nets, 30 * count**2, 20 * count**2)
+            return cls(nets, longest, min(1.5 * longest, 20 * count**2))
+        return cls(nets, 30 * count**2, 20 * count**2)
 
     def settings(self, scale: float, fixed_cost: float, per_group: float, iterations: float) -> Cooling:
         """What holds all through a cooling, but that its `allowed_fault` is for one route at the start."""
