@@ -55,5 +55,5 @@ def most_trucks(graph: HubGraph, truck_count: int | None, run: Run) -> int:
     """Some best plan needs no more. In it, a truck without customers is needed by a drone at a hub or on a leg."""
     most = graph.net.customers + 2 * len(graph.hubs) * len(graph.flyable)
     if graph.net.fixed_cost and run.best:
-        most = min(most, int(run.objective / graph.net.fixed_cost + 1e-6))
+        most = int(min(most, run.objective / graph.net.fixed_cost + 1e-6))
     return most if truck_count is None else min(most, truck_count)

@@ -327,6 +327,13 @@ def test_a_plan_with_no_common_order_is_valid_and_says_so():
     assert "no common order" in report.summary()
 
 
+@pytest.mark.parametrize("method", ["pulse", "wang-sheu", "heuristic"])
+def test_a_fixed_cost_may_be_too_small_to_divide_by(method):
+    sites = [Site("depot", kind="depot", x=0, y=0), Site("a", x=3, y=4)]
+    instance = Instance(sites, Truck(fixed_cost=1e-310), problem="docking-hubs")
+    assert bnp.solve(instance, method=method).objective == pytest.approx(10)
+
+
 def test_a_users_pricer(square):
     class Every:
         def price(self, request):
