@@ -79,6 +79,11 @@ def within(net: Network, ceiling: float) -> Network:
     return net._replace(drive=drive, trips=trips, service=net.service.clip(max=ceiling), **by_charge)
 
 
+def total_charges(net: Network) -> Floats:
+    """By drone, what its batteries hold together."""
+    return np.asarray(net.charge * np.diff(net.first_cell))
+
+
 def drains(net: Network) -> Floats3:
     """Like `net.trips`, with 0 where there is no trip or the battery has no limit."""
     counts = np.isfinite(net.trips) & np.isfinite(net.charge)

@@ -14,7 +14,7 @@ from bnp.instances.errors import InputError, shown
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Route
 from bnp.kernels.jit import Floats, Floats2, Floats3
-from bnp.pricing.patterns.network import Network, build_network, drains
+from bnp.pricing.patterns.network import Network, build_network, drains, total_charges
 from bnp.pricing.patterns.search import Pattern, PatternSearch
 
 _ENDLESS = 1 << 60
@@ -43,7 +43,7 @@ class BatteryRow(Row):
 def _arrays(instance: Instance) -> tuple[Network, Floats3]:
     """The network, and each trip's share of its drone's batteries."""
     net = build_network(instance)
-    charges = net.charge * np.diff(net.first_cell)
+    charges = total_charges(net)
     return net, drains(net) / np.where(charges > 0, charges, 1.0)
 
 
@@ -74,11 +74,10 @@ def route_column(instance: Instance, route: object) -> Column:
 
 
 def _column(net: Network, shares: Floats3, stop: int, trips: Sequence[tuple[int, int]], route: Route) -> Column:
-    busy, drawn = np.zeros((2, len(net.charge)))
+    drawn = np.zeros(len(net.charge))
     for customer, drone in trips:
-        busy[drone] += net.trips[stop, customer, drone]
         drawn[drone] += shares[stop, customer, drone]
-    pattern = Pattern(stop, tuple(sorted(trips)), float(busy.max(initial=0.0)))
+    pattern = Pattern.of(net, stop, trips)
     detail = _PatternRoute(route.stops, route.sorties, pattern=pattern, shares=tuple(drawn.tolist()))
     return Column(pattern.wait, tuple(customer - 1 for customer, _ in trips), detail, stop)
 

@@ -4,7 +4,7 @@ For any weights on the drones that add up to 1, the busiest drone's time is at l
 That mean is a sum over trips, so each choice of weights gives a bound in which customers are taken one by one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints, Ints2, kernel, step
 from bnp.kernels.primitives import INF, copy_into, is_raised
-from bnp.pricing.patterns.network import Network, drains
+from bnp.pricing.patterns.network import Network, drains, total_charges
 
 _MOST_WEIGHTINGS = 40
 
@@ -22,6 +22,13 @@ class Pattern(NamedTuple):
     stop: int
     trips: tuple[tuple[int, int], ...]  # customer and drone
     wait: float
+
+    @classmethod
+    def of(cls, net: Network, stop: int, trips: Sequence[tuple[int, int]]) -> "Pattern":
+        busy = np.zeros(len(net.charge))
+        for customer, drone in trips:
+            busy[drone] += net.trips[stop, customer, drone]
+        return cls(stop, tuple(sorted(trips)), float(busy.max(initial=0.0)))
 
 
 class _Choices(NamedTuple):
@@ -47,13 +54,12 @@ class PatternSearch:
 
     def __init__(self, net: Network, flag: Ints, uses_bounds: bool) -> None:
         self._net, self._flag, self._uses_bounds = net, flag, uses_bounds
-        self.drains, self.charges = drains(net), net.charge * np.diff(net.first_cell)
-        self._times, self._weights = (
-            np.nan_to_num(net.trips, posinf=0.0),
-            np.array(list(_weightings(len(net.charge)))),
-        )
+        self.drains, self.charges = drains(net), total_charges(net)
+        self._times = np.nan_to_num(net.trips, posinf=0.0)
+        self._weights = np.array(list(_weightings(len(net.charge))))
 
     def set_prices(self, prices: Floats3) -> None:
+        """It also sets `bounds`: by stop, a bound on the value of all its patterns."""
         self._prices = np.where(np.isfinite(self._net.trips), prices, INF)
         self._gains = np.zeros((len(self._weights), *prices.shape[:2]))
         for drone in range(prices.shape[2]):
@@ -88,9 +94,8 @@ class PatternSearch:
         found, values = np.zeros((count, len(rows)), dtype=np.int64), np.full(count, limit)
         is_complete = _search(choices, stack, found, values, work, must_list_all, self._flag)
         kept = found[values < limit] if is_complete or not must_list_all else found[:0]
-        waits = (
-            ((kept[:, :, None] == np.arange(len(self.charges))) * choices.times).sum(axis=1).max(axis=1, initial=0.0)
-        )
+        is_flown_by = kept[:, :, None] == np.arange(len(self.charges))
+        waits = (is_flown_by * choices.times).sum(axis=1).max(axis=1, initial=0.0)
         patterns = [
             Pattern(stop, tuple(sorted((c, d) for c, d in zip(rows.tolist(), drones, strict=True) if d >= 0)), wait)
             for drones, wait in zip(kept.tolist(), waits.tolist(), strict=True)

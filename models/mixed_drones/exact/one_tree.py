@@ -19,24 +19,19 @@ from bnp.engine.budget import Budget
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Floats3, Ints, Ints2
 from bnp.kernels.spanning_tree import GROUNDED, spanning_tree
-from bnp.models.shared.cooling import cooling, typical_leg
-from bnp.pricing.patterns.network import Network
+from bnp.models.shared.ascent import Steps, Tolls
+from bnp.pricing.patterns.network import Network, total_charges
 
 _NEAR_STOPS = 12
-_STEPS_PER_SITE, _MOST_STEPS = 10, 1000
-# The lengths of steps, as shares of a typical leg or service.
-_FIRST_STEP, _LAST_STEP = 0.3, 0.001
-_MOMENTUM = 0.6
+_STEPS = Steps(per_site=10, most=1000, first_length=0.3, last_length=0.001)
 
 
 def raise_by_one_trees(net: Network, run: Run, seconds: float) -> None:
     if (near := _near_trips(net, run.budget)) is None:
         return
     ascent = _Ascent(net, *near)
-    for progress in cooling(min(_STEPS_PER_SITE * len(net.drive), _MOST_STEPS), 1, run.budget, seconds):
-        run.raise_bound(ascent.step(_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress))
-        if run.proven:
-            return
+    for length in _STEPS.lengths(len(net.drive), run, seconds):
+        run.raise_bound(ascent.step(length))
 
 
 def _near_trips(net: Network, budget: Budget) -> tuple[Ints2, Floats3] | None:
@@ -55,25 +50,24 @@ def _near_trips(net: Network, budget: Budget) -> tuple[Ints2, Floats3] | None:
 
 
 class _Ascent:
-    """The prices: `_tolls` of each leg at a site, `_rents` of a drone's batteries, and `_fees` of a trip's stop."""
+    """The three rules' prices, in order: `_tolls` by site, `_rents` by drone, and `_fees` by customer and near stop."""
 
     def __init__(self, net: Network, stops: Ints2, times: Floats3) -> None:
         self._edges, self._service, self._stops = np.minimum(net.drive, net.drive.T), net.service, stops
         self._barred, self._times = np.where(np.isfinite(times), 0.0, np.inf), np.nan_to_num(times, posinf=0.0)
-        charges = net.charge * np.diff(net.first_cell)
+        charges = total_charges(net)
         self._shares = (net.drain_rate * self._times + net.drain_base) / np.where(charges > 0, charges, 1.0)
-        self._leg = typical_leg(self._edges)
-        self._visit = self._leg + float(np.median(net.service))
+        self._tolls = Tolls(self._edges)
+        visit = self._tolls.typical_leg + float(np.median(net.service))
         # At this rent a drone's cheapest trips cost about what the truck's visits do.
         least = np.sort((self._shares + self._barred.clip(max=1.0)).min(axis=1), axis=0)[len(stops) // 10]
-        self._full_rents = np.where(np.isfinite(charges), self._visit / least.clip(min=1 / len(stops)), 0.0)
-        self._tolls, self._pushes = np.zeros((2, len(stops)))
+        self._full_rents = np.where(np.isfinite(charges), visit / least.clip(min=1 / len(stops)), 0.0)
         self._rents, self._fees = self._full_rents / 2, np.zeros(stops.shape)
         self._weights = np.ones(len(charges)) / max(len(charges), 1)
 
     def step(self, length: float) -> float:
         """The bound at the prices in hand, which then move."""
-        tolls, sites = self._tolls, len(self._tolls)
+        tolls, sites = self._tolls.values, len(self._edges)
         trips = self._barred + self._weights * self._times + self._rents * self._shares + self._fees[:, :, None]
         trips = trips.reshape(sites, -1)
         # Fees are refunded at every site that is not flown. The depot never is, and has none.
@@ -89,8 +83,7 @@ class _Ascent:
             is_flown[0], parents[0] = False, last
             # A flown site counts as having both its legs.
             degrees = np.bincount(parents[~is_flown], minlength=sites) + 1 + is_flown
-            self._pushes += (1 - _MOMENTUM) * (degrees - 2 - self._pushes)
-            self._tolls = tolls + length * self._leg * self._pushes
+            self._tolls.move(degrees - 2.0, length)
             if trips.size:
                 self._reprice_trips(is_flown, trips[is_flown].argmin(axis=1), length)
         return bound
@@ -102,7 +95,7 @@ class _Ascent:
         self._rents = (self._rents + rise).clip(min=0.0)
         excess = is_flown[self._stops] - 1.0
         excess[flown, ranks] += 1
-        self._fees = (self._fees + length * self._leg * excess).clip(min=0.0)
+        self._fees = (self._fees + length * self._tolls.typical_leg * excess).clip(min=0.0)
         busy = np.bincount(drones, self._times[flown, ranks, drones], len(self._weights))
         self._weights *= np.exp(length * busy / (busy.sum() or 1.0))
         self._weights /= self._weights.sum()

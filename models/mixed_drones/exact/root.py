@@ -21,7 +21,7 @@ from pyscipopt.scip import PY_SCIP_LPPARAM
 
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
-from bnp.kernels.jit import Flags, Flags3, Floats, Floats2, Floats3, Ints
+from bnp.kernels.jit import Flags, Flags2, Flags3, Floats, Floats2, Floats3, Ints
 from bnp.pricing.patterns.network import Network
 from bnp.pricing.patterns.ring_star import Links, stop_coefficients, violated_cuts
 from bnp.pricing.patterns.routes import ask_at_every_stop
@@ -42,8 +42,9 @@ class _Prices:
     links: Floats
     stops: Floats
     trips: Floats3
-    prizes: Floats2  # [stop, customer], and by drone for all its batteries: the parts of `trips`
-    batteries: Floats
+    # What `trips` is made of, for users' pricers.
+    prizes: Floats2  # [stop, customer]
+    batteries: Floats  # [drone]: the dual of draining them all
 
     def towards(self, other: "_Prices", share: float) -> "_Prices":
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -59,7 +60,7 @@ class Survivors:
     must_stop: Flags
     trips: Flags3
     patterns: dict[int, list[Pattern]]
-    cuts: tuple[Any, Any]
+    cuts: tuple[Flags2, Ints]  # the sets and customers of those that had a dual in the last round
 
 
 class Root:
@@ -76,6 +77,7 @@ class Root:
         self._charges = np.nan_to_num(self._search.charges, posinf=0.0)
         self._first_cut = 4 * sites + len(self._charges)
         self._sets, self._customers = np.zeros((0, sites), dtype=np.bool_), np.zeros(0, dtype=np.int64)
+        self._binding = self._sets, self._customers
         self._link_columns = np.full(len(links.origins), -1)
         self._known: set[Pattern] = set()
         self._entries: list[tuple[int, int, int]] = []  # the column, stop and customer of each trip in a pattern
@@ -98,8 +100,7 @@ class Root:
         self._add_links(np.flatnonzero((is_driven | is_driven.T)[self._links.origins, self._links.targets]))
         for stop in {trip.stop for trip in trips}:
             flown = sorted((trip.customer, int(self._net.cell_drone[trip.cell])) for trip in trips if trip.stop == stop)
-            busy = np.bincount([drone for _, drone in flown], [self._net.trips[stop, *each] for each in flown])
-            self._add_patterns([Pattern(stop, tuple(flown), float(busy.max()))])
+            self._add_patterns([Pattern.of(self._net, stop, flown)])
         while not (self._run.budget.spent or self._run.proven):
             self._lp.setRealParam(PY_SCIP_LPPARAM.LPTILIM, min(self._run.budget.remaining + 0.01, 1e20))
             try:

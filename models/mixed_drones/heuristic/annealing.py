@@ -22,10 +22,10 @@ class Layout(NamedTuple):
     tour: Ints  # from the depot to the depot
     length: Ints  # [0]: of the tour
     stop_of: Ints  # [site]: itself at a stop, or OUT
-    cell_of: Ints
+    cell_of: Ints  # [site]: the battery of its trip
     cost: Floats  # [0]
     overdrafts: Floats  # [drone]
-    burdens: Floats  # the charge that is paid for
+    priced_charge: Floats  # [drone]: its overdraft and all that it draws, mixed by the ease
 
 
 class TourSearch(NamedTuple):
@@ -60,7 +60,7 @@ def _copy(target: Layout, source: Layout) -> None:
     copy_into(target.stop_of, source.stop_of, len(source.stop_of))
     copy_into(target.cell_of, source.cell_of, len(source.cell_of))
     copy_into(target.overdrafts, source.overdrafts, len(source.overdrafts))
-    copy_into(target.burdens, source.burdens, len(source.burdens))
+    copy_into(target.priced_charge, source.priced_charge, len(source.priced_charge))
     target.length[0], target.cost[0] = source.length[0], source.cost[0]
 
 
@@ -91,6 +91,7 @@ def _reshape(search: TourSearch) -> None:
 
 @step
 def _book(net: Network, search: TourSearch, customer: int) -> None:
+    """Add the customer's trip to its drone's time, its stop's wait and its battery."""
     stop, cell = search.trial.stop_of[customer], search.trial.cell_of[customer]
     drone = net.cell_drone[cell]
     time = net.trips[stop, customer, drone]
@@ -136,7 +137,8 @@ def _best_cell(net: Network, search: TourSearch, drone: int, drain: float) -> tu
 
 
 @step
-def _insert(net: Network, search: TourSearch, customer: int, may_fly: bool, thrift: float) -> None:
+def _insert(net: Network, search: TourSearch, customer: int, may_fly: bool, ease: float) -> None:
+    """Put the customer back where it adds least, as a stop or as a trip. Short trips are favoured a little."""
     plan, drive = search.trial, search.drive
     least, slot, launch, cell = INF, 1, OUT, OUT
     for position in range(1, plan.length[0]):
@@ -146,7 +148,7 @@ def _insert(net: Network, search: TourSearch, customer: int, may_fly: bool, thri
             least, slot = detour, position
     for drone in range(len(net.charge) if may_fly and plan.length[0] > 2 else 0):
         price = search.charge_prices[drone]
-        share = min(thrift * (0.5 + uniform(search.random)), 1.0) * (net.charge[drone] < INF)
+        share = min(ease * (0.5 + uniform(search.random)), 1.0) * (net.charge[drone] < INF)
         for stop in plan.tour[1 : plan.length[0]]:
             time = net.trips[stop, customer, drone]
             drain = net.drain_rate[drone] * time + net.drain_base[drone]
@@ -178,29 +180,27 @@ def anneal(net: Network, search: TourSearch, iterations: int, temperature: float
             for _ in range(1 + below(random, 3)):
                 count = 1 + below(random, 1 + below(random, _MOST_RUINED))
                 _ruin(search, below(random, sites), count, uniform(random) < 0.3)
-        absent, thrift, forced = (
-            _tidy(net, search),
-            ease + (1 - ease) * uniform(random),
-            below(random, 3) - (uniform(random) < 0.5),
-        )
-        # The truck alone makes the first plan, which then overdraws nothing.
-        forced = forced if search.current.cost[0] < INF else absent
+        absent = _tidy(net, search)
+        insertion_ease = ease + (1 - ease) * uniform(random)
+        # The first few to go back must be stops. In the first plan all must, so that it overdraws nothing.
+        new_stops = below(random, 3) - (uniform(random) < 0.5)
+        new_stops = new_stops if search.current.cost[0] < INF else absent
         for rank in range(absent):
-            _insert(net, search, search.absent[rank], rank >= forced, thrift)
+            _insert(net, search, search.absent[rank], rank >= new_stops, insertion_ease)
         plan.cost[0], rise, is_legal = 0.0, 0.0, True
         for position in range(1, plan.length[0]):
             stop = plan.tour[position]
             plan.cost[0] += search.drive[plan.tour[position - 1], stop] + net.service[stop] + search.waits[stop]
         fill(plan.overdrafts, 0.0)
-        fill(plan.burdens, 0.0)
+        fill(plan.priced_charge, 0.0)
         for cell in range(len(search.drawn)):
             drone, overdraft = net.cell_drone[cell], _overdraft(net, search, cell, 0.0)
             plan.overdrafts[drone] += overdraft
-            plan.burdens[drone] += (1 - ease) * overdraft + ease * search.drawn[cell] * (net.charge[drone] < INF)
+            plan.priced_charge[drone] += (1 - ease) * overdraft + ease * search.drawn[cell] * (net.charge[drone] < INF)
             is_legal &= not overdraft
         for drone in range(len(net.charge)):
             price = search.charge_prices[drone]
-            rise += price * (plan.burdens[drone] - search.current.burdens[drone])
+            rise += price * (plan.priced_charge[drone] - search.current.priced_charge[drone])
             price *= _DEARER if search.current.overdrafts[drone] else _CHEAPER
             search.charge_prices[drone] = min(max(price, 1e-9), 1e12)
         if is_legal and plan.cost[0] < search.best.cost[0]:

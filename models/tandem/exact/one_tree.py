@@ -12,25 +12,21 @@ import numpy as np
 from bnp.engine.run import Run
 from bnp.kernels.jit import Floats, Floats2
 from bnp.kernels.spanning_tree import spanning_tree
-from bnp.models.shared.cooling import cooling, typical_leg
+from bnp.models.shared.ascent import Steps, Tolls
 from bnp.pricing.operations.network import Network, drone_legs, possible_legs
 
-_STEPS_PER_SITE, _MOST_STEPS = 3, 300
-# The lengths of steps, as shares of a typical leg.
-_FIRST_STEP, _LAST_STEP = 0.2, 0.003
-_MOMENTUM = 0.6
+_STEPS = Steps(per_site=3, most=300, first_length=0.2, last_length=0.003)
 
 
 def raise_by_one_trees(net: Network, run: Run, seconds: float) -> None:
     edges, returns = _weighted_legs(net)
-    (tolls, pushes), leg = np.zeros((2, len(edges))), typical_leg(edges)
-    for progress in cooling(min(_STEPS_PER_SITE * len(edges), _MOST_STEPS), 1, run.budget, seconds):
-        bound, excess = _lightest(edges, returns, tolls)
+    tolls = Tolls(edges)
+    for length in _STEPS.lengths(len(edges), run, seconds):
+        bound, excess = _lightest(edges, returns, tolls.values)
         run.raise_bound(bound)
-        if run.proven or not excess.any():
+        if not excess.any():
             return
-        pushes += (1 - _MOMENTUM) * (excess - pushes)
-        tolls += leg * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress * pushes
+        tolls.move(excess, length)
 
 
 def _weighted_legs(net: Network) -> tuple[Floats2, Floats2]:
