@@ -1,8 +1,8 @@
 """ARC-M (Wang and Sheu, section 3.2), repaired to agree with PATH-M.
 
 Row (10) holds at hubs only, no vehicle passes a site twice, and a sortie's load starts again at each launch. A drone
-rides an arc on whichever truck has a seat. Trucks that visit only hubs are counted by route, since a plan may need more
-of them than it has customers.
+rides an arc on whichever truck has a seat. Trucks that visit only hubs, the *shuttles*, are counted by route, since a
+plan may need more of them than it has customers.
 """
 
 import math
@@ -27,7 +27,7 @@ _MOST_HUBS = 6
 class ArcModel:
     def __init__(self, mip: Mip, graph: HubGraph, truck_count: int | None) -> None:
         net, self._mip = graph.net, mip
-        self._graph, self._costs = graph, graph.arc_costs(net)
+        self._graph, self._costs = graph, graph.arc_costs()
         trucks = net.customers if truck_count is None else min(truck_count, net.customers)
         # Vehicles are alike, so the first customer of each is no earlier than its own number.
         self._trucks = [self._add_path(DRIVEN, k, range(k, net.customers)) for k in range(trucks)]
@@ -41,7 +41,7 @@ class ArcModel:
         for (one, earlier), (other, later) in pairwise(self._shuttles):
             if one is other:
                 self._mip.add(later <= earlier)
-        self._add_links(truck_count)
+        self._tie_paths_together(truck_count)
         paths = [*self._trucks, *self._drones]
         self.choices = [*(taken for path in paths for taken in path.values()), *(used for _, used in self._shuttles)]
         self.cost = quicksum(self._costs[arc] * taken for path in paths for arc, taken in path.items())
@@ -92,7 +92,7 @@ class ArcModel:
         shuttling = quicksum(used for column, used in self._shuttles if site in column.detail)
         return quicksum(truck.into(site) for truck in self._trucks) + shuttling
 
-    def _add_links(self, truck_count: int | None) -> None:
+    def _tie_paths_together(self, truck_count: int | None) -> None:
         graph, net, add, trucks_at = self._graph, self._graph.net, self._mip.add, self._trucks_at
 
         def drones_at(kind: int, site: int) -> Any:

@@ -89,10 +89,8 @@ def _by_pulse(graph: HubGraph, task: Task, run: Run) -> None:
         relaxation.prove(graph, _fleet_range(graph, task, run), run)
     if run.proven or run.budget.spent:
         return
-    if has_paths:
-        paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run)
-    else:
-        run.give_up("size limit")
+    paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run)
+    if not has_paths:
         _anneal(graph, task, run)
 
 
@@ -108,10 +106,7 @@ def _as_published(graph: HubGraph, task: Task, run: Run) -> None:
 
 def _by_users_pricers(graph: HubGraph, task: Task, run: Run) -> None:
     _first_plan(graph, task, run)
-    if graph.sites > paths.MOST_SITES:
-        run.give_up("size limit")
-    else:
-        paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run, with_ours=False)
+    paths.prove(graph, _fleet_range(graph, task, run), task.pricers, run, with_ours=False)
 
 
 def _is_valid(instance: Instance, graph: HubGraph, columns: Sequence[Column]) -> bool:

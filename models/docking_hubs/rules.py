@@ -111,10 +111,8 @@ def path_column(instance: Instance, given: object) -> "Column":
         cost = instance.truck.fixed_cost + instance.truck.cost_per_time * time
     elif isinstance(given, DronePath):
         (time, violations), served = _fly(instance, given), list(dict.fromkeys(given.serves))
-        cost, violations = (
-            (instance.drone or Drone()).cost_per_time * time,
-            violations or ["it serves nobody"] * (not served),
-        )
+        cost = (instance.drone or Drone()).cost_per_time * time
+        violations = violations or ["it serves nobody"] * (not served)
     else:
         raise InputError(f"expected a bnp.Route or a bnp.DronePath, not {shown(given)}")
     if violations:

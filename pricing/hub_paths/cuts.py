@@ -1,13 +1,13 @@
 """Cuts on features, which only change the prices of arcs, links and hops. None needs metric times."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from bnp.engine.cuts import overfull_sets
-from bnp.engine.protocol import Row, Solution
+from bnp.engine.protocol import Row, Separator, Solution
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
@@ -51,6 +51,12 @@ class LoadSeparator:
                 by_arc[DRIVEN, :, DRIVEN], by_arc[RIDDEN:, :, FLOWN] = np.outer(~inside, inside), inside & is_counted
                 cuts.append(FeatureRow.at_least(graph, needed, by_arc.reshape(graph.size, -1)))
         return cuts
+
+
+def optional_separators(graph: HubGraph, uses: Callable[[str], bool]) -> list[Separator]:
+    """Those that suit both masters, and are not switched off."""
+    by_name: dict[str, Separator] = {"link-cuts": LinkSeparator(graph), "capacity-cuts": LoadSeparator(graph)}
+    return [separator for name, separator in by_name.items() if uses(name)]
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from bnp.engine.columns import Batch, Column
 from bnp.instances.instance import Instance, Truck
 from bnp.instances.plan import DronePath, Plan, Route
 from bnp.kernels.jit import Floats, Floats2, Ints
-from bnp.pricing.groups.network import Network, build_network, ordered_sites, times_cost, widened
+from bnp.pricing.groups.network import Network, build_network, ordered_sites, times_cost, widened, without_costs
 
 DRIVEN, RIDDEN, FLOWN = 0, 1, 2
 _REMEMBERED_COLUMNS = 50_000
@@ -90,8 +90,9 @@ class HubGraph:
         sums = np.bincount(features, amounts, self.hop(self.sites, 0)).astype(np.float64, copy=False)
         return ByFeature(sums[: self.size**2].reshape(self.size, -1), *sums[self.size**2 :].reshape(2, self.sites, -1))
 
-    def arc_costs(self, net: Network) -> np.ndarray:
+    def arc_costs(self, *, farkas: bool = False) -> Floats2:
         """By arc, and infinite where there is none. The fixed cost is on a truck's first arc."""
+        net = without_costs(self.net) if farkas else self.net
         costs = np.full((3, self.sites, 3, self.sites), np.inf)
         costs[DRIVEN, :, DRIVEN] = times_cost(net.drive_cost, net.drive)
         costs[DRIVEN, net.depot, DRIVEN] += net.fixed_cost

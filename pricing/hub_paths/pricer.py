@@ -6,7 +6,6 @@ import numpy as np
 
 from bnp.engine.protocol import Request, Response
 from bnp.kernels.jit import Floats2, Ints
-from bnp.pricing.groups.network import without_costs
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.pulse import PricedGraph, new_walk, search_paths
 from bnp.pricing.hub_paths.rows import FeatureRow, PrefixRow, earnings_of
@@ -16,6 +15,7 @@ ACCELERATIONS = ("completion-bounds", "dominance")
 QUICK, EXACT = 20_000, 1 << 62
 # Many, since a seat has no price until some column rides there.
 _PATHS_PER_ROUND = 150
+# A truck's completion bound counts its load in this many steps.
 _LEVELS = 50
 
 
@@ -25,8 +25,9 @@ class HubPricer:
     def __init__(self, graph: HubGraph, work: int, uses: Callable[[str], bool]) -> None:
         net, sites = graph.net, graph.sites
         self._graph, self._work, self._uses, self._walk = graph, work, uses, new_walk(sites)
-        self._costs = {False: graph.arc_costs(net), True: graph.arc_costs(without_costs(net))}
+        self._costs = {farkas: graph.arc_costs(farkas=farkas) for farkas in (False, True)}
         self._sorties = SortieSearch(graph, uses("completion-bounds"))
+        # By the kind and site of each end, and then load, airtime and drops.
         uses_by_arc = np.zeros((3, sites, 3, sites, 3))
         uses_by_arc[:, :, (DRIVEN, FLOWN), :, 0], uses_by_arc[:, :, FLOWN, :, 2] = net.delivery, 1
         if graph.flyable:
@@ -118,6 +119,7 @@ class HubPricer:
 
 
 def _ways_home(costs: Floats2, start: int, weights: Ints, top: int) -> Floats2:
+    """A truck's cheapest walks to `start`, by the weight that is left and the node."""
     to_go, nodes = np.empty((top + 1, len(costs))), np.flatnonzero(np.arange(len(costs)) != start)
     for level in range(top + 1):
         fitting = nodes[weights[nodes] <= level]

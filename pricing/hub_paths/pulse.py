@@ -6,8 +6,10 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Floats3, Ints, Ints2, kernel, step
 from bnp.kernels.primitives import INF, copy_into, fill, hash_of, is_raised
+from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN
 
-_RIDDEN, _FLOWN = 1, 2
+# This bit of `visited` is set until the path may end: a drone must have flown, and a truck have left the depot.
+_IDLE_BIT = 62
 _SLOTS, _LABELS = 1 << 20, 48
 
 
@@ -37,7 +39,7 @@ class Walk(NamedTuple):
     costs: Floats
     used: Floats2
     left: Ints  # weight
-    visited: Ints  # with bit 62 set until the path may end
+    visited: Ints
     served: Ints  # by a drone
     children: Ints2  # the best last
     counts: Ints
@@ -79,15 +81,15 @@ def _extend(graph: PricedGraph, walk: Walk, depth: int, node: int) -> bool:
         used = walk.used[depth, resource] + graph.uses[here, node, resource]
         if used > graph.limits[resource]:
             return False
-        walk.used[depth + 1, resource] = 0.0 if kind == _RIDDEN else used
+        walk.used[depth + 1, resource] = 0.0 if kind == RIDDEN else used
     launch = depth
-    while walk.nodes[launch] // graph.sites == _FLOWN:
-        cost += graph.links[walk.nodes[launch] % graph.sites, site] if kind == _RIDDEN else 0.0
+    while walk.nodes[launch] // graph.sites == FLOWN:
+        cost += graph.links[walk.nodes[launch] % graph.sites, site] if kind == RIDDEN else 0.0
         launch -= 1
-    cost += graph.links[site, walk.nodes[launch] % graph.sites] if kind == _FLOWN else 0.0
+    cost += graph.links[site, walk.nodes[launch] % graph.sites] if kind == FLOWN else 0.0
     walk.nodes[depth + 1], walk.left[depth + 1] = node, walk.left[depth] - graph.weights[node]
-    walk.visited[depth + 1] = (walk.visited[depth] | 1 << site) & ~((kind != _RIDDEN) << 62)
-    walk.served[depth + 1] = walk.served[depth] | (kind == _FLOWN) << site
+    walk.visited[depth + 1] = (walk.visited[depth] | 1 << site) & ~((kind != RIDDEN) << _IDLE_BIT)
+    walk.served[depth + 1] = walk.served[depth] | (kind == FLOWN) << site
     for row in range(len(graph.prefixes)):
         if graph.prefixes[row, depth + 2] < 0 and _begins_alike(graph, walk, depth + 1, row):
             cost -= graph.prefix_duals[row]
@@ -139,7 +141,7 @@ def _is_pruned(graph: PricedGraph, walk: Walk, depth: int, limit: float, unvisit
     if graph.bounds and walk.costs[depth] + max(unvisited, graph.to_go[max(walk.left[depth], 0), node]) > limit:
         return True
     kind = node // graph.sites
-    return graph.dominance and kind != _FLOWN and _is_dominated(walk, depth, kind == _RIDDEN, graph.is_rough)
+    return graph.dominance and kind != FLOWN and _is_dominated(walk, depth, kind == RIDDEN, graph.is_rough)
 
 
 @step
@@ -170,11 +172,11 @@ def search_paths(graph: PricedGraph, walk: Walk, paths: Ints2, values: Floats, w
     fill(walk.seen_costs, INF)
     for node in range(len(walk.label_costs)):
         fill(walk.label_costs[node], INF)
-    walk.nodes[0], walk.left[0], walk.visited[0] = graph.start, len(graph.to_go) - 1, 1 << 62
+    walk.nodes[0], walk.left[0], walk.visited[0] = graph.start, len(graph.to_go) - 1, 1 << _IDLE_BIT
     depth, worst, is_new = 0, 0, True
     while depth >= 0:
         if is_new:
-            may_end = not walk.visited[depth] >> 62 and _extend(graph, walk, depth, graph.start)
+            may_end = not walk.visited[depth] >> _IDLE_BIT and _extend(graph, walk, depth, graph.start)
             if may_end and walk.costs[depth + 1] < values[worst]:
                 values[worst] = walk.costs[depth + 1]
                 fill(paths[worst], -1)

@@ -15,8 +15,8 @@ from bnp.pricing.paths.pricer import Labelling
 from bnp.pricing.paths.rows import MemoryCut
 from bnp.pricing.paths.separation import MemorySeparator
 
-# Routes are the first subproblem.
-_ROUTES = 0
+# The subproblems of the relaxation without rides.
+ROUTES, SORTIES = 0, 1
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class _RouteCut(MemoryCut):
     """It does not count sorties, so that their pricing need not know of it."""
 
     def coefficients(self, batch: Batch) -> Floats:
-        return np.asarray(super().coefficients(batch) * (batch.subproblems == _ROUTES))
+        return np.asarray(super().coefficients(batch) * (batch.subproblems == ROUTES))
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Routes:
         self._graph, self._separator = graph, MemorySeparator([labelling])
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        graph, routes = self._graph, np.flatnonzero(solution.batch.subproblems == _ROUTES)
+        graph, routes = self._graph, np.flatnonzero(solution.batch.subproblems == ROUTES)
         cuts = self._separator.separate(
             Solution(solution.batch.take(routes), solution.values[routes], solution.item_count)
         )

@@ -9,7 +9,6 @@ from bnp.engine.protocol import Request, Response
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints3, kernel, step
 from bnp.kernels.primitives import INF, copy_into, fill, is_raised
 from bnp.kernels.shortest_paths import shortest_from
-from bnp.pricing.groups.network import without_costs
 from bnp.pricing.hub_paths.graph import FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.rows import earnings_of
 
@@ -77,7 +76,7 @@ class SortiePricer:
 
     def __init__(self, graph: HubGraph, search: SortieSearch, work: int) -> None:
         self._graph, self._search, self._work = graph, search, work
-        self._costs = {False: graph.arc_costs(graph.net), True: graph.arc_costs(without_costs(graph.net))}
+        self._costs = {farkas: graph.arc_costs(farkas=farkas) for farkas in (False, True)}
 
     def price(self, request: Request) -> Response:
         graph, duals, count = self._graph, request.duals, self._graph.net.customers

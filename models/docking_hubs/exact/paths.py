@@ -7,11 +7,11 @@ import numpy as np
 
 from bnp.engine.branching import FirstBrancher
 from bnp.engine.problem import Problem, Subproblem
-from bnp.engine.protocol import Pricer, Separator
+from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.pricing.groups.network import rough_cost
-from bnp.pricing.hub_paths.cuts import LinkSeparator, LoadSeparator
+from bnp.pricing.hub_paths.cuts import optional_separators
 from bnp.pricing.hub_paths.graph import HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, QUICK, HubPricer
 from bnp.pricing.hub_paths.rows import FlowBrancher, PrefixBrancher, master_rows
@@ -37,8 +37,10 @@ def path_master(graph: HubGraph, trucks: tuple[int, int], pricers: Sequence[Pric
 
 
 def prove(graph: HubGraph, trucks: tuple[int, int], users: Sequence[Pricer], run: Run, with_ours: bool = True) -> None:
+    if graph.sites > MOST_SITES:
+        run.give_up("size limit")
+        return
     works = ((QUICK, EXACT) if run.uses("cheap-pricing") else (EXACT,)) if with_ours else ()
     pricers = [*users, *(HubPricer(graph, work, run.uses) for work in works)]
-    separators: dict[str, Separator] = {"link-cuts": LinkSeparator(graph), "capacity-cuts": LoadSeparator(graph)}
     problem = path_master(graph, trucks, pricers, run)
-    solve_problem(replace(problem, separators=[each for name, each in separators.items() if run.uses(name)]), run)
+    solve_problem(replace(problem, separators=optional_separators(graph, run.uses)), run)

@@ -20,16 +20,16 @@ from bnp.engine.sums import CountRow
 from bnp.engine.tree import solve_problem
 from bnp.models.docking_hubs.exact.rides import with_rides, without_rides
 from bnp.pricing.groups.network import rough_cost
-from bnp.pricing.hub_paths.cuts import LinkSeparator, LoadSeparator, SeatSeparator
+from bnp.pricing.hub_paths.cuts import SeatSeparator, optional_separators
 from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT
-from bnp.pricing.hub_paths.routes import Routes
+from bnp.pricing.hub_paths.routes import ROUTES, SORTIES, Routes
 from bnp.pricing.hub_paths.rows import FeatureRow, FlowBrancher, visits
 from bnp.pricing.hub_paths.sorties import SortiePricer, SortieSearch
 
 # Each round of pricing fills several matrices with a cell for each pair of nodes.
 MOST_SITES = 400
-_ROUTES, _SORTIES = 0, 1
+# The steps that the quick search for sorties may take between two sites.
 _QUICK = 300
 
 
@@ -43,8 +43,7 @@ def relaxed_master(graph: HubGraph, trucks: tuple[int, int], run: Run) -> Proble
     routes, search = Routes(graph, run.budget.memory, run.uses), SortieSearch(graph, run.uses("completion-bounds"))
     works = (_QUICK, EXACT) if run.uses("cheap-pricing") else (EXACT,)
     sorties = [SortiePricer(graph, search, work) for work in works]
-    optional: dict[str, Separator] = {"link-cuts": LinkSeparator(graph), "capacity-cuts": LoadSeparator(graph)}
-    separators = [_Together([SeatSeparator(graph), *(each for name, each in optional.items() if run.uses(name))])]
+    separators = [_Together([SeatSeparator(graph), *optional_separators(graph, run.uses)])]
     separators += [_Together([routes])] * run.uses("subset-row-cuts")
     first_routes, first_sorties = without_rides(graph, run.best or ())
     return Problem(
@@ -59,7 +58,7 @@ def relaxed_master(graph: HubGraph, trucks: tuple[int, int], run: Run) -> Proble
         separators=separators,
         accepts=partial(_offer_with_rides, graph, run),
         magnitude=rough_cost(graph.net),
-        columns=[*first_routes, *(sortie.of_subproblem(_SORTIES) for sortie in first_sorties)],
+        columns=[*first_routes, *(sortie.of_subproblem(SORTIES) for sortie in first_sorties)],
         splits_count=False,
     )
 
@@ -79,7 +78,7 @@ def _site_rows(graph: HubGraph) -> list[Row]:
 
 def _offer_with_rides(graph: HubGraph, run: Run, batch: Batch) -> bool:
     """The run is offered the plan itself, and never the bare sorties."""
-    if plan := with_rides(graph, batch.only(_ROUTES).columns(), batch.only(_SORTIES).columns()):
+    if plan := with_rides(graph, batch.only(ROUTES).columns(), batch.only(SORTIES).columns()):
         run.offer(plan)
     return False
 
@@ -91,6 +90,6 @@ class _Together:
     separators: Sequence[Separator]
 
     def separate(self, solution: Solution) -> Sequence[Row]:
-        if count_splits([CountRow(range(_ROUTES, _SORTIES))], solution):
+        if count_splits([CountRow(range(ROUTES, SORTIES))], solution):
             return ()
         return [cut for separator in self.separators for cut in separator.separate(solution)]

@@ -15,7 +15,10 @@ from bnp.pricing.groups.itinerary import DROP, LAND, STOP, role_of, site_of, tok
 from bnp.pricing.groups.network import Network
 
 _MOST_REMOVED = 12
+# The chance that an insertion overlooks a place.
 _BLINK = 0.02
+# The rows of `drafts`: one try, the row that it is tried in, and the best so far.
+_TRIAL, _BASE, _CHOSEN = range(3)
 
 
 class Rows(NamedTuple):
@@ -33,7 +36,7 @@ class HubSearch(NamedTuple):
     saved: Rows  # the plan before the move in hand
     best: Rows
     best_cost: Floats  # one number
-    drafts: Rows  # the trial, the trial's start, and the best insertion so far
+    drafts: Rows  # for the insertion in hand
     landings: Ints  # scratch, by site
     is_out: Flags
     is_near: Flags
@@ -84,9 +87,14 @@ def _copy_row(source: Rows, row: int, target: Rows, into: int) -> None:
 
 @subroutine
 def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, has_room: bool, ceiling: float) -> float:
-    """Try the customer everywhere in draft 1. The best below `ceiling` goes to draft 2, and its cost is returned."""
+    """Try the customer everywhere in the base. The best below `ceiling` is chosen, and its cost is returned."""
     drafts = search.drafts
-    tokens, length, cost, trial = drafts.tokens[1], drafts.lengths[1], drafts.costs[1], drafts.tokens[0]
+    tokens, length, cost, trial = (
+        drafts.tokens[_BASE],
+        drafts.lengths[_BASE],
+        drafts.costs[_BASE],
+        drafts.tokens[_TRIAL],
+    )
     at = net.depot
     for position in range(1, length):
         site, role = site_of(tokens[position]), role_of(tokens[position])
@@ -105,14 +113,14 @@ def _try_row(net: Network, search: HubSearch, customer: int, has_truck: bool, ha
                 detour = net.fly[before, customer] + net.fly[customer, site] - net.fly[before, site]
                 added = net.fly_cost * detour if net.flyable[customer] else INF
             if cost + added < ceiling and uniform(search.random) > _BLINK:
-                drafts.lengths[0] = splice(tokens, length, position, 1 + (choice >= 0), trial)
+                drafts.lengths[_TRIAL] = splice(tokens, length, position, 1 + (choice >= 0), trial)
                 trial[position] = token(customer, STOP if role == STOP and choice < 0 else DROP)
                 if choice >= 0:
                     trial[position + 1] = token(land, LAND)
-                drafts.costs[0] = _cost(net, search, trial, drafts.lengths[0], has_truck)
-                if drafts.costs[0] < ceiling:
-                    ceiling = drafts.costs[0]
-                    _copy_row(drafts, 0, drafts, 2)
+                drafts.costs[_TRIAL] = _cost(net, search, trial, drafts.lengths[_TRIAL], has_truck)
+                if drafts.costs[_TRIAL] < ceiling:
+                    ceiling = drafts.costs[_TRIAL]
+                    _copy_row(drafts, _TRIAL, drafts, _CHOSEN)
         at = site if role == STOP else at
     return ceiling
 
@@ -133,23 +141,22 @@ def _insert(net: Network, search: HubSearch, customer: int, dearest: float) -> b
         if (is_new and has_tried_new) or not (has_room or (is_near and net.flyable[customer])):
             continue
         has_tried_new |= is_new
-        _copy_row(plan, row, drafts, 1)
-        drafts.costs[1] += net.fixed_cost * is_new
+        _copy_row(plan, row, drafts, _BASE)
+        drafts.costs[_BASE] += net.fixed_cost * is_new
         may_add_hub = row > 0 and net.depot > net.customers and ((net.flyable[customer] and is_near) or is_new)
         for with_hub in range(2 if may_add_hub else 1):
             if with_hub:
-                hub, tokens = net.customers + below(search.random, net.depot - net.customers), drafts.tokens[1]
-                drafts.costs[1] += net.drive_cost * add_station(
-                    net, search.random, tokens, drafts.lengths[1], hub, tokens
-                )
-                drafts.lengths[1] += 1
+                hub, tokens = net.customers + below(search.random, net.depot - net.customers), drafts.tokens[_BASE]
+                detour = add_station(net, search.random, tokens, drafts.lengths[_BASE], hub, tokens)
+                drafts.costs[_BASE] += net.drive_cost * detour
+                drafts.lengths[_BASE] += 1
             ceiling = plan.costs[row] + dearest
-            if drafts.costs[1] < ceiling and _try_row(net, search, customer, row > 0, has_room, ceiling) < ceiling:
-                chosen, dearest = row, drafts.costs[2] - plan.costs[row]
+            if drafts.costs[_BASE] < ceiling and _try_row(net, search, customer, row > 0, has_room, ceiling) < ceiling:
+                chosen, dearest = row, drafts.costs[_CHOSEN] - plan.costs[row]
     for near in search.neighbours[customer]:
         search.is_near[near] = False
     if chosen >= 0:
-        _copy_row(drafts, 2, plan, chosen)
+        _copy_row(drafts, _CHOSEN, plan, chosen)
     return chosen >= 0
 
 

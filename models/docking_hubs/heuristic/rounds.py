@@ -34,10 +34,8 @@ def savings_start(graph: HubGraph) -> list[Itinerary]:
         return float(sum(times[leg] for leg in pairwise([net.depot, *tour, net.depot])))
 
     def can_fly(tour: Sequence[int]) -> bool:
-        airtime, is_light = (
-            length(net.fly, tour) + net.service[tour].sum(),
-            net.delivery[tour].sum() <= net.drone_capacity,
-        )
+        airtime = length(net.fly, tour) + net.service[tour].sum()
+        is_light = net.delivery[tour].sum() <= net.drone_capacity
         return bool(is_light and len(tour) <= net.max_drops and airtime <= net.endurance and airtime < math.inf)
 
     def can_drive(tour: Sequence[int]) -> bool:
@@ -109,7 +107,7 @@ def improve(graph: HubGraph, most_trucks: int, run: Run, iterations: int, second
 
 
 def _cool(
-    graph: HubGraph, start: list[Itinerary], most_trucks: int, iterations: int, budget: Budget, random: np.ndarray
+    graph: HubGraph, start: list[Itinerary], most_trucks: int, iterations: int, budget: Budget, random: Ints
 ) -> list[Column] | None:
     net, rows = graph.net, 1 + min(most_trucks, len(start) + 3 + graph.net.customers // 8)
     search = HubSearch(
@@ -133,9 +131,8 @@ def _cool(
     flights = net.fly_cost * float(net.fly.max(initial=0.0, where=net.fly < np.inf))
     absence_price = 100 * (typical + net.fixed_cost + flights)
     for progress in cooling(iterations, _ITERATIONS_AT_ONCE, budget):
-        anneal(
-            net, search, _ITERATIONS_AT_ONCE, typical * _HOT * (_COLD / _HOT) ** progress, absence_price, budget.flag
-        )
+        temperature = typical * _HOT * (_COLD / _HOT) ** progress
+        anneal(net, search, _ITERATIONS_AT_ONCE, temperature, absence_price, budget.flag)
     if search.best_cost[0] == math.inf:
         return None
     best = zip(search.best.tokens, search.best.lengths, strict=True)
