@@ -48,10 +48,10 @@ def _columns_of(net: Network, ids: list[str], route: Route) -> list[Column]:
     flights = {numbers[sortie.launch]: sortie for sortie in route.sorties}
     for stop, onward in pairwise(truck):
         if drone[-1] == stop:
-            sortie = flights.get(stop)
-            drone += (
-                [*(numbers[name] for name in sortie.customers), numbers.get(sortie.land) or end] if sortie else [onward]
-            )
+            if sortie := flights.get(stop):
+                drone += [*(numbers[name] for name in sortie.customers), numbers.get(sortie.land) or end]
+            else:
+                drone.append(onward)
     return columns_of(net, truck, drone)
 
 

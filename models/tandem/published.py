@@ -46,7 +46,7 @@ def _copy(target: Coding, source: Coding) -> None:
 def _evaluate(net: Network, search: GreedySearch) -> float:
     """Their (28) for the trial, which is kept if it is the best that is feasible."""
     coding = search.trial
-    makespan = overtime = driving = flying = load = 0.0
+    makespan = excess = driving = flying = load = 0.0
     truck_at = drone_at = drops = 0
     for position in range(1, len(coding.sites)):
         site, vehicle = coding.sites[position], coding.vehicles[position]
@@ -60,12 +60,12 @@ def _evaluate(net: Network, search: GreedySearch) -> float:
                 return INF
         elif vehicle == BOTH:
             flying *= drops > 0
-            makespan, overtime = makespan + max(driving, flying), max(overtime, flying - net.endurance)
+            makespan, excess = makespan + max(driving, flying), max(excess, flying - net.endurance)
             driving, flying, load, drops = 0.0, 0.0, 0.0, 0
-    if not overtime and makespan < search.best.value[0]:
+    if not excess and makespan < search.best.value[0]:
         _copy(search.best, coding)
         search.best.value[0] = makespan
-    return makespan + search.penalty * overtime
+    return makespan + search.penalty * excess
 
 
 @subroutine
@@ -167,9 +167,8 @@ def two_opt(times: Floats2, order: Ints, flag: Ints) -> None:
             for last in range(first + 1, len(order) - 1):
                 before, head, tail, after = order[first - 1], order[first], order[last], order[last + 1]
                 turned += times[tail, order[last - 1]] - times[order[last - 1], tail]
-                if times[before, tail] + times[head, after] + turned < (times[before, head] + times[tail, after]) * (
-                    1 - 1e-9
-                ):
+                removed = times[before, head] + times[tail, after]
+                if times[before, tail] + times[head, after] + turned < removed * (1 - 1e-9):
                     reverse(order, first, last + 1)
                     turned, has_improved = -turned, True
 

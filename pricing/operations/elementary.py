@@ -12,7 +12,7 @@ from bnp.pricing.arcs.columns import Columns, Parts
 from bnp.pricing.arcs.protocol import Asked, Priced
 from bnp.pricing.operations.meetings import MeetingGraph
 from bnp.pricing.operations.network import Operation, Rewards, duration
-from bnp.pricing.operations.pricer import Pricing
+from bnp.pricing.operations.pricer import Searches
 
 
 class Certificate(NamedTuple):
@@ -34,9 +34,9 @@ class ElementaryPricer:
 
     smoothing = 0.0
 
-    def __init__(self, pricing: Pricing, usual_count: int, uses_quick: bool) -> None:
-        customers = len(pricing.net.drive) - 2
-        self._pricing, self._usual_count, self._uses_quick = pricing, usual_count, uses_quick
+    def __init__(self, searches: Searches, usual_count: int, uses_quick: bool) -> None:
+        customers = len(searches.net.drive) - 2
+        self._searches, self._usual_count, self._uses_quick = searches, usual_count, uses_quick
         self._graph = MeetingGraph(customers, customers)
         self.uppers, self.covers = self._graph.uppers, np.zeros(customers)
         self.certificate: Certificate | None = None
@@ -44,7 +44,7 @@ class ElementaryPricer:
     def price(self, asked: Asked) -> Priced:
         self.covers = asked.earnings.covers
         rewards, is_quick = self._rewards(asked), self._uses_quick and not asked.effort
-        operations, lowests, is_exact = self._pricing.cheapest(rewards, 0.0, asked.budget, is_quick=is_quick)
+        operations, lowests, is_exact = self._searches.cheapest(rewards, 0.0, asked.budget, is_quick=is_quick)
         if is_exact:
             # Each site launches once at most. Of all the rows, only the customers' and the start's have a side but 0.
             sums = np.concatenate((asked.earnings.covers, asked.duals[-1:].clip(max=0.0), lowests))
@@ -56,7 +56,7 @@ class ElementaryPricer:
 
     def columns_of(self, operations: Sequence[Operation]) -> Columns:
         parts = np.array(self._graph.parts(operations, serves_from_landing=True), dtype=np.int64).reshape(-1, 4)
-        costs = np.array([duration(self._pricing.net, each) for each in operations])
+        costs = np.array([duration(self._searches.net, each) for each in operations])
         return Columns(costs, Parts(*parts.T.copy()), Entries.of(self._graph.entries(operations)))
 
     def _rewards(self, asked: Asked) -> Rewards:

@@ -15,7 +15,7 @@ class Labels(NamedTuple):
     sets: Ints
     sites: Shorts
     times: Floats
-    amounts: Floats  # the user's: a load, a prize or a reduced cost
+    amounts: Floats  # the caller's: a load, a prize or a reduced cost
     parents: Shorts
     slots: Shorts  # a label's number, which counts only if `homes` points back
     homes: Shorts

@@ -125,7 +125,7 @@ class OperationSearch:
     def _label_truck(self, prices: search.Prices, flights: search.Stairs, whole: _Workspace) -> tuple[_Workspace, bool]:
         """The part of the workspace that has the truck's paths, and whether they are all there."""
         for neighbours, most in _STAGES:
-            capacity, relaxed = int(min(most, len(whole.orders))), search.new_relaxation(prices, neighbours)
+            capacity, relaxed = int(min(most, len(whole.orders))), search.new_ng_paths(prices, neighbours)
             space = whole._replace(
                 steps=first_labels(whole.steps, capacity), landed=first_labels(whole.landed, capacity)
             )

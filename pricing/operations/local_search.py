@@ -58,9 +58,9 @@ class LocalSearch:
             order=np.arange(1, sites - 1),
             random=self._random,
         )
-        heat = 0.2 * float(abs(rewards.prizes[0, 0]).mean())
+        temperature = 0.2 * float(abs(rewards.prizes[0, 0]).mean())
         starts = np.concatenate((self._rides, self._known))
-        _search(self._net, rewards, work, starts, _FEWEST_RUNS + sites**2, heat, flag)
+        _search(self._net, rewards, work, starts, _FEWEST_RUNS + sites**2, temperature, flag)
         found = []
         for pair in np.argsort(work.lowest, kind="stable")[: min(most, (work.lowest < limit).sum())].tolist():
             driven, flown = (tuple(row[1:].tobytes().partition(b"\0")[0][:-1]) for row in work.best[pair])
@@ -73,10 +73,8 @@ class LocalSearch:
     def _as_rows(self, operations: Sequence[Operation]) -> Bytes3:
         rows = np.zeros((len(operations), 2, len(self._net.drive) + 1), dtype=np.uint8)
         for row, (launch, driven, flown, land) in zip(rows, operations, strict=True):
-            row[TRUCK, : len(driven) + 2], row[DRONE, : len(flown) + 2] = (
-                (launch, *driven, land),
-                (launch, *flown, land),
-            )
+            row[TRUCK, : len(driven) + 2] = launch, *driven, land
+            row[DRONE, : len(flown) + 2] = launch, *flown, land
         return rows
 
 
@@ -217,7 +215,9 @@ def _recreate(net: Network, rewards: Rewards, work: _Work) -> None:
 
 
 @kernel
-def _search(net: Network, rewards: Rewards, work: _Work, starts: Bytes3, runs: int, heat: float, flag: Ints) -> None:
+def _search(
+    net: Network, rewards: Rewards, work: _Work, starts: Bytes3, runs: int, temperature: float, flag: Ints
+) -> None:
     for start in range(len(starts)):
         _take_up(work, starts[start])
         _measure(net, rewards, work)
@@ -235,7 +235,7 @@ def _search(net: Network, rewards: Rewards, work: _Work, starts: Bytes3, runs: i
             _record(net, rewards, work)
             _recreate(net, rewards, work)
             reduced = _record(net, rewards, work)
-            if reduced < value - heat * np.log(1 - uniform(work.random)):
+            if reduced < value - temperature * np.log(1 - uniform(work.random)):
                 value = reduced
                 _copy(work.current, work.trial)
         if is_raised(flag):

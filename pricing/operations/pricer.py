@@ -24,7 +24,7 @@ class Cheapest(NamedTuple):
     is_exact: bool
 
 
-class Pricing:
+class Searches:
     """The exact search and the local one, which goes on from what either has found."""
 
     def __init__(self, exact: OperationSearch, seed: int, plan: Sequence[Operation]) -> None:
@@ -48,11 +48,11 @@ class Pricing:
 class OperationPricer:
     """For the engine's master."""
 
-    def __init__(self, pricing: Pricing, is_quick: bool) -> None:
-        self._pricing, self._is_quick = pricing, is_quick
+    def __init__(self, searches: Searches, is_quick: bool) -> None:
+        self._searches, self._is_quick = searches, is_quick
 
     def price(self, request: Request) -> Response:
         rewards = rewards_of(request.duals)
-        found = self._pricing.cheapest(rewards, -request.tolerance, request.budget, is_quick=self._is_quick)
-        columns = [column_of(self._pricing.net, each) for each in found.operations]
+        found = self._searches.cheapest(rewards, -request.tolerance, request.budget, is_quick=self._is_quick)
+        columns = [column_of(self._searches.net, each) for each in found.operations]
         return Response(columns, float(found.lowests.min()) if found.is_exact else None)

@@ -18,11 +18,8 @@ _LEAST_VIOLATION = 0.02
 @lru_cache(maxsize=2)
 def _ends(batch: Batch) -> Ints:
     """Each column's launch and landing. Many rows ask for one batch in turn."""
-    return (
-        np.array([(column.detail.launch, column.detail.land) for column in batch.columns()], dtype=np.int64)
-        .reshape(-1, 2)
-        .T
-    )
+    ends = [(column.detail.launch, column.detail.land) for column in batch.columns()]
+    return np.array(ends, dtype=np.int64).reshape(-1, 2).T
 
 
 @dataclass(frozen=True)

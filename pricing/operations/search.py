@@ -16,6 +16,7 @@ from bnp.pricing.operations.labels import FULL, Labels, keep
 from bnp.pricing.operations.sorties import Sorties
 
 TICKS = 40
+# The shares of the prizes that `bound_completions` tries as advances.
 _ADVANCES = (0.0, 0.15, 0.3, 0.5, 1.0)
 
 
@@ -41,7 +42,7 @@ def new_stairs(sites: int) -> Stairs:
     return Stairs(*np.full((2, sites, TICKS + 2), INF))
 
 
-class Relaxation(NamedTuple):
+class NgPaths(NamedTuple):
     """The truck's ng-paths, which remember only whether they came by a site's few neighbours."""
 
     neighbours: Ints2
@@ -49,7 +50,7 @@ class Relaxation(NamedTuple):
     to_go: Floats3  # [tick, site, memory]
 
 
-def new_relaxation(prices: Prices, count: int) -> Relaxation:
+def new_ng_paths(prices: Prices, count: int) -> NgPaths:
     """A site's neighbours are those to which a round trip pays best. `to_go` starts at infinity."""
     sites = np.arange(len(prices.drive))
     losses = prices.drive + prices.drive.T - prices.best_prizes
@@ -59,7 +60,7 @@ def new_relaxation(prices: Prices, count: int) -> Relaxation:
     is_remembered[sites[:, None], :, neighbours] = np.arange(2 * bits[-1]) & bits[:, None] > 0
     is_remembered[sites, :, sites] = True
     memories = np.ascontiguousarray(np.where(is_remembered, -1, is_remembered[:, :, neighbours] @ bits))
-    return Relaxation(neighbours, memories, np.full((TICKS + 1, *memories.shape[:2]), INF))
+    return NgPaths(neighbours, memories, np.full((TICKS + 1, *memories.shape[:2]), INF))
 
 
 @step
@@ -99,7 +100,7 @@ def _least_with(prices: Prices, stairs: Stairs, land: int, time: float) -> float
 
 
 @subroutine
-def _lower_tick(prices: Prices, flights: Stairs, relaxed: Relaxation, tick: int) -> bool:
+def _lower_tick(prices: Prices, flights: Stairs, relaxed: NgPaths, tick: int) -> bool:
     """One pass of Bellman's equation, which says whether it changed anything."""
     has_changed = False
     for site in range(len(prices.drive) - 1):
@@ -114,9 +115,8 @@ def _lower_tick(prices: Prices, flights: Stairs, relaxed: Relaxation, tick: int)
             for memory in range(len(row)):
                 onward = relaxed.memories[site, memory, other]
                 if onward >= 0:
-                    value = prices.weight * leg + min(
-                        landing, relaxed.to_go[later, other, onward] - prices.best_prizes[other]
-                    )
+                    passing = relaxed.to_go[later, other, onward] - prices.best_prizes[other]
+                    value = prices.weight * leg + min(landing, passing)
                     has_changed |= value < row[memory]
                     row[memory] = min(row[memory], value)
     return has_changed
@@ -132,7 +132,7 @@ def price_sorties(prices: Prices, sorties: Sorties, prizes: Floats, flights: Sta
     _close_stairs(flights)
 
 
-def bound_completions(prices: Prices, flights: Stairs, relaxed: Relaxation) -> None:
+def bound_completions(prices: Prices, flights: Stairs, relaxed: NgPaths) -> None:
     """Fill `to_go`.
 
     Legs are charged exactly, but the clock is rounded up. That is safe, since a later truck only leaves the drone more
@@ -152,7 +152,7 @@ def bound_completions(prices: Prices, flights: Stairs, relaxed: Relaxation) -> N
 
 
 @kernel
-def _bound_late(prices: Prices, flights: Stairs, relaxed: Relaxation) -> bool:
+def _bound_late(prices: Prices, flights: Stairs, relaxed: NgPaths) -> bool:
     """Says whether it settled. No elementary path needs more passes than there are sites."""
     for _ in range(len(prices.drive)):
         if not _lower_tick(prices, flights, relaxed, TICKS):
@@ -161,13 +161,13 @@ def _bound_late(prices: Prices, flights: Stairs, relaxed: Relaxation) -> bool:
 
 
 @kernel
-def _bound_early(prices: Prices, flights: Stairs, relaxed: Relaxation) -> None:
+def _bound_early(prices: Prices, flights: Stairs, relaxed: NgPaths) -> None:
     for tick in range(TICKS - 1, -1, -1):
         _lower_tick(prices, flights, relaxed, tick)
 
 
 @step
-def _to_go(prices: Prices, relaxed: Relaxation, members: int, site: int, time: float) -> float:
+def _to_go(prices: Prices, relaxed: NgPaths, members: int, site: int, time: float) -> float:
     memory = 0
     for bit in range(relaxed.neighbours.shape[1]):
         memory |= (members >> relaxed.neighbours[site, bit] & 1) << bit
@@ -175,9 +175,7 @@ def _to_go(prices: Prices, relaxed: Relaxation, members: int, site: int, time: f
 
 
 @kernel
-def label_truck(
-    prices: Prices, flights: Stairs, relaxed: Relaxation, steps: Labels, landed: Labels, flag: Ints
-) -> bool:
+def label_truck(prices: Prices, flights: Stairs, relaxed: NgPaths, steps: Labels, landed: Labels, flag: Ints) -> bool:
     """Fill `landed` with the truck's paths that some sortie may complete, and say whether they are all there.
 
     Of two paths through one set to one site, the quicker is no worse, since their prizes are the same.

@@ -73,12 +73,8 @@ def _extend(walks: Walks, source: int, row: int, site: int, leg: int) -> None:
 
 @step
 def _launch(moves: Moves, walks: Walks, row: int, layer: int, site: int) -> None:
-    best, second, layers, labels = (
-        walks.best[row],
-        walks.second[row],
-        moves.first_layers[site],
-        moves.first_labels[site],
-    )
+    best, second = walks.best[row], walks.second[row]
+    layers, labels = moves.first_layers[site], moves.first_labels[site]
     now, none = np.int32(layer), np.int32(_NONE << SITE_BITS)
     for launch in range(len(best)):
         first, least, runner_up = labels[launch], best[launch], second[launch]
@@ -88,11 +84,9 @@ def _launch(moves: Moves, walks: Walks, row: int, layer: int, site: int) -> None
 
 @subroutine
 def _collect(labels: Shorts, prizes: Shorts) -> None:
-    lowest, highest, none = (
-        np.int32(-RANGE << SITE_BITS),
-        np.int32(2 * RANGE << SITE_BITS),
-        np.int32(_NONE << SITE_BITS),
-    )
+    """Take the site's prizes off the labels, and keep them within their range."""
+    lowest, highest = np.int32(-RANGE << SITE_BITS), np.int32(2 * RANGE << SITE_BITS)
+    none = np.int32(_NONE << SITE_BITS)
     for launch in range(len(labels)):
         label = np.int32(labels[launch] - prizes[launch])
         labels[launch] = max(label, np.int32(lowest | label & _SITE)) if label < highest else none

@@ -19,37 +19,45 @@ from bnp.pricing.operations.elementary import Certificate
 from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.listing import OperationSearch
 from bnp.pricing.operations.network import Network, build_network, chain_of, column_of
-from bnp.pricing.operations.pricer import OperationPricer, Pricing
+from bnp.pricing.operations.pricer import OperationPricer, Searches
 from bnp.pricing.operations.rows import ReachSeparator, flow_rows, rewards_of
 
 ACCELERATIONS = ("completion-bounds", "cheap-pricing", "reach-cuts", "smoothing", "diving", "restarts")
-# A share of the makespan.
+# The part of the gap that is searched first, as a share of the makespan, and how each next part grows.
 _FIRST_GAP, _GAP_GROWTH = 0.012, 1.6
 
 
 def prove(net: Network, run: Run, generates_columns: bool, users: Sequence[Pricer] = ()) -> None:
+    """Unless it `generates_columns`, the dynamic program gets every operation."""
     sites = len(net.drive)
-    operations = OperationSearch(net, run.objective, run.budget, run.uses) if sites <= MOST_SITES else None
-    if operations is None or not operations.prepare():
-        run.give_up("memory limit" if operations else "size limit")
+    if (operations := _prepared(net, run.objective, run)) is None:
+        run.give_up("memory limit" if sites <= MOST_SITES else "size limit")
         return
-    if not generates_columns or sites == 2:
+    if not generates_columns:
         _close(operations, Certificate(rewards_of(Duals(np.zeros(sites - 2))), np.zeros(sites - 1), 0.0), math.inf, run)
         return
-    pricing = Pricing(operations, run.seed, [column.detail for column in run.best or ()])
-    certificate = certify_by_operations(pricing, run) if run.best and not users else _certify(pricing, users, run)
+    searches = Searches(operations, run.seed, [column.detail for column in run.best or ()])
+    certificate = certify_by_operations(searches, run) if run.best and not users else _certify(searches, users, run)
     if certificate is None:
         run.give_up("unfinished pricing")
     else:
         _close(operations, certificate, _FIRST_GAP * run.objective, run)
 
 
-def _certify(pricing: Pricing, users: Sequence[Pricer], run: Run) -> Certificate | None:
-    """By the engine. It takes more rounds, but can ask users' pricers, and needs no plan to start from."""
-    ours = [OperationPricer(pricing, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
-    if (found := solve_root(_master(pricing.net, [*users, *ours], run), run)) is None:
+def _prepared(net: Network, horizon: float, run: Run) -> OperationSearch | None:
+    """None if there are too many sites or sorties."""
+    if len(net.drive) > MOST_SITES:
         return None
-    return Certificate(rewards_of(found.request.duals), np.full(len(pricing.net.drive) - 1, found.lowest), found.bound)
+    operations = OperationSearch(net, horizon, run.budget, run.uses)
+    return operations if operations.prepare() else None
+
+
+def _certify(searches: Searches, users: Sequence[Pricer], run: Run) -> Certificate | None:
+    """By the engine. It takes more rounds, but can ask users' pricers, and needs no plan to start from."""
+    ours = [OperationPricer(searches, quick) for quick in (True, False)[not run.uses("cheap-pricing") :]]
+    if (found := solve_root(_master(searches.net, [*users, *ours], run), run)) is None:
+        return None
+    return Certificate(rewards_of(found.request.duals), np.full(len(searches.net.drive) - 1, found.lowest), found.bound)
 
 
 def _close(operations: OperationSearch, certificate: Certificate, widest: float, run: Run) -> None:
@@ -79,11 +87,10 @@ def by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
 
 def reference_pricer(instance: Instance, run: Run) -> tuple[Pricer, float]:
     net = build_network(instance)
-    operations = OperationSearch(net, math.inf, run.budget, run.uses) if len(net.drive) <= MOST_SITES else None
-    if operations is None or not operations.prepare():
+    if (operations := _prepared(net, math.inf, run)) is None:
         raise InputError("the instance is too large for our pricer to finish")
     typical = float(net.drive[np.isfinite(net.drive)].mean()) or 1.0
-    return OperationPricer(Pricing(operations, run.seed, ()), is_quick=False), typical
+    return OperationPricer(Searches(operations, run.seed, ()), is_quick=False), typical
 
 
 def _master(net: Network, pricers: Sequence[Pricer], run: Run) -> Problem:

@@ -15,7 +15,7 @@ from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.operations.elementary import Certificate, ElementaryPricer
 from bnp.pricing.operations.loosened import LoosenedPricer, table_bytes
 from bnp.pricing.operations.network import Network, possible_legs
-from bnp.pricing.operations.pricer import Pricing
+from bnp.pricing.operations.pricer import Searches
 from bnp.pricing.operations.separation import elementary_cuts, loosened_cuts
 
 # Pricing grows with the cube of the sites, and a site's number must fit in a byte.
@@ -23,7 +23,7 @@ MOST_SITES = 202
 # A coarse clock finds the cuts and the duals quickly, and a fine one then loses less to rounding.
 _COARSE_TICKS, _FINE_TICKS = 96, 512
 _COARSE, _FINE = Patience(rounds=10, share=0.1), Patience(rounds=12, share=0.02)
-_TRUE = Patience(rounds=12, share=0.02)
+_ELEMENTARY = Patience(rounds=12, share=0.02)
 # The LP counts as solved within this share of the makespan.
 _SOLVED = 0.006
 _MOST_ROUNDS, _PROVE_EVERY = 300, 7
@@ -60,13 +60,13 @@ def _converge(master: Master, patience: Patience, run: Run, budget: Budget) -> N
     run.raise_bound(master.bound)
 
 
-def certify_by_operations(pricing: Pricing, run: Run) -> Certificate | None:
+def certify_by_operations(searches: Searches, run: Run) -> Certificate | None:
     """It stops where the LP is nearly solved, since listing the operations within the rest of the gap is quicker."""
-    pricer = ElementaryPricer(pricing, len(run.best or ()), run.uses("cheap-pricing"))
-    master = _new_master(pricing.net, pricer, len(pricing.net.drive) - 1, elementary_cuts, run)
+    pricer = ElementaryPricer(searches, len(run.best or ()), run.uses("cheap-pricing"))
+    master = _new_master(searches.net, pricer, len(searches.net.drive) - 1, elementary_cuts, run)
     for _ in range(_MOST_ROUNDS):
         cuts, columns, before = run.statistics.cuts, run.statistics.columns, master.value
-        goes_on = master.iterate(run.budget, _TRUE)
+        goes_on = master.iterate(run.budget, _ELEMENTARY)
         run.raise_bound(master.bound)
         run.end_round(Duals(pricer.covers), master.value, run.statistics.columns - columns, 0)
         if not goes_on:

@@ -14,6 +14,7 @@ from bnp.pricing.operations.network import Network
 
 TRUCK, DRONE, BOTH, OUT = range(4)
 _LOAD, _DROPS = 2, 3
+_MAKESPAN, _EXCESS = 0, 1
 _MOST_RUINED, _NEARBY = 14, 6
 
 
@@ -194,10 +195,10 @@ def _blend(weights: _Weights, driving: float, flying: float) -> float:
 def _score(net: Network, weights: _Weights, driving: float, flying: float, drops: float) -> float:
     if not drops:
         return driving
-    overtime = weights.penalty * max(0.0, flying - net.endurance)
+    excess = weights.penalty * max(0.0, flying - net.endurance)
     # Driving that no more flying could match counts in full.
     matched = min(driving, flying if drops >= net.max_drops else max(flying, net.endurance))
-    return _blend(weights, matched, flying) + driving - matched + overtime
+    return _blend(weights, matched, flying) + driving - matched + excess
 
 
 @step
@@ -223,19 +224,13 @@ def _best_place(
 ) -> tuple[float, int, int]:
     """The least rise in score in one operation, and the sites that the customer would follow, or -1, on each path."""
     totals = search.trial.totals
-    driving, flying, load, drops = (
-        totals[TRUCK, launch],
-        totals[DRONE, launch],
-        totals[_LOAD, launch],
-        totals[_DROPS, launch],
-    )
+    driving, flying = totals[TRUCK, launch], totals[DRONE, launch]
+    load, drops = totals[_LOAD, launch], totals[_DROPS, launch]
     to_site, from_site = search.to_site, search.from_site
     driven_legs, driven = _try_legs(net, search, TRUCK, launch, customer)
     flown_legs, flown = _try_legs(net, search, DRONE, launch, customer)
-    least, places = (
-        _score(net, weights, to_site[TRUCK, driven] + from_site[TRUCK, driven], flying, drops),
-        (driven, -1),
-    )
+    least = _score(net, weights, to_site[TRUCK, driven] + from_site[TRUCK, driven], flying, drops)
+    places = driven, -1
     if net.flyable[customer] and drops < net.max_drops and load + net.delivery[customer] <= net.capacity:
         longer = to_site[DRONE, flown] + net.service[customer] + from_site[DRONE, flown]
         by_drone = _score(net, weights, driving, longer, drops + 1)
@@ -243,14 +238,13 @@ def _best_place(
             least, places = by_drone, (-1, flown)
     # Where the drone rides, a meeting costs the same as passing, and offers more to later customers.
     least *= 1 + 1e-9 * (uniform(search.random) - 0.3)
+    # As a meeting, it goes in each leg of one vehicle with the best leg of the other.
     for option in range(driven_legs + flown_legs):
         one = option if option < driven_legs else driven
         other = flown if option < driven_legs else option - driven_legs
         # Two halves seldom score less than their whole.
-        longer_drive, longer_flight = (
-            to_site[TRUCK, one] + from_site[TRUCK, one],
-            to_site[DRONE, other] + from_site[DRONE, other],
-        )
+        longer_drive = to_site[TRUCK, one] + from_site[TRUCK, one]
+        longer_flight = to_site[DRONE, other] + from_site[DRONE, other]
         if drops > 2 and _blend(weights, longer_drive, longer_flight) > least:
             continue
         score = _score(net, weights, to_site[TRUCK, one], to_site[DRONE, other], float(other))
@@ -294,15 +288,13 @@ def _insert(net: Network, search: PathSearch, weights: _Weights, customer: int) 
 
 @step
 def _total(net: Network, paths: Paths) -> None:
-    launch, makespan, overtime = 0, 0.0, 0.0
+    launch, makespan, excess = 0, 0.0, 0.0
     while launch != len(paths.roles) - 1:
         flying = paths.totals[DRONE, launch] if paths.totals[_DROPS, launch] else 0.0
-        makespan, overtime = (
-            makespan + max(paths.totals[TRUCK, launch], flying),
-            overtime + max(0.0, flying - net.endurance),
-        )
+        makespan += max(paths.totals[TRUCK, launch], flying)
+        excess += max(0.0, flying - net.endurance)
         launch = paths.landings[launch]
-    paths.cost[0], paths.cost[1] = makespan, overtime
+    paths.cost[_MAKESPAN], paths.cost[_EXCESS] = makespan, excess
 
 
 @kernel
@@ -324,12 +316,14 @@ def anneal(net: Network, search: PathSearch, iterations: int, temperature: float
             customer, search.absent[slot] = search.absent[slot], search.absent[left - 1]
             _insert(net, search, weights, customer)
         _total(net, paths)
-        if not paths.cost[1] and paths.cost[0] < search.best.cost[0]:
+        if not paths.cost[_EXCESS] and paths.cost[_MAKESPAN] < search.best.cost[_MAKESPAN]:
             _copy(search.best, paths)
-        rise = paths.cost[0] - search.current.cost[0] + search.penalty[0] * (paths.cost[1] - search.current.cost[1])
+        rise = paths.cost[_MAKESPAN] - search.current.cost[_MAKESPAN]
+        rise += search.penalty[0] * (paths.cost[_EXCESS] - search.current.cost[_EXCESS])
         if rise < -temperature * np.log(1 - uniform(random)):
             _copy(search.current, paths)
-        search.penalty[0] = min(max(search.penalty[0] * (1.0002 if search.current.cost[1] else 0.9998), 0.05), 1e3)
+        change = 1.0002 if search.current.cost[_EXCESS] else 0.9998
+        search.penalty[0] = min(max(search.penalty[0] * change, 0.05), 1e3)
         if is_raised(flag):
             return
 

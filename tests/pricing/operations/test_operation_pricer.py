@@ -12,7 +12,7 @@ from bnp.engine.protocol import Duals, Request
 from bnp.pricing.operations import listing, search
 from bnp.pricing.operations.listing import OperationSearch
 from bnp.pricing.operations.network import build_network, column_of, possible_legs
-from bnp.pricing.operations.pricer import OperationPricer, Pricing
+from bnp.pricing.operations.pricer import OperationPricer, Searches
 from bnp.pricing.operations.rows import ReachCut, flow_rows, rewards_of
 from tests.tandem_cases import every_operation, paired
 
@@ -29,7 +29,7 @@ def test_pricing_finds_the_least_reduced_cost_and_lists_all_near_it(seed, uses_b
         OperationSearch(net, math.inf, Budget(), lambda _: uses_bounds),
     )
     assert exact.prepare()
-    assert OperationPricer(Pricing(exact, 0, ()), is_quick=False).price(request).bound == pytest.approx(
+    assert OperationPricer(Searches(exact, 0, ()), is_quick=False).price(request).bound == pytest.approx(
         min(reduced.min(), 0), abs=1e-8
     )
     limit = reduced.min() + 6.001
@@ -56,7 +56,7 @@ def test_the_local_search_gives_legal_operations_and_no_bound_and_mostly_finds_t
     for seed in range(30):
         net = build_network(paired(seed))
         request = random_request(np.random.default_rng(seed), len(net.drive) - 1, seed % 5 == 4)
-        pricing = Pricing(OperationSearch(net, math.inf, Budget(), bool), seed, ())
+        pricing = Searches(OperationSearch(net, math.inf, Budget(), bool), seed, ())
         response = OperationPricer(pricing, is_quick=True).price(request)
         found = request.duals.reduced_costs(Batch.of(response.columns))
         assert response.bound is None and (found < 0).all()
@@ -91,7 +91,7 @@ def test_a_circuit_that_pays_does_not_sink_the_completion_bound():
     prizes, flights = np.pad(np.full(9, 8.0), 1), search.new_stairs(11)
     flights.before[:] = 0.0
     prices = search.Prices(0, possible_legs(net.drive), 1.0, 1.0, np.tile(prizes, (11, 1)), prizes, np.zeros(11), 0.0)
-    relaxed = search.new_relaxation(prices, 2)
+    relaxed = search.new_ng_paths(prices, 2)
     search.bound_completions(prices, flights, relaxed)
     # From the first customer, the best path takes 7 steps for 7 prizes and one more to land.
     assert -72 <= relaxed.to_go[search.TICKS, 1, 0] <= 8 - 7 * 8
