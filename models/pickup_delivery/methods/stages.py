@@ -79,7 +79,7 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
             if run.best and fixed_cost:
                 # Safe because a plan with more trucks would cost more than the best.
                 in_use = sum(column.subproblem < len(nets) for column in run.best)
-                most = min(most, max(in_use, int((run.objective - variable_cost) / fixed_cost + 1e-6)))
+                most = int(min(most, max(in_use, (run.objective - variable_cost) / fixed_cost + 1e-6)))
             if not run.proven:
                 start = Start(nets, (fewest, most), heuristic.groups(_ARCHIVED_GROUPS), task.pricers, reaches=reaches)
                 has_turns = prover.takes_turns and not is_beside and run.uses("first-plan")

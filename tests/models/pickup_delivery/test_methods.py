@@ -201,3 +201,11 @@ def test_a_case_worked_by_hand(corner):
 def test_no_customers_need_no_trucks():
     result = bnp.solve(bnp.Instance([bnp.Site("depot", "depot", x=0, y=0)]))
     assert (result.status, result.objective, result.plan) == ("optimal", 0, bnp.Plan([]))
+
+
+@pytest.mark.parametrize("problem", ["pickup-delivery", "docking-hubs"])
+def test_a_fixed_cost_too_small_to_divide_by_is_as_good_as_none(problem):
+    instance = bnp.generate(problem=problem, customers=4, seed=0)
+    free, tiny = (replace(instance, truck=replace(instance.truck, fixed_cost=cost)) for cost in (0, 1e-310))
+    result = bnp.solve(tiny)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(bnp.solve(free).objective))
