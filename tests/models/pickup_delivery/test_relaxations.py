@@ -126,3 +126,9 @@ def test_the_search_is_true_when_stopped_anywhere(seed, monkeypatch):
     monkeypatch.setattr("bnp.models.pickup_delivery.exact.turns.SetSearch.suits", lambda *_: False)
     assert optimum(crowded(seed)) < math.inf
     assert_true_when_stopped_anywhere(crowded(seed), "hybrid", optimum(crowded(seed)), monkeypatch)
+
+
+def test_with_no_truck_it_is_proven_that_every_order_is_skipped():
+    orders = [bnp.Site(f"c{k}", x=k, y=1, skip_cost=9) for k in range(3)]
+    instance = bnp.Instance([bnp.Site("d", "depot", x=0, y=0), *orders], bnp.Truck(count=0), bnp.Drone(docks="stops"))
+    assert_proven(bnp.solve(instance), 27)

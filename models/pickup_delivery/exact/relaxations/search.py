@@ -113,6 +113,8 @@ class ArcSearch:
         run = self._run
         nets = [self._without_overhead(net) for net in self._start.nets if net.most_trucks and net.most_served]
         if not nets:
+            # No truck can serve anybody, so all are skipped.
+            yield Progress(math.fsum(self._start.net.skip_cost[: self._start.net.customers]))
             return
         overhead = self._start.counts[1] * self._overhead
         if self._has_waits:
