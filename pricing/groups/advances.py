@@ -4,8 +4,8 @@ The truck's tables may come back to a customer, and the sorties' knapsack may ta
 larger than any leg's cost, and bounds that collect those several times prune nothing. An advance is the Lagrangian
 multiplier of serving a customer at most once, so any advances that are not negative keep every bound true.
 
-They are tuned by subgradient steps, on the most that a customer may keep as its prize. That is a matter of geometry
-more than of the duals, so it carries over from one round of pricing to the next.
+They are tuned by subgradient steps, on each customer's cap: the most that it may keep as its prize. That is a matter of
+geometry more than of the duals, so it carries over from one round of pricing to the next.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 from bnp.kernels.jit import Floats, Floats2, Ints, Shorts2
 from bnp.pricing.groups.network import Network, times_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, set_multipliers
 from bnp.pricing.groups.tables import CLOCK
 from bnp.pricing.groups.truck_bounds import TruckBounds
 
@@ -70,8 +70,7 @@ def with_advances(
         weights = np.maximum(0.0, weights + stride * overload.clip(-2, 2) / 4 / usual_loads)
         stride *= _LAST_STEP ** (1 / steps)
     caps[:], weights, advances = kept
-    # A table by one load prices only the other.
-    prices.weights[:CLOCK], prices.weights[CLOCK] = weights * (1 - np.eye(2)), weights
+    set_multipliers(prices, weights)
     return prices._replace(duals=prices.duals - advances, advances=advances, base=float(prices.base - advances.sum()))
 
 

@@ -63,7 +63,8 @@ class Bounds:
         if band not in self._caps:
             self._caps[band] = next(reversed(self._caps.values()), first_caps(prep)).copy()
         steps = (_LATER_STEPS if band in self._tuned else _FIRST_STEPS) if is_exact else _QUICK_STEPS
-        self._tuned.update([band] * is_exact)
+        if is_exact:
+            self._tuned.add(band)
         prices = with_advances(prep, net, prices, bounds, search.flights(usual), self._caps[band], steps)
         bounds = self._new_tables(net, prices, band)
         if bounds.room < 2:

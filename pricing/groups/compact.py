@@ -59,6 +59,7 @@ def open_arcs(net: Network, times: Floats2) -> dict[Arc, float]:
 
 
 def variable_count(net: Network) -> int:
+    """Roughly, for one group: with no drones, with docks at stations, or with docks at customers too."""
     return (3 if not net.drones else 8 if net.first_dock == net.customers else 14) * (net.depot + 1) ** 2
 
 

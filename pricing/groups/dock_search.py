@@ -20,6 +20,7 @@ from bnp.pricing.groups.truck_bounds import TruckBounds
 
 # The tables heed only this many of a set's docks, which were chosen as the farthest apart.
 _MOST_TABLED = 4
+# The knapsack counts a group's sorties only where it can fly at most this many.
 _MOST_COUNTED, _MOST_COUNTED_IN_WINDOWS = 4, 6
 
 DockList = tuple[int, ...]
@@ -178,6 +179,7 @@ class DockSearch:
         return offers, costs
 
     def _times_away(self, members: np.ndarray) -> Floats2:
+        """By sortie, its latest launch and its earliest landing."""
         net, away = self._net, np.zeros((len(members), 2))
         if len(members) and net.ready.any():
             launches = np.full(net.depot + 1, np.inf)
@@ -215,11 +217,8 @@ class DockSearch:
         Windows make a truck go to and fro, so that nearly every sortie pays.
         """
         most = self._net.drones * (len(docks) + 1)
-        return (
-            most + 1
-            if most <= (_MOST_COUNTED_IN_WINDOWS if self._net.ready.any() else _MOST_COUNTED * (not docks))
-            else 1
-        )
+        is_counted = most <= _MOST_COUNTED_IN_WINDOWS if self._net.ready.any() else not docks and most <= _MOST_COUNTED
+        return most + 1 if is_counted else 1
 
     def _price(self, stations: Sequence[int]) -> tuple[Offers, np.ndarray]:
         net = self._net

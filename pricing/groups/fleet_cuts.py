@@ -60,7 +60,8 @@ class LateFleets:
                     if 1 < needed <= len(latest):
                         cut = FleetCut(tuple(sorted(latest[:size])), _weights(capacities, divisor, total), needed)
                         self._cuts[cut] = None
-                        self.first += [cut] * (needed > before)
+                        if needed > before:
+                            self.first.append(cut)
                     before = max(before, needed)
 
     def separate(self, solution: Solution) -> Sequence[Row]:

@@ -152,9 +152,9 @@ def _follow(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> tuple[
 def group_cost(net: Network, tokens: Shorts, length: int, aloft: Floats2) -> float:
     """The cost of the itinerary, or infinity if it breaks a rule. No site may be stopped at or served twice.
 
-    This is the solvers' one definition of the clock. At a dock the truck waits for the drones that land there,
-    recovers each, and launches those that start there, which leave together. At a customer, truck or drone then waits
-    for the ready time and serves.
+    This is the solvers' definition of the clock, which labels and the heuristic's `survey` follow in their own ways.
+    At a dock the truck waits for the drones that land there, recovers each, and launches those that start there, which
+    leave together. At a customer, truck or drone then waits for the ready time and serves.
 
     With `hover`, a drone that is away for too long has its launch put off, and the itinerary is followed again. That
     is Bellman and Ford's search for the earliest schedule. Each pass's delays come from those of the pass before, so

@@ -257,6 +257,7 @@ def continue_growth(
         if growth.cursors[size] < 0:
             growth.cursors[size] = knapsack.rank_starts[knapsack.offers.ranks[offer] + 1] if size else 0
             # Safe because a group that leaves a station idle is found under the docks that it does use.
+            # A sortie uses two at most.
             uses_all = growth.usable[size] & every_station == every_station and 2 * size >= knapsack.stations
             deliveries, pickups = knapsack.capacity - stack.loads[size, 0], knapsack.capacity - stack.loads[size, 1]
             is_ours = size > 0 or knapsack.part == 0

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bnp.engine.budget import Budget
-from bnp.kernels.jit import Flags, Floats, Floats2, Singles2
+from bnp.kernels.jit import Flags, Flags2, Floats, Floats2, Singles2
 from bnp.kernels.shortest_paths import is_metric, shortest_times
 from bnp.pricing.groups.network import Network, shortcut_stations
 from bnp.pricing.sorties.charges import charged_flights
@@ -25,10 +25,14 @@ class Preprocessed:
     ----------
     shortest_drive, shortest_fly
         Least times by any path.
+    is_shortcut
+        By site, whether it is a station through which some leg is quicker than it is directly.
     idle_stop
         The station with the shortest round trip from the depot, or -1.
     earliest_homes
         By site: a group that serves this customer is home no sooner. It is 0 for other sites.
+    earliest_drops
+        By customer: a drone has served it no sooner. It is empty where there are no drones.
     charged_flights
         The sorties' flights, raised by what windows cost them. Times the cost of flying, they bound a sortie's cost.
     """
@@ -41,6 +45,7 @@ class Preprocessed:
     is_shortcut: Flags
     idle_stop: int
     earliest_homes: Floats
+    earliest_drops: Floats
     charged_flights: Singles2
 
     @cached_property
@@ -59,6 +64,15 @@ class Preprocessed:
         return np.asarray((self.net.drive + np.diag(np.full(len(self.net.drive), np.inf))).min(axis=0))
 
     @cached_property
+    def is_shortcut_from(self) -> Flags2:
+        """By site and station, whether some leg from the site is quicker through the station."""
+        drive = self.net.drive
+        shortcuts = np.zeros(drive.shape, dtype=np.bool_)
+        for station in np.flatnonzero(self.is_shortcut).tolist():
+            shortcuts[:, station] = (drive[:, station, None] + drive[station] < drive).any(axis=1)
+        return shortcuts
+
+    @cached_property
     def capacity(self) -> float:
         """The truck's capacity, or a finite one that limits no more."""
         return min(self.net.truck_capacity, 2 * float(self.net.delivery.sum() + self.net.pickup.sum()) + 1)
@@ -74,7 +88,7 @@ def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
     idle_stop = net.customers + int(round_trips.argmin()) if np.isfinite(round_trips).any() else -1
     metric, count = is_metric(net.fly, shortest_fly), net.customers
     out, back, charged = shortest_drive[net.depot], shortest_drive[:, net.depot], sorties.flights
-    homes = np.maximum(out, net.ready) + net.service + back
+    homes, finishes = np.maximum(out, net.ready) + net.service + back, np.zeros(0)
     if net.drones:
         docks = slice(net.first_dock, None)
         launches = out[docks] + net.launch_time
@@ -86,5 +100,5 @@ def preprocess(net: Network, budget: Budget) -> Preprocessed | None:
     homes[count:] = 0.0
     shortcuts = shortcut_stations(net)
     return Preprocessed(
-        net, sorties, shortest_drive, shortest_fly, metric, shortcuts, idle_stop, homes * _SHORT, charged
+        net, sorties, shortest_drive, shortest_fly, metric, shortcuts, idle_stop, homes * _SHORT, finishes, charged
     )

@@ -11,6 +11,7 @@ from bnp.kernels.jit import Flags, Floats, Floats2, Ints, Ints2, step
 from bnp.kernels.primitives import INF, include, lowest_bit, words_for
 from bnp.pricing.groups.fleet_cuts import FleetCut
 from bnp.pricing.groups.network import Network
+from bnp.pricing.groups.tables import CLOCK
 
 
 class Prices(NamedTuple):
@@ -88,6 +89,11 @@ def build_prices(
         weights=weights,
         flag=request.budget.flag,
     )
+
+
+def set_multipliers(prices: Prices, by_load: Floats) -> None:
+    """The table by the clock prices both loads, and a table by one load prices only the other."""
+    prices.weights[:CLOCK], prices.weights[CLOCK] = by_load * (1 - np.eye(2)), by_load
 
 
 @step

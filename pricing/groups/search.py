@@ -26,11 +26,13 @@ ACCELERATIONS = ("completion-bounds", "drop-rules", "dominance", "home-bands", "
 _PRICING_CAPACITY = 120
 _UNLIMITED = 1 << 62
 _MOST_DOCKS = 62
+# A set of docks first gets this many times the search's patience, and each new start this many times the last one's.
 _FIRST_TRY, _RETRY_FACTOR = 3, 10
 _MANY_OFFERS = 200
 _WORK_TO_PREPARE, _WORK_FOR_A_BAND = 200_000, 20_000_000
 # Most sets of docks take less than this, which is too little to share among threads.
 _WORK_ALONE = 200_000
+# So many of the latest sets of docks with columns are tried first.
 _RECENT = 20
 # A probe may do twice the work for each open station, up to this many.
 _MOST_DOUBLINGS = 7

@@ -18,7 +18,7 @@ import numpy as np
 
 from bnp.kernels.jit import Floats, Floats2, Ints, Ints2
 from bnp.pricing.groups.network import Network, late_charges, pays_for_waiting, times_cost
-from bnp.pricing.groups.prices import Prices
+from bnp.pricing.groups.prices import Prices, set_multipliers
 from bnp.pricing.groups.tables import (
     CLOCK,
     DELIVERIES,
@@ -175,8 +175,7 @@ class TruckBounds:
                     best, bound = trial, value
             stride /= 2
         root_bound(best)
-        # A table by one load prices only the other.
-        self._prices.weights[:CLOCK] = best * (1 - np.eye(2))
+        set_multipliers(self._prices, best)
         self._moves = [self._list_moves(resource) for resource in (DELIVERIES, PICKUPS, CLOCK)]
 
     def _load_uses(self, resource: int, per_unit: Floats, spare: np.ndarray) -> Ints2:

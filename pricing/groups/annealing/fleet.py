@@ -1,7 +1,8 @@
 """Itineraries with what is known before and after each leg, so that a change to one leg is judged in constant time.
 
 Every token ends one leg, driven or flown. `survey` passes over them forwards for times and loads, and backwards for
-the room that is left. Its costs only rank moves: a group that leaves the search is costed by `group_cost`.
+the room that is left. It follows the clock of `itinerary.group_cost`, but notes every leg and puts a price on faults.
+The archive keeps its costs, so a test holds the two equal. The best plan is costed anew by `group_cost`.
 """
 
 from typing import NamedTuple
@@ -194,13 +195,8 @@ def _look_ahead(nets: Stacked, fleet: Fleet, row: int, is_held: bool) -> float:
         airtime = sortie_delivered = sortie_picked = sortie_peak = 0.0
     lists[STOPS, 0], lists[DOCKS, 0], lists[SORTIES, 0] = stops, docks, sorties
     totals, peak = fleet.totals[row], delivered + max(peak, load)
-    totals[DRIVEN], totals[HOME], totals[DELIVERED], totals[PICKED], totals[PEAK] = (
-        driven,
-        clock,
-        delivered,
-        picked,
-        peak,
-    )
+    totals[DRIVEN], totals[HOME] = driven, clock
+    totals[DELIVERED], totals[PICKED], totals[PEAK] = delivered, picked, peak
     totals[FAULT] = overload(peak, kind[CAPACITY], nets.usual_load) + int(driven / nets.closed_road)
     if nets.usual_stay:
         totals[FAULT] += overload(clock, kind[SHIFT], nets.usual_stay)

@@ -73,7 +73,7 @@ class Place(NamedTuple):
     dock: int  # the position of the stop at which a new sortie lands, or at which the drone docks once more
 
 
-class Taste(NamedTuple):
+class InsertionOptions(NamedTuple):
     """What makes one move's choices differ from another's."""
 
     blink: float  # the share of places that is passed over (Christiaens and Vanden Berghe)
@@ -139,7 +139,7 @@ def cheapest_place(
     floor: float,
     ceiling: float,
     fault_price: float,
-    taste: Taste,
+    options: InsertionOptions,
     random: Ints,
 ) -> Place:
     """Among those that add more than `floor` and less than `ceiling`."""
@@ -150,7 +150,7 @@ def cheapest_place(
     )
     least_peak = max(totals[PEAK], totals[DELIVERED] + delivery, totals[PICKED] + pickup)
     least = base + fault_price * overload(least_peak, capacity, nets.usual_load)
-    best, bonus = Place(ceiling, 0, BY_TRUCK, 0), taste.dock_bonus if kind[DRONES] else 0.0
+    best, bonus = Place(ceiling, 0, BY_TRUCK, 0), options.dock_bonus if kind[DRONES] else 0.0
     if least - bonus >= ceiling:
         return best
     terms = _Terms(
@@ -170,16 +170,16 @@ def cheapest_place(
         base,
         least,
         floor,
-        taste.blink,
+        options.blink,
     )
     best = _as_stop(nets, fleet, row, customer, terms, bonus, best, random)
     if facts[IS_FLYABLE] and fleet.lengths[row] > 2:
         if kind[MAX_DROPS] > 1:
             best = _in_sortie(nets, fleet, row, customer, terms, best, random)
-        if taste.span_price < INF:
-            best = _as_sortie(nets, fleet, row, customer, terms, taste.span_price, best, random)
+        if options.span_price < INF:
+            best = _as_sortie(nets, fleet, row, customer, terms, options.span_price, best, random)
             if not nets.first_dock:
-                best = _beside_sortie(nets, fleet, row, customer, terms, taste.span_price, best, random)
+                best = _beside_sortie(nets, fleet, row, customer, terms, options.span_price, best, random)
     return best
 
 

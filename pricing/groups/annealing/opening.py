@@ -37,11 +37,8 @@ class Opening(NamedTuple):
 @step
 def _offer_docks(nets: Stacked, fleet: Fleet, row: int, stations: Shorts, offers: Floats2) -> None:
     """Each of the stations where it is or where it adds least, and then the depot at both ends."""
-    tokens, stops, drive = (
-        fleet.tokens[row],
-        fleet.lists[row, STOPS],
-        nets.drive[int(nets.kinds[fleet.kinds[row], ROADS])],
-    )
+    tokens, stops = fleet.tokens[row], fleet.lists[row, STOPS]
+    drive = nets.drive[int(nets.kinds[fleet.kinds[row], ROADS])]
     for k in range(len(stations)):
         station, before, least, order = stations[k], nets.depot, INF, 1
         for stop in range(2, stops[0] + 1):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bnp.kernels.jit import Floats, Floats2, Ints, Shorts, step
 from bnp.kernels.primitives import INF, copy_into, uniform
 from bnp.pricing.groups.annealing.fleet import COST, DRIVEN, FAULT, HOME, PEAK, SORTIES, Fleet, overload, survey
-from bnp.pricing.groups.annealing.insertion import BY_TRUCK, NEW_SORTIE, Place, Taste, cheapest_place, put_in
+from bnp.pricing.groups.annealing.insertion import BY_TRUCK, NEW_SORTIE, InsertionOptions, Place, cheapest_place, put_in
 from bnp.pricing.groups.annealing.opening import Opening, cheapest_opening, open_for
 from bnp.pricing.groups.annealing.reshaping import (
     Draft,
@@ -130,7 +130,7 @@ def insert(
     scratch: Scratch,
     customer: int,
     ceiling: float,
-    taste: Taste,
+    options: InsertionOptions,
     is_thorough: bool,
     new_kind: int,
 ) -> float:
@@ -148,11 +148,11 @@ def insert(
         for k in range(count):
             row = search.row_of[tried[k]]
             if tried[k] < kinds or 2 < fleet.lengths[row] < fleet.tokens.shape[1] - 1:
-                place = cheapest_place(nets, fleet, row, customer, floor, best.cost, price, taste, search.random)
+                place = cheapest_place(nets, fleet, row, customer, floor, best.cost, price, options, search.random)
                 if place.position:
                     best, group = place, tried[k]
         opening, stations = Opening(best.cost, 0, 0, 0, 0), nearby.stations[customer]
-        for k in range(min(count, search.counts[CHANGED]) if taste.may_open else 0):
+        for k in range(min(count, search.counts[CHANGED]) if options.may_open else 0):
             row = search.row_of[tried[k]]
             if (
                 2 < fleet.lengths[row] < fleet.tokens.shape[1] - 3
@@ -184,13 +184,13 @@ def insert(
         fleet.lengths[row] = length
         survey(nets, fleet, row)
         if opening.land_order:
-            taste = Taste(taste.blink, taste.span_price, taste.dock_bonus, False)
+            options = InsertionOptions(options.blink, options.span_price, options.dock_bonus, False)
         elif tries:
             floor, tries = best.cost, tries - 1
         elif best.way < NEW_SORTIE:
             return INF
         else:
-            taste = Taste(taste.blink, INF, taste.dock_bonus, False)
+            options = InsertionOptions(options.blink, INF, options.dock_bonus, False)
 
 
 @step

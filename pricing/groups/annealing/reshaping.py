@@ -1,7 +1,7 @@
 """Changing a group's route along with its sorties.
 
 The group is taken apart into a draft: its stops, and its sorties. Stations open, close, move or give way to others,
-and stretches of the route are reversed. Then each sortie that this has disturbed finds docks with a free drone.
+and segments of the route are reversed. Then each sortie that this has disturbed finds docks with a free drone.
 """
 
 from typing import NamedTuple
@@ -158,8 +158,8 @@ def change_station(
 
 
 @step
-def reverse_stretch(draft: Draft, drive: Floats2, random: Ints) -> None:
-    """Reverse the whole route, or the stretch from a random leg to the leg that suits it best."""
+def reverse_segment(draft: Draft, drive: Floats2, random: Ints) -> None:
+    """Reverse the whole route, or the segment from a random leg to the leg that suits it best."""
     stops, count = draft.stops, draft.counts[_STOPS]
     one, other, least = 1, count - 1, INF
     if uniform(random) < 0.7:
@@ -174,7 +174,7 @@ def reverse_stretch(draft: Draft, drive: Floats2, random: Ints) -> None:
 
 @step
 def chain_reversals(draft: Draft, drive: Floats2, near: int, count: int, random: Ints) -> None:
-    """Reverse `count` stretches, starting from a leg at the stop nearest to the site `near`.
+    """Reverse `count` segments, starting from a leg at the stop nearest to the site `near`.
 
     Each but the last makes one short leg, and leaves its other new leg for the next to mend (Lin and Kernighan).
     """
@@ -253,7 +253,7 @@ def dock_sorties(
 ) -> bool:
     """Give docks to each sortie that has lost its own, and better ones to about `review_share` of the others.
 
-    Where every stop is a dock, the sorties of a reversed stretch are flown the other way.
+    Where every stop is a dock, the sorties of a reversed segment are flown the other way.
     Passing a dock counts as `span_time` of flight. The customers of a sortie with nowhere to go are marked out.
     Returns whether any sortie has moved.
     """

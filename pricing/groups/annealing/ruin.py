@@ -13,7 +13,7 @@ from bnp.pricing.groups.annealing.reshaping import (
     dock_sorties,
     idle_stations,
     put_together,
-    reverse_stretch,
+    reverse_segment,
     stop_count,
     take_apart,
 )
@@ -243,7 +243,7 @@ def ruin_group(
     copy_into(backup, tokens, length)
     served = take_apart(nets, draft, tokens, length, is_out)
     if uniform(random) < _REVERSAL_ODDS * share and stop_count(draft) > 3:
-        reverse_stretch(draft, drive, random)
+        reverse_segment(draft, drive, random)
     elif chain_odds and stop_count(draft) > 5 and uniform(random) < chain_odds * share:
         chain_reversals(draft, drive, seed, 1 + below(random, _LONGEST_CHAIN), random)
     idle_cost, is_kept = 0.0, served > 0

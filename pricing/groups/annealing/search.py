@@ -1,8 +1,8 @@
 """The annealing kernel.
 
-Two rules may be broken at a price, which carries the search through tight packings and takes trucks out of the fleet.
-A customer who must be served may be absent, and a truck may be overloaded or, where every stop is a dock, home late.
-Each price rises for as long as that lasts.
+Some rules may be broken at a price, which carries the search through tight packings and takes trucks out of the fleet.
+A customer who must be served may be absent. A group may have a fault: an overload, a closed road or, where every stop
+is a dock, a late return. Each of the two prices rises for as long as that lasts.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bnp.kernels.jit import Ints, Shorts, kernel, step
 from bnp.kernels.primitives import INF, below, copy_into, is_raised, uniform
 from bnp.pricing.groups.annealing.fleet import COST, FAULT, Fleet, survey
-from bnp.pricing.groups.annealing.insertion import Taste
+from bnp.pricing.groups.annealing.insertion import InsertionOptions
 from bnp.pricing.groups.annealing.recreate import Scratch, cheaper_kind, insert, priced, sort_waiting, tidy
 from bnp.pricing.groups.annealing.reshaping import Draft
 from bnp.pricing.groups.annealing.ruin import (
@@ -66,7 +66,7 @@ _DOCK_BONUS = 0.7
 
 
 class Cooling(NamedTuple):
-    """A number of iterations at one temperature."""
+    """One stage of a cooling: a number of iterations at one temperature."""
 
     iterations: int = 0
     temperature: float = 0.0
@@ -222,7 +222,8 @@ def anneal(
             return is_cramped
 
         # The move is accepted if `room` is above 0 in the end. Tidying is expected to win up to `slack` back.
-        room, slack, taste, eager, new_kind, is_thorough = INF, 0.0, Taste(0.0, 0.0, 0.0, False), 0, -1, True
+        room, slack, eager, new_kind, is_thorough = INF, 0.0, 0, -1, True
+        options = InsertionOptions(0.0, 0.0, 0.0, False)
         most_spare = max(cooling.most_spare, counts[SPARE_TRUCKS])
         if counts[QUEUED]:
             counts[QUEUED] -= 1
@@ -279,7 +280,7 @@ def anneal(
             if not nets.first_dock:
                 dock_bonus = max(0.0, 1.3 * uniform(random) - 0.3) * _DOCK_BONUS * cooling.scale
             may_open = has_stations and nets.fly.size > 0 and uniform(random) < _OPENING_ODDS
-            taste = Taste(blink, span_price, dock_bonus, may_open)
+            options = InsertionOptions(blink, span_price, dock_bonus, may_open)
             # Customers who may be skipped can pay for a trip together that none pays for alone.
             eager = 1 + below(random, 3) if uniform(random) < 0.3 or new_kind >= 0 else 0
 
@@ -288,7 +289,7 @@ def anneal(
                 break
             customer = search.waiting[k]
             ceiling = room + slack if k < eager else min(prices[customer], room + slack)
-            added = insert(nets, nearby, fleet, search, scratch, customer, ceiling, taste, is_thorough, new_kind)
+            added = insert(nets, nearby, fleet, search, scratch, customer, ceiling, options, is_thorough, new_kind)
             room, new_kind = room - (added if added < INF else prices[customer]), -1
         is_accepted = room + slack > 0
         if is_accepted and room < INF and (nets.first_dock < nets.depot or kinds > 1):

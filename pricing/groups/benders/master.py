@@ -10,7 +10,7 @@ import numpy as np
 
 from bnp.engine.statistics import Statistics
 from bnp.kernels.jit import Floats, Ints, Ints2, kernel, step
-from bnp.kernels.primitives import INF, contains, copy_into, exclude, fill, include, is_raised, is_subset
+from bnp.kernels.primitives import INF, contains, copy_into, exclude, include, is_raised, is_subset
 from bnp.pricing.groups.benders.chains import new_chains
 from bnp.pricing.groups.benders.subproblem import (
     Subproblem,
@@ -20,22 +20,23 @@ from bnp.pricing.groups.benders.subproblem import (
     settle_conflicts,
 )
 from bnp.pricing.groups.completion import Position, SortieBounds, bound_sorties, completion_bound, unserved_shares
-from bnp.pricing.groups.dock_set import (
-    DockSet,
-    Stack,
-    add_child,
-    drive_to,
-    is_needless,
-    is_worth_a_stop,
-    lay_route,
-    least_wages,
-    new_stack,
-    room_after,
-)
+from bnp.pricing.groups.dock_set import DockSet, is_worth_a_stop, least_wages
 from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.packs import Knapsack, new_growth, new_packs, tail_bound
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.prices import Prices, load_worth
+from bnp.pricing.groups.route_stack import (
+    Stack,
+    add_child,
+    drive_to,
+    lay_route,
+    loads_left,
+    makes_needless,
+    new_stack,
+    next_child,
+    room_after,
+    start_at_depot,
+)
 from bnp.pricing.groups.schedule import new_timetable
 from bnp.pricing.groups.store import Store
 from bnp.pricing.groups.tables import CLOCK
@@ -65,7 +66,7 @@ def _cut_bound(cuts: Cuts, visited: Ints) -> float:
 
 @step
 def _position(dock_set: DockSet, stack: Stack, depth: int, site: int) -> Position:
-    deliveries_left, pickups_left = dock_set.capacity - stack.loads[depth, 0], dock_set.capacity - stack.loads[depth, 1]
+    deliveries_left, pickups_left = loads_left(dock_set, stack, depth)
     return Position(site, stack.to_visit[depth], stack.clock[depth], deliveries_left, pickups_left)
 
 
@@ -85,18 +86,13 @@ def _list_children(
     shares = unserved_shares(sortie_bounds, dock_set, stack.visited)
     stack.child_counts[depth] = 0
     for site in range(net.depot + 1):
-        may_go = (
-            depth > 0 and not stack.to_visit[depth]
-            if site == net.depot
-            else is_worth_a_stop(net, dock_set, site, not depth)
-        )
-        if (
-            not may_go
-            or contains(stack.visited, site)
-            or not drive_to(net, prices, dock_set, stops, stack, depth, site)
-        ):
+        if site == net.depot and (not depth or stack.to_visit[depth]):
             continue
-        if is_needless(net, prices, dock_set, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]):
+        if contains(stack.visited, site) or not (site == net.depot or is_worth_a_stop(net, dock_set, site, not depth)):
+            continue
+        if not drive_to(net, prices, dock_set, stops, stack, depth, site):
+            continue
+        if makes_needless(net, prices, dock_set, stops, stack, depth, site):
             continue
         at, room = _position(dock_set, stack, depth + 1, site), room_after(prices, stack, depth + 1, limit)
         if site == net.depot:
@@ -155,20 +151,17 @@ def _branch_and_check(
 ) -> None:
     """Search until the end, or until the subproblem's work runs out."""
     stops, work, no_gains = sub.table.stops, sub.growth.work, sortie_bounds.gains[len(sortie_bounds.gains) - 1]
-    fill(stack.visited, 0)
-    stops[0], stack.to_visit[0] = net.depot, (1 << len(dock_set.docks)) - 1
+    start_at_depot(net, dock_set, stops, stack)
     depth, is_new = 0, True
     while depth >= 0 and work[0] >= 0 and not is_raised(prices.flag):
         if is_new:
             _list_children(net, prices, dock_set, sortie_bounds, sub, stack, depth, store.limit[0])
             work[0] -= 100 * net.depot
             is_new = False
-        if not stack.child_counts[depth]:
-            exclude(stack.visited, stops[depth])
+        site = next_child(stops, stack, depth)
+        if site < 0:
             depth -= 1
             continue
-        stack.child_counts[depth] -= 1
-        site = stack.children[depth, stack.child_counts[depth]]
         drive_to(net, prices, dock_set, stops, stack, depth, site)
         include(stack.visited, site)
         # What the cuts so far leave for the rest of the truck's route.

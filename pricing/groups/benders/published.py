@@ -47,7 +47,8 @@ class PublishedPricer:
         while not request.budget.spent and (route := self._master.best_route(request, most_customers, fewest_stations)):
             self._statistics.benders_iterations += 1
             group = self._solve_subproblem(request, route) or route
-            groups += [group] if group.items else []
+            if group.items:
+                groups.append(group)
             drones_part = _value(request, group) - _value(request, route)
             if drones_part <= drones_bound + _EPSILON:
                 break

@@ -36,7 +36,7 @@ class GroupLabels(NamedTuple):
     is_dominated: Flags
     links: Shorts  # the next label of its size
     heads: Ints  # by size: the first label
-    homes: Shorts  # its slot
+    own_slots: Shorts  # its place in `slots`
     slots: Shorts  # a hash table by set and site
 
 
@@ -49,7 +49,7 @@ def new_group_labels(capacity: int, words: int, docks: int, sites: int) -> Group
         name: np.empty(capacity, dtype=np.int32)
         for name in (
             *("sites", "previous", "next_ranks", "launches", "parents"),
-            *("orders", "landings", "sizes", "links", "homes"),
+            *("orders", "landings", "sizes", "links", "own_slots"),
         )
     }
     floats = {name: np.empty(capacity) for name in ("costs", "prizes", "clocks", "aboard", "peaks")}
@@ -72,7 +72,7 @@ def new_group_labels(capacity: int, words: int, docks: int, sites: int) -> Group
 def start_over(labels: GroupLabels, depot: int, to_visit: int) -> None:
     """Forget all labels, and draft the one at the depot."""
     for label in range(1, labels.used[0]):
-        labels.slots[labels.homes[label]] = 0
+        labels.slots[labels.own_slots[label]] = 0
     fill(labels.heads, 0)
     fill(labels.sets[1], 0)
     fill(labels.loads[1], 0.0)
@@ -88,11 +88,8 @@ def start_over(labels: GroupLabels, depot: int, to_visit: int) -> None:
 def draft_from(labels: GroupLabels, label: int) -> int:
     draft = labels.used[0]
     labels.sites[draft], labels.previous[draft] = labels.sites[label], labels.previous[label]
-    labels.to_visit[draft], labels.sizes[draft], labels.parents[draft] = (
-        labels.to_visit[label],
-        labels.sizes[label],
-        label,
-    )
+    labels.to_visit[draft], labels.sizes[draft] = labels.to_visit[label], labels.sizes[label]
+    labels.parents[draft] = label
     labels.costs[draft], labels.prizes[draft] = labels.costs[label], labels.prizes[label]
     labels.clocks[draft], labels.aboard[draft] = labels.clocks[label], labels.aboard[label]
     labels.peaks[draft], labels.launches[draft] = labels.peaks[label], labels.launches[label]
@@ -139,7 +136,7 @@ def keep_draft(labels: GroupLabels, dominance: bool) -> None:
             labels.is_dominated[rival] = _dominates(labels, draft, rival)
         free = slot if free < 0 and labels.is_dominated[rival] else free
         slot = slot + 1 & mask
-    labels.homes[draft], labels.is_dominated[draft] = slot if free < 0 else free, False
-    labels.slots[labels.homes[draft]] = draft
+    labels.own_slots[draft], labels.is_dominated[draft] = slot if free < 0 else free, False
+    labels.slots[labels.own_slots[draft]] = draft
     labels.links[draft], labels.heads[labels.sizes[draft]] = labels.heads[labels.sizes[draft]], draft
     labels.used[0] += 1

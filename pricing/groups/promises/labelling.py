@@ -51,9 +51,7 @@ class Labelling:
         self.prep, self.least, self._has_bounds, self._orders = prep, least, has_bounds, new_orders(prep.sorties)
         self._levels, self._lists_in_hand = levels or load_levels(prep, _LEVELS), 0
         self._is_customer = np.arange(net.depot + 1) < net.customers
-        self._is_shortcut = np.zeros((net.depot + 1, net.depot + 1), dtype=np.bool_)
-        for station in np.flatnonzero(prep.is_shortcut).tolist():
-            self._is_shortcut[:, station] = (net.drive[:, station, None] + net.drive[station] < net.drive).any(axis=1)
+        self._is_shortcut = prep.is_shortcut_from
         flying = range(fact.FLYING, fact.FLYING + 2 * net.drones)
         # Loads need not be compared where all of them together fit.
         has_loads = net.delivery.sum() + net.pickup.sum() > net.truck_capacity
@@ -92,7 +90,7 @@ class Labelling:
         search = self._new_search(moves, limit, width, np.zeros_like(self._is_shortcut), budget)
         # The completion bounds allow idle stops, and are tight only under duals that have been paid for those.
         search = search._replace(is_shortcut=np.ones_like(self._is_shortcut))
-        is_exact = self._goes_on(moves, search, labels, work, budget) and not width
+        is_exact = self._search_on(moves, search, labels, work, budget) and not width
         groups = _whole_groups(labels)
         reduced = labels.facts[groups, fact.REDUCED]
         lowest = (reduced.min(initial=limit) if is_exact else self.least_of_all(moves)) - self._error(moves, labels)
@@ -118,7 +116,7 @@ class Labelling:
         search, self._lists_in_hand = search._replace(lists_all=True, is_strict=is_strict), self._lists_in_hand + 1
         try:
             for left in range(work, 0, -_WORK_AT_A_TIME):
-                if self._goes_on(moves, search, labels, min(left, _WORK_AT_A_TIME), budget):
+                if self._search_on(moves, search, labels, min(left, _WORK_AT_A_TIME), budget):
                     groups = _whole_groups(labels)
                     return self._found(labels, self._costed_anew(labels, groups, budget) if is_strict else groups)
                 if search.has_failed[0] or budget.spent:
@@ -137,7 +135,8 @@ class Labelling:
             if (least := np.inf if rival is None else costs[rival]) > costs[group] and not budget.spent:
                 tokens = itineraries(labels, self._orders.customers, np.array([group]))[0]
                 costs[group] = group_column(self.prep.net, tokens.tolist()).cost
-                best |= {name: group} if costs[group] < least else {}
+                if costs[group] < least:
+                    best[name] = group
         return np.array(list(best.values()), dtype=np.int64)
 
     def _error(self, moves: Moves, labels: Labels) -> float:
@@ -171,7 +170,7 @@ class Labelling:
             flag=budget.flag,
         )
 
-    def _goes_on(self, moves: Moves, search: Search, labels: Labels, work: int, budget: Budget) -> bool:
+    def _search_on(self, moves: Moves, search: Search, labels: Labels, work: int, budget: Budget) -> bool:
         """Returns whether the search is complete."""
         search.work[0], prep = work, self.prep
         return not budget.spent and label_groups(prep.net, prep.sorties, self._orders, moves, search, labels)

@@ -40,7 +40,7 @@ def priced_moves(prep: Preprocessed, least: LeastCosts, levels: Levels, earnings
     """Their bounds are still to be filled."""
     net, stations = prep.net, slice(prep.net.customers, prep.net.depot)
     legs, least_legs = _leg_costs(net, least, earnings), least.legs - earnings.legs
-    raised = _end_of_cycles(legs[stations, stations])
+    raised = _surcharge_against_cycles(legs[stations, stations])
     legs[stations, stations] += raised
     least_legs[stations, stations] += raised
     moves = Moves(
@@ -107,7 +107,7 @@ def _closure(legs: Floats2) -> Floats2:
     return least
 
 
-def _end_of_cycles(legs: Floats2) -> float:
+def _surcharge_against_cycles(legs: Floats2) -> float:
     """What to add to each leg between stations, so that no cycle of them gains. It is tiny under the LP's duals."""
     raised = 1e-12 * float(np.abs(legs[np.isfinite(legs)]).max(initial=0.0))
     while (_closure(legs + raised / 2).diagonal() < 0).any():

@@ -6,15 +6,12 @@ import numpy as np
 
 from bnp.kernels.jit import Bytes2, Flags, Floats, Ints, Ints2, Shorts, step
 from bnp.kernels.primitives import INF, contains, fill, include, lowest_bit
-from bnp.pricing.groups.dock_set import (
-    DockSet,
-    Stack,
-    new_stack,
-)
+from bnp.pricing.groups.dock_set import DockSet
 from bnp.pricing.groups.network import Network
 from bnp.pricing.groups.prices import Prices
 from bnp.pricing.groups.pulse.stretches import Stretches, is_outdone, key_for, new_stretches
 from bnp.pricing.groups.pulse.twins import Twins, new_twins
+from bnp.pricing.groups.route_stack import Stack, new_stack
 
 
 class Path(NamedTuple):
@@ -30,7 +27,7 @@ class Path(NamedTuple):
     seen: Stretches
     launchable: Ints2  # the customers that a sortie from some dock so far can pay to serve
     twins: Twins
-    pack_ends: Ints
+    pack_ends: Ints  # where each stop's packs end in `fitting`
     fitting: Shorts  # each stop's packs, one stop after another
     banned: Ints  # scratch
     lost: Ints2  # the customers with an advance that the truck has missed

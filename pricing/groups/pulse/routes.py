@@ -2,32 +2,32 @@
 
 from bnp.kernels.jit import Ints, kernel, step
 from bnp.kernels.primitives import INF, contains, copy_into, exclude, fill, include, is_raised, overlap
-from bnp.pricing.groups.dock_set import (
-    DockSet,
-    Stack,
-    add_child,
-    drive_to,
-    is_home_in_time,
-    is_needless,
-    is_worth_a_stop,
-    lay_route,
-    least_wages,
-    memory_at,
-    room_after,
-    table_for,
-)
+from bnp.pricing.groups.dock_set import DockSet, is_home_in_time, is_worth_a_stop, least_wages, memory_at, table_for
 from bnp.pricing.groups.network import Network, late_charge
 from bnp.pricing.groups.packs import Packs
 from bnp.pricing.groups.prices import Prices, load_worth, worth_of
 from bnp.pricing.groups.pulse.path import Path, advances_of, ban_late_flights, is_dominated, note_lost, start_stretch
 from bnp.pricing.groups.pulse.stretches import forget
 from bnp.pricing.groups.pulse.twins import chain_twins
+from bnp.pricing.groups.route_stack import (
+    Stack,
+    add_child,
+    drive_to,
+    lay_route,
+    loads_left,
+    makes_needless,
+    next_child,
+    room_after,
+    start_at_depot,
+)
 from bnp.pricing.groups.schedule import Route, Timetable, schedule
 from bnp.pricing.groups.store import Store
 from bnp.pricing.groups.tables import CLOCK, DELIVERIES, PICKUPS, cell, clock_level, load_level, wages_so_far
 from bnp.pricing.sorties.table import Sorties
 
+# In `Path.pack_memory`, above the bits of any memory.
 _HAS_SITE = 128
+# A probe that finds a group uses up all work, and so ends incomplete.
 _ALL_WORK = 1 << 61
 
 
@@ -50,7 +50,7 @@ def _best_prizes(net: Network, dock_set: DockSet, site: int, stack: Stack, depth
 @step
 def _room_by_clock(prices: Prices, dock_set: DockSet, stack: Stack, depth: int, limit: float) -> float:
     """What the rest of the route and the sorties may cost, with their loads priced as in the clock table."""
-    deliveries, pickups = dock_set.capacity - stack.loads[depth, 0], dock_set.capacity - stack.loads[depth, 1]
+    deliveries, pickups = loads_left(dock_set, stack, depth)
     return room_after(prices, stack, depth, limit) + load_worth(prices.weights, CLOCK, deliveries, pickups)
 
 
@@ -76,20 +76,14 @@ def _list_children(
             continue
         if not drive_to(net, prices, dock_set, stops, stack, depth, site):
             continue
-        here = cell(
-            tables,
-            table_for(dock_set, CLOCK, stack.to_visit[depth + 1]),
-            clock_level(tables, stack.clock[depth + 1]),
-            site,
-        )
+        by_clock = table_for(dock_set, CLOCK, stack.to_visit[depth + 1])
+        here = cell(tables, by_clock, clock_level(tables, stack.clock[depth + 1]), site)
         bound = best_pack - _room_by_clock(prices, dock_set, stack, depth + 1, store.limit[0])
         bound += tables.values[here + memory_at(dock_set.memory, site, stack.visited)]
         bound += wages_so_far(tables, CLOCK, stack.clock[depth + 1])
         if lost and site < net.customers and contains(path.lost[depth], site):
             bound -= prices.advances[site]
-        if bound > 0 or is_needless(
-            net, prices, dock_set, stops[max(depth - 1, 0)], stops[depth], site, stack.clock[depth]
-        ):
+        if bound > 0 or makes_needless(net, prices, dock_set, stops, stack, depth, site):
             continue
         add_child(stack, depth, site, bound)
 
@@ -111,7 +105,7 @@ def _filter_packs(
     served = memory_at(dock_set.memory, site, stack.visited)
     by_clock = cell(tables, table_for(dock_set, CLOCK, to_visit), clock_level(tables, stack.clock[depth]), site)
     by_delivery, by_pickup = table_for(dock_set, DELIVERIES, to_visit), table_for(dock_set, PICKUPS, to_visit)
-    deliveries_left, pickups_left = dock_set.capacity - stack.loads[depth, 0], dock_set.capacity - stack.loads[depth, 1]
+    deliveries_left, pickups_left = loads_left(dock_set, stack, depth)
     # Safe because what the truck itself has yet to deliver was aboard at its fullest stop so far.
     room_at_peak = max(0.0, deliveries_left - stack.peak[depth])
     clock_wages = wages_so_far(tables, CLOCK, stack.clock[depth])
@@ -160,9 +154,7 @@ def _go_home(
     stack = path.stack
     if stack.to_visit[depth] or not drive_to(net, prices, dock_set, table.stops, stack, depth, net.depot):
         return 0
-    if is_needless(
-        net, prices, dock_set, table.stops[max(depth - 1, 0)], table.stops[depth], net.depot, stack.clock[depth]
-    ):
+    if makes_needless(net, prices, dock_set, table.stops, stack, depth, net.depot):
         return 0
     work, route, wages = 0, Route(0, 0, 0.0), least_wages(net, dock_set, stack.clock[depth + 1])
     for position in range(path.pack_ends[depth - 1], path.pack_ends[depth]):
@@ -201,12 +193,10 @@ def search_routes(
     work: int,
 ) -> int:
     """Store every wanted group with one of the first `pack_count` packs. Returns the `work` left, or -1 if none is."""
-    stack = path.stack
-    stops = table.stops
-    fill(stack.visited, 0)
+    stack, stops = path.stack, table.stops
+    start_at_depot(net, dock_set, stops, stack)
     fill(path.has_memory, False)
-    leaders = chain_twins(packs, pack_count, path.twins, path.fitting)
-    stops[0], path.pack_ends[0], stack.to_visit[0] = net.depot, leaders, (1 << len(dock_set.docks)) - 1
+    path.pack_ends[0] = chain_twins(packs, pack_count, path.twins, path.fitting)
     ban_late_flights(dock_set, path, 0, net.depot)
     forget(path.seen)
     start_stretch(path, 0, net.drones * net.launch_time)
@@ -220,27 +210,17 @@ def search_routes(
         if work < 0 or is_raised(prices.flag):
             return -1
         is_new = False
-        if not stack.child_counts[depth]:
-            exclude(stack.visited, stops[depth])
+        site = next_child(stops, stack, depth)
+        if site < 0:
             depth -= 1
             continue
-        stack.child_counts[depth] -= 1
-        site = stack.children[depth, stack.child_counts[depth]]
         if depth == 1 and (stops[1] + site) % dock_set.parts != dock_set.part:
             continue
         drive_to(net, prices, dock_set, stops, stack, depth, site)
         include(stack.visited, site)
         if not is_dominated(net, dock_set, path, depth + 1, stops[depth], site):
-            _filter_packs(
-                net,
-                prices,
-                dock_set,
-                packs,
-                path,
-                depth + 1,
-                site,
-                room_after(prices, stack, depth + 1, store.limit[0]),
-            )
+            room = room_after(prices, stack, depth + 1, store.limit[0])
+            _filter_packs(net, prices, dock_set, packs, path, depth + 1, site, room)
             work -= 20 + path.pack_ends[depth] - (path.pack_ends[depth - 1] if depth else 0)
             is_new = path.pack_ends[depth + 1] > path.pack_ends[depth]
         if is_new:

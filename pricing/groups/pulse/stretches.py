@@ -54,6 +54,8 @@ def is_outdone(
 ) -> bool:
     """Whether the same stops were searched in an order that is no dearer, later or heavier. If not, this one is noted.
 
+    `bears` is the longest delay that costs this order nothing, and `meets` is the longest that it can be given.
+
     Safe on any legs, since all before the stretch is the same, and all after it is no later. Drones at earlier
     docks may delay the stretch itself. So the other order must bear, at no further cost, every delay that this one can
     meet. Waits for ready times absorb a delay, so it must also be no more `busy`.

@@ -48,10 +48,8 @@ class SetCosts:
         wages = by_set(times_cost(net.wage, prep.earliest_homes[: net.customers]), np.maximum)
         self.net, self.bounds = net, np.where(fitting(net), (net.fixed_cost + wages) * (1 - MARGIN), np.inf)
         self.bounds[0] = np.inf
-        self.is_exact, (self.searches, self.efforts) = (
-            np.zeros(len(wages), np.bool_),
-            np.zeros((2, len(wages)), np.int8),
-        )
+        self.is_exact = np.zeros(len(wages), np.bool_)
+        self.searches, self.efforts = np.zeros((2, len(wages)), np.int8)
         self.itineraries: dict[int, list[int]] = {}
         self._most_labels = budget.memory // 3 // label_bytes(net.drones)
         self._table: Completions | None = None

@@ -73,6 +73,7 @@ def _offer(net: Network, search: Search, table: Completions, labels: Labels) -> 
     """Keep the draft if it can still become a wanted group."""
     facts, links = labels.facts[labels.counts[MADE]], labels.links[labels.counts[MADE]]
     site, is_leaving, away = field(links[STOP], 0), field(links[STOP], 1) == _LEAVING, fields(links[LAUNCHES])
+    # Each drone that is away must have someone left to serve.
     for drone in range(away):
         if not search.landings.reach[field(links[LAUNCHES], drone) - 1] & links[LEFT]:
             return

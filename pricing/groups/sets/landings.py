@@ -44,14 +44,11 @@ def new_landings(prep: Preprocessed) -> Landings:
 
 
 def _earliest_landings(prep: Preprocessed) -> Floats2:
-    """A drone lands after each of its drops, and a drop follows the earliest launch and the ready time."""
+    """By sortie and dock. A drone lands after each of its drops."""
     net, members = prep.net, prep.sorties.members
-    docks = slice(net.customers, None)
     times = np.zeros((len(members), net.depot + 1 - net.customers))
     if net.drones:
-        launches = prep.shortest_drive[net.depot, docks, None] + net.launch_time
-        finishes = np.maximum((launches + prep.shortest_fly[docks]).min(axis=0), net.ready) + net.drone_service
-        after_drop = finishes[:, None] + prep.shortest_fly[:, docks] + net.recovery_time
+        after_drop = prep.earliest_drops[:, None] + prep.shortest_fly[:, net.customers :] + net.recovery_time
         after_drop[net.depot] = 0.0
         for customers in members.T:
             np.maximum(times, after_drop[customers], out=times)

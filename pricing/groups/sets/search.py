@@ -47,9 +47,7 @@ def new_search(prep: Preprocessed, budget: Budget) -> Search:
         is_in_reach = (landings.reach[:, None] >> np.arange(count) & 1) == 1
         flown[count:, :count] = np.where(is_in_reach, (prep.shortest_fly + net.drone_service)[count:, :count], np.inf)
         finishes = np.minimum(finishes, (prep.shortest_drive[:, count:, None] + flown[count:]).min(axis=1))
-    may_idle = np.zeros((sites, sites), dtype=np.bool_)
-    for station in np.flatnonzero(prep.is_shortcut).tolist():
-        may_idle[:, station] = (net.drive[:, station, None] + net.drive[station] < net.drive).any(axis=1)
+    may_idle = prep.is_shortcut_from.copy()
     may_idle[net.depot, prep.idle_stop] = True
     may_idle[:, net.depot] = True
     # Keeps rounding error from making anyone late.

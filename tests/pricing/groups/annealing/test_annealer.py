@@ -11,7 +11,7 @@ from bnp.kernels.primitives import random_state
 from bnp.kernels.shortest_paths import is_metric
 from bnp.pricing.groups.annealing.annealer import Annealer
 from bnp.pricing.groups.annealing.fleet import COST, FAULT, new_fleet, survey
-from bnp.pricing.groups.annealing.insertion import Taste, cheapest_place, put_in
+from bnp.pricing.groups.annealing.insertion import InsertionOptions, cheapest_place, put_in
 from bnp.pricing.groups.annealing.search import Cooling
 from bnp.pricing.groups.annealing.stacked import nearby, stacked
 from bnp.pricing.groups.itinerary import DROP, LAND, STOP, group_column, role_of, site_of, token
@@ -79,7 +79,7 @@ def test_a_place_is_judged_as_the_whole_group_would_be(draw):
             for customer in set(range(net.customers)) - set(group.items):
                 least = min(group_column(net, each).cost for each in with_customer(net, tokens, customer))
                 place = cheapest_place(
-                    arrays, fleet, 0, customer, -1e6, 1e6, 1e12, Taste(0, 0, 0, False), random_state(0)
+                    arrays, fleet, 0, customer, -1e6, 1e6, 1e12, InsertionOptions(0, 0, 0, False), random_state(0)
                 )
                 assert group.cost + place.cost <= least + 1e-6
                 if place.position and net.late_cost == math.inf and not (net.launch_time or net.wage or draw is docked):
