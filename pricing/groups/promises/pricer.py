@@ -65,7 +65,7 @@ def _loosened(prep: Preprocessed, flag: Ints) -> Labelling:
     )
 
 
-class GroupPricer:
+class LoosenedGroupPricer:
     """Its own rows are the stations' balance, and then the count of each kind of truck."""
 
     smoothing = 0.9

@@ -30,7 +30,7 @@ from bnp.pricing.arcs.separation import Flow
 from bnp.pricing.groups.network import Network, pays_for_waiting, rough_cost
 from bnp.pricing.groups.preprocessing import Preprocessed
 from bnp.pricing.groups.promises.labelling import Labelling, can_label
-from bnp.pricing.groups.promises.pricer import GroupPricer
+from bnp.pricing.groups.promises.pricer import LoosenedGroupPricer
 from bnp.pricing.groups.promises.subsets import MOST_CUSTOMERS, fits_subsets
 from bnp.pricing.operations.chains import plans_within
 from bnp.pricing.operations.relaxed import SingleDropPricer, has_operations
@@ -221,7 +221,8 @@ class ArcSearch:
 
     def _groups(self, setting: Setting, root: Branch, arcs: Master, closer: Closer) -> Master:
         """The master of the loosened groups, which starts from the arcs' cuts and the heuristic's groups."""
-        pricer, known = GroupPricer([kind.prep for kind in closer.kinds], self._run.budget.flag), self._start.groups
+        pricer = LoosenedGroupPricer([kind.prep for kind in closer.kinds], self._run.budget.flag)
+        known = self._start.groups
         master = Master(setting, pricer, root, self._run)
         master.add(pricer.station_legs(), for_good=True)
         master.follow(arcs)

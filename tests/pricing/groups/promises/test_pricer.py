@@ -12,7 +12,7 @@ from bnp.pricing.arcs.cuts import Cuts, Earnings
 from bnp.pricing.arcs.protocol import Asked
 from bnp.pricing.groups.network import build_networks
 from bnp.pricing.groups.preprocessing import preprocess
-from bnp.pricing.groups.promises.pricer import GroupPricer
+from bnp.pricing.groups.promises.pricer import LoosenedGroupPricer
 from tests.brute_force import best_groups
 from tests.random_instances import hovering, small_docked
 
@@ -31,7 +31,7 @@ def by_way_of_stations(seed):
 def test_no_group_gains_more_than_the_bound_even_where_only_the_truck_is_paid_for(recipe, seed):
     instance, chance, budget = recipe(seed), np.random.default_rng(seed), Budget()
     net, costs = build_networks(instance)[0], best_groups(instance)
-    pricer, everywhere = GroupPricer([preprocess(net, budget)], budget.flag), np.ones(net.depot + 1, dtype=bool)
+    pricer, everywhere = LoosenedGroupPricer([preprocess(net, budget)], budget.flag), np.ones(net.depot + 1, dtype=bool)
     fleet = Cuts.on_entries((np.arange(net.depot + 1) < net.depot)[None], 1, math.inf)
     for for_a_truck, for_a_customer in ((0, 40), (30, 10), (200, 1), (200, -5)):
         covers = for_a_customer * chance.random(net.customers)
