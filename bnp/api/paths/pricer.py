@@ -88,6 +88,9 @@ class PathPricer:
             )
         if run.grain and any((pricer._given.costs % 1).any() for pricer in pricers.values()):
             raise InputError("PathPricer: every arc's cost must be a whole number, as whole_costs says")
+        if any((pricer._given.costs < 0).any() for pricer in pricers.values()):
+            # No guard sees these columns, so a solution that costs 0 need not be the best.
+            problem = replace(problem, has_negative_costs=True)
         statements = {k: pricer._statement(problem.item_sides.is_item) for k, pricer in pricers.items()}
         # Other pricers could not price our cuts, which count a column's items in their order.
         takes_cuts = len(pricers) == len(problem.subproblems) and problem.is_partition

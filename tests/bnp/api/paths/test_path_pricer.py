@@ -183,3 +183,10 @@ def test_a_row_that_arcs_cannot_price_is_refused():
     master.subproblem(PathPricer(LINE, 0, 2, cost=1, covers={}))
     with pytest.raises(InputError, match="cannot price a constraint"):
         master.solve()
+
+
+def test_a_partition_by_paths_with_negative_costs_does_not_stop_at_zero():
+    arcs, costs = [(2, 0), (0, 2), (2, 1), (1, 2), (0, 1)], [0, 0, 0, 0, -5]
+    paths = PathPricer(arcs, 2, 2, cost=costs, covers={0: 0, 1: 1})
+    result = bnp.solve_partition(2, [paths], columns=[bnp.Column(0, [0]), bnp.Column(0, [1])])
+    assert (result.status, result.objective) == ("optimal", -5)
