@@ -47,7 +47,7 @@ class PoolPricer:
 
     def __init__(self, pool: Batch, complete: bool) -> None:
         self._pool, self._complete = pool, complete
-        self._decisions: tuple[Decision, ...] = ()
+        self._forbidders: tuple[tuple[Decision, ...], Decision | None] = (), None
         self._forbidden: Flags = np.zeros(len(pool), dtype=np.bool_)
 
     def price(self, request: Request) -> Response:
@@ -60,8 +60,8 @@ class PoolPricer:
         return Listing(self._pool.take(kept), threshold)
 
     def _reduced_costs(self, request: Request, ceiling: float) -> Floats:
-        if request.decisions != self._decisions:
-            self._decisions, self._forbidden = request.decisions, ~request.allowed(self._pool)
+        if (forbidders := (request.decisions, request.excluded)) != self._forbidders:
+            self._forbidders, self._forbidden = forbidders, ~request.allowed(self._pool)
         reduced = set_reduced_costs(self._pool, request.duals, ceiling)
         reduced[self._forbidden] = np.inf
         return reduced

@@ -8,11 +8,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from bnp.engine.branching import PairDecision
 from bnp.engine.budget import Budget
 from bnp.engine.columns import Batch, Column
+from bnp.engine.node import Excluded, key_of
 from bnp.engine.pool import PoolPricer, pool_problem
 from bnp.engine.problem import Subproblem, Variable
-from bnp.engine.protocol import Response
+from bnp.engine.protocol import Duals, Request, Response
 from bnp.engine.run import ACCELERATIONS, Run
 from bnp.engine.tree import Tree, solve_problem
 from tests.brute_force import best_partition
@@ -237,3 +239,11 @@ def test_an_error_in_a_callback_surfaces_as_itself(part, capfd):
     with pytest.raises(KeyError, match="the user's own mistake"):
         solve_problem(replace(problem, **part), run)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_pool_leaves_a_column_out_only_while_it_is_excluded():
+    pool = Batch.of([Column(1.0, (0,)), Column(1.0, (1,))])
+    problem, pricer = pool_problem(pool, np.zeros((0, 2)), (1, 2), Run(Budget())), PoolPricer(pool, complete=True)
+    excluded = Excluded(problem, frozenset([key_of(pool.column(0), problem)[1]]))
+    request = Request(Duals([3.0, 2.0]), decisions=(PairDecision(0, 1, together=False),))
+    assert [pricer.price(replace(request, excluded=each)).bound for each in (excluded, None)] == [-1, -2]
