@@ -52,8 +52,8 @@ def bin_packing(capacity: int, weights: list[int]) -> bnp.Master:
 
 def read(file: Path) -> tuple[int, list[int]]:
     count, capacity, *weights = map(int, file.read_text().split())
-    if len(weights) != count or min(weights, default=1) < 1:
-        raise ValueError(f"expected {count} weights above 0")
+    if len(weights) != count or min([capacity, *weights]) < 1:
+        raise ValueError(f"expected a capacity and {count} weights, all above 0")
     return capacity, weights
 
 

@@ -31,6 +31,7 @@ def check(instance: Instance, plan: PlanSource) -> Report:
     Report
         The plan's cost and every broken rule. The report is true only if no rule is broken.
     """
+    require_instance(instance)
     routes, claimed = plan_and_objective(plan)
     if routes is None:
         return Report(("the result has no plan",))
@@ -40,6 +41,11 @@ def check(instance: Instance, plan: PlanSource) -> Report:
             report, violations=(f"the objective is given as {claimed:.10g}, but is {report.objective:.10g}",)
         )
     return report
+
+
+def require_instance(given: object) -> None:
+    if not isinstance(given, Instance):
+        raise InputError(f"instance must be an Instance, not {shown(given)}; bnp.read makes one from a file")
 
 
 def plan_and_objective(source: PlanSource) -> tuple[Plan | None, float | None]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from bnp.api.checking import require_instance
 from bnp.api.master_result import MasterResult
 from bnp.api.result import STATUSES, Result
 from bnp.engine.statistics import Statistics
@@ -103,6 +104,7 @@ def with_roads(result: Result, osrm: str) -> Result:
 
 def read_result(instance: Instance, path: StrPath) -> Result:
     """Read the result file at `path` as a `Result` of `instance`. Its plan is checked, and costed anew."""
+    require_instance(instance)
     with located(path):
         data = values.record(native.parse_json(read_text(path)))
     result = _stored_result(instance, data, path)
@@ -162,7 +164,10 @@ def _road(entry: object) -> tuple[tuple[str, str], list[tuple[float, float]]]:
 
 def _statistics(given: Mapping[str, Any]) -> Statistics:
     def number(name: str, value: object) -> Any:
-        return None if value is None else values.number(name, value, -(values.LARGEST**2), values.LARGEST**2) and value
+        """As it is given, so that a count stays an int."""
+        if value is not None:
+            values.number(name, value, -(values.LARGEST**2), values.LARGEST**2)
+        return value
 
     known = {name: number(name, given[name]) for name in vars(Statistics()) if name != "history" and name in given}
     entries = [values.listed("history", entry) for entry in values.listed("history", given.get("history", ()))]

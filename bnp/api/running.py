@@ -41,6 +41,8 @@ def start_run(
     workers = _thread_count(threads)
     memory = int(values.positive("memory_limit", memory_limit) * 2**30)
     gap, seed = values.number("gap", gap, most=1.0), values.whole("seed", seed)
+    if not isinstance(disable, Iterable):
+        raise InputError(f"disable must be a list of names, not {shown(disable)}")
     names = [disable] if isinstance(disable, str) else disable
     disabled = frozenset(values.choice("acceleration", each, accelerations) for each in names)
     if on_round is not None and not callable(on_round):

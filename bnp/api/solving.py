@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from bnp.api import vouching
-from bnp.api.checking import PlanSource, plan_and_objective
+from bnp.api.checking import PlanSource, plan_and_objective, require_instance
 from bnp.api.custom import GuardedPricer, guarded
 from bnp.api.fleet_first import with_the_rest_proven
 from bnp.api.result import Result
@@ -16,7 +16,7 @@ from bnp.engine.budget import Budget
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Round, Run
 from bnp.instances import values
-from bnp.instances.errors import InputError, shown, warn
+from bnp.instances.errors import InputError, warn
 from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan
 from bnp.kernels.compiling import Meanwhile
@@ -85,8 +85,7 @@ def solve(
     InputError
         If a setting, the initial plan or a pricer's answer is wrong. A pricer's own exception is raised as it is.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"instance must be an Instance, not {shown(instance)}; bnp.read makes one from a file")
+    require_instance(instance)
     solvers = solvers_for(instance)
     name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
     if pricers and method is None and not solvers.methods[name].takes_pricers:

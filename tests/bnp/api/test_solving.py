@@ -97,8 +97,22 @@ def test_the_library_is_quiet(corner, capfd):
         ({"gap": 5}, "gap must be between 0 and 1"),
         ({"threads": 0}, "threads must be between 1"),
         ({"disable": ["cuts"]}, "unknown acceleration 'cuts'"),
+        ({"disable": None}, "disable must be a list of names"),
     ],
 )
 def test_a_wrong_setting_is_named(corner, settings, message):
     with pytest.raises(InputError, match=message):
         bnp.solve(corner, **settings)
+
+
+@pytest.mark.parametrize("call", [bnp.check, bnp.read_result, lambda instance, _: bnp.solve(instance)])
+def test_a_file_in_place_of_an_instance_is_named(call):
+    with pytest.raises(InputError, match=r"bnp\.read makes one from a file"):
+        call("orders.csv", Plan([]))
+
+
+def test_a_result_that_is_read_back_has_the_same_summary(corner, tmp_path):
+    result = bnp.solve(corner)
+    result.stats.nodes, result.stats.cuts = 1, 0
+    bnp.write(result, tmp_path / "result.json")
+    assert bnp.read_result(corner, tmp_path / "result.json").summary() == result.summary()
