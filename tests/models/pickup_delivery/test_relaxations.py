@@ -78,6 +78,19 @@ def test_the_bound_holds_while_only_some_customers_are_listed(recipe, seed, monk
     assert max(bounds, default=0) <= optimum(recipe(seed)) * (1 + 1e-9) + 1e-12
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_the_bound_holds_with_the_duals_of_the_first_order_method(recipe, seed, monkeypatch):
+    """It is made to solve a small LP, and no plan caps its bounds."""
+    bounds = []
+    monkeypatch.setattr(search, "MOST_SITES_FOR_THE_SIMPLEX", 0)
+    monkeypatch.setattr(search, "Progress", lambda bound, *_: bounds.append(bound) or Progress())
+    monkeypatch.setattr("bnp.models.pickup_delivery.heuristic.rounds.Heuristic.improve", lambda *_, **__: None)
+    solve_on_arcs(recipe(seed), "first-plan", *["operations"] * (seed % 2))
+    best = optimum(recipe(seed))
+    assert best == math.inf or max(bounds) <= best * (1 + 1e-9) + 1e-12
+
+
 def every_other(net):
     return net.flyable[: net.customers] & (np.arange(net.customers) % 2 == 0)
 
