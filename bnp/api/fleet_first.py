@@ -23,6 +23,7 @@ _ALIKE = 1e-4
 _COUNTS = ("nodes", "columns", "cuts", "pricing_rounds", "benders_iterations", "benders_cuts")
 _TIMES = ("pricing_seconds", "heuristic_seconds")
 
+# By kind of truck, the huge part of its fixed cost.
 Huge = Mapping[str | None, float]
 
 
@@ -77,9 +78,8 @@ def _translated(first: Result, found: Result, plan: Plan, saved: float) -> Resul
     assert first.objective is not None and first.bound is not None
     if report.objective > first.objective:
         plan, report = first.plan or plan, model_for(first.instance).check(first.instance, first.plan or plan)
-    first.stats.history.append(
-        (found.seconds, report.objective, bound := min(saved + (found.bound or 0.0), report.objective))
-    )
+    bound = min(saved + (found.bound or 0.0), report.objective)
+    first.stats.history.append((found.seconds, report.objective, bound))
     return replace(
         first,
         status=found.status,

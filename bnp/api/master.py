@@ -22,6 +22,7 @@ from bnp.engine.tree import solve_problem
 from bnp.instances import values
 from bnp.instances.errors import InputError, located, shown
 
+# A user's master passes on this many columns, and so many more for each row. Few keep its LPs quick.
 _KEPT, _KEPT_PER_ROW = 50, 2
 
 

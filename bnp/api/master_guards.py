@@ -160,9 +160,8 @@ def _checked_split(split: Any, solution: Solution) -> Split:
         raise InputError(f"a split must be a pair of decisions or rows, not {shown(split)}")
     for side in split:
         if isinstance(side, Row):
-            is_cut_off = (
-                not side.lower <= checked_row(side).coefficients(solution.batch) @ solution.values <= side.upper
-            )
+            activity = checked_row(side).coefficients(solution.batch) @ solution.values
+            is_cut_off = not side.lower <= activity <= side.upper
         else:
             is_cut_off = not side.allowed(solution.batch).all()
         if not is_cut_off:

@@ -90,8 +90,8 @@ def solve(
     name = solvers.choose(instance) if method is None else values.choice("method", method, solvers.methods)
     if pricers and method is None and not solvers.methods[name].takes_pricers:
         name = next((each for each in solvers.defaults if solvers.methods[each].takes_pricers), name)
-    if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods[name].knows]:
-        raise InputError(f"the method {name!r} does not know {', '.join(unknown)}; choose another, or leave it to bnp")
+    if unknown := _rules_unknown_to(name, instance):
+        raise InputError(f"the method {name!r} does not know {unknown}; choose another, or leave it to bnp")
     task = Task(
         instance,
         None if initial is None else _checked_start(instance, initial),
@@ -122,10 +122,13 @@ def solve(
     return result
 
 
+def _rules_unknown_to(method: str, instance: Instance) -> str:
+    return ", ".join(rule for rule in instance.day_rules if rule not in solvers_for(instance).methods[method].knows)
+
+
 def _planning(task: Task, seed: int, keep: Callable[[Result], None]) -> Meanwhile | None:
     """A plan for the user who waits for the compiler. The solve does not start from it, so a seed repeats a run."""
-    heuristic = solvers_for(task.instance).methods["heuristic"]
-    if task.pricers or not set(task.instance.day_rules) <= set(heuristic.knows):
+    if task.pricers or _rules_unknown_to("heuristic", task.instance):
         return None
 
     def plan() -> None:
@@ -140,7 +143,7 @@ def _planning(task: Task, seed: int, keep: Callable[[Result], None]) -> Meanwhil
         if run.budget.reason == "interrupt":
             raise KeyboardInterrupt
 
-    return Meanwhile((heuristic,), plan)
+    return Meanwhile((solvers_for(task.instance).methods["heuristic"],), plan)
 
 
 def _solved(task: Task, method: str, run: Run, start: Plan | None = None) -> Result:
@@ -186,8 +189,8 @@ def _pricers(instance: Instance, solvers: Solvers, method: str, pricers: Sequenc
         return ()
     if not solvers.methods[method].takes_pricers:
         raise InputError(f"the method {method!r} takes no pricers")
-    if unknown := [rule for rule in instance.day_rules if rule not in solvers.methods["custom"].knows]:
-        raise InputError(f"your own pricers cannot be used with {', '.join(unknown)}")
+    if unknown := _rules_unknown_to("custom", instance):
+        raise InputError(f"your own pricers cannot be used with {unknown}")
     guards = guarded(pricers, solvers.pricing.reader(instance), len(solvers.pricing.subproblems(instance)) > 1)
     return [replace(guard, made=set()) for guard in guards] if method == "custom" else guards
 

@@ -5,5 +5,5 @@
                 fewest <= sum of use[c] <= most                                for each subproblem, and for all
                 the problem's own rows, cuts and branching rows
 
-`protocol` says what a problem supplies, and `tree.solve_problem` runs it.
+`problem` says what a problem supplies, `protocol` what its pricers are given, and `tree.solve_problem` runs it.
 """

@@ -26,7 +26,9 @@ from bnp.kernels.jit import Floats, Ints, Shorts, kernel
 from bnp.kernels.primitives import INF, fill
 
 _STEPS_PER_ROUND, _MOMENTUM = 40, 0.7
+# A stride is the share of the gap that one step aims to close. It shrinks after each round.
 _FIRST_STRIDE, _LAST_STRIDE, _COOLING = 1.0, 0.03, 0.93
+# A bound is sought after so many rounds, and each pricer is then asked at most so many times.
 _PROVE_EVERY, _MOST_REPAIRS = 12, 12
 # A pricer that finds fewer columns than this for each item gives way to the next.
 _FEW_PER_ITEM = 0.02
@@ -55,7 +57,7 @@ def after_ascent(problem: Problem, run: Run, budget: Budget) -> Problem:
 
 
 class _Shares(NamedTuple):
-    """By item. Each takes its part of the column that has the least reduced cost for each item."""
+    """By item. Each takes its part of the column whose reduced cost, divided among its items, is the least."""
 
     least: Floats
     columns: Ints

@@ -14,7 +14,7 @@ from bnp.engine.cuts import members_in
 from bnp.engine.master import Master
 from bnp.engine.node import Choice, Limit
 from bnp.engine.protocol import Brancher, Decision, Solution, Split
-from bnp.engine.solutions import FRACTIONAL as FRACTIONAL
+from bnp.engine.solutions import FRACTIONAL
 from bnp.engine.sums import CountRow, ShareRow, VariableRow
 from bnp.kernels.jit import Flags, Floats2
 
@@ -124,7 +124,7 @@ def strongest(
     """The split that raises both children's LP values most, without pricing. Gains past the cutoff count no more."""
     least = 10 * master.tolerance
     room = max(min(cutoff - master.value, 1e8 * least), least)
-    gain_of = master.gauge(_PIVOTS, budget)
+    gain_of = master.gain_estimator(_PIVOTS, budget)
     best, best_score = splits[0], 0.0
     for split in splits:
         score = 1.0

@@ -73,9 +73,9 @@ def _follow_path(matrix: Floats2, costs: Floats, sides: Floats, anchor: Floats, 
             break
         reduced_move = misfit - move @ matrix
         uses_move = barrier / reduced - uses - ratios * reduced_move
-        length = _step_length(reduced, reduced_move)
+        length = step_length(reduced, reduced_move, _TO_BOUNDARY)
         duals, reduced = duals + length * move, reduced + length * reduced_move
-        uses = uses + _step_length(uses, uses_move) * uses_move
+        uses = uses + step_length(uses, uses_move, _TO_BOUNDARY) * uses_move
     return None
 
 
@@ -90,5 +90,6 @@ def _add_outer_products(columns: Floats2, weights: Floats, total: Floats2) -> No
                     total[row, other] += factor * columns[column, other]
 
 
-def _step_length(positive: Floats, move: Floats) -> float:
-    return float(_TO_BOUNDARY / (-move / positive).max(initial=_TO_BOUNDARY))
+def step_length(positive: Floats, move: Floats, share: float) -> float:
+    """The longest step, up to 1, that takes no entry of `positive` more than `share` of its way to 0."""
+    return float(share / (-move / positive).max(initial=share))

@@ -216,15 +216,14 @@ def _search_depth_first(
     lagrangian = Lagrangian(problem.item_sides, counts, plain, np.zeros(len(plain)), np.ones(len(plain)))
     constant = lagrangian.without_counts(prices, lowests.tolist(), 0.0, 0.0)
     rates, total = (prices.counts[:-1] + lowests).tolist(), counts[-1]
+    # By the number of columns in a solution, plain ones included: its cost but for their excess.
     bounds = np.empty(int(min(total.upper + len(plain), problem.item_count)) + 1)
     for count in range(len(bounds)):
         generated = CountRow(total.among, max(total.lower, count - len(plain)), min(total.upper, count))
         bounds[count] = constant + replace(lagrangian, counts=(*counts[:-1], generated)).least_total(rates)
     pool = Batch.joined([pool, plain]) if len(plain) else pool
-    ranges, work = (
-        np.array([(row.lower, row.upper) for row in counts], dtype=np.float64),
-        _SEARCH_WORK + 100 * len(pool),
-    )
+    ranges = np.array([(row.lower, row.upper) for row in counts], dtype=np.float64)
+    work = _SEARCH_WORK + 100 * len(pool)
     chosen, finished = best_partition(pool, excess, bounds, ranges, problem.sizes, run.cutoff, work, budget.flag)
     if len(chosen):
         offer(problem, run, pool.take(chosen))

@@ -61,9 +61,6 @@ class FirstOrderLp(GrowingLp):
         super().keep(rows, columns)
         self._values, self._duals = self._values[columns], self._duals[rows]
 
-    def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
-        return -np.inf
-
     def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
         rows, columns, values = self.entries
         order = np.argsort(rows, kind="stable")
@@ -73,13 +70,10 @@ class FirstOrderLp(GrowingLp):
         by_column = np.bincount(columns, abs(values), len(self.costs)).clip(min=1.0)
         self._weight = self._weight or self._magnitude / len(self.lower)
         for _ in range(_RESTARTS):
-            primal, dual = (
-                _Side.of(self._values, 1 / (self._weight * by_column)),
-                _Side.of(self._duals, self._weight / by_row),
-            )
-            _iterate(
-                matrix, self.costs, self.lower, self.upper, primal, dual, np.empty((2, len(self.costs))), budget.flag
-            )
+            primal = _Side.of(self._values, 1 / (self._weight * by_column))
+            dual = _Side.of(self._duals, self._weight / by_row)
+            scratch = np.empty((2, len(self.costs)))
+            _iterate(matrix, self.costs, self.lower, self.upper, primal, dual, scratch, budget.flag)
             # The two sides should move about as far, each in its own norm.
             moves = (by_row @ (dual.latest - self._duals) ** 2, by_column @ (primal.latest - self._values) ** 2)
             if min(moves) > 0:

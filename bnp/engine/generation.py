@@ -30,7 +30,9 @@ _BLOAT = 3
 _SLACK_CUTS = 60
 # Central duals are sought among this many columns, and may fall this share short of the LP's value.
 _CENTRAL_COLUMNS, _CENTRAL_SLACK = 3000, 2e-8
+# After a stop, the LP gets this long to take in the last columns.
 _LAST_SECONDS = 0.05
+# The archive holds so many columns. A round recalls so many of them, and strong branching so many.
 _ARCHIVED, _RECALLED, _FALLBACKS = 3000, 30, 400
 
 
@@ -131,8 +133,7 @@ class Generation:
             elif self._budget.spent or self.latest is None:
                 return Outcome.STOPPED if self._budget.spent else Outcome.UNPROVEN
             elif master.is_solved:
-                is_done = min(self.latest.lowests, default=0.0) >= -2 * master.tolerance
-                return Outcome.CONVERGED if is_done else Outcome.STUCK
+                return Outcome.STUCK if self.latest.leaves_room(master.tolerance) else Outcome.CONVERGED
             elif is_afresh:
                 return Outcome.STUCK
             else:

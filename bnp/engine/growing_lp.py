@@ -80,9 +80,9 @@ class GrowingLp(ABC):
     def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
         """The values and the duals, or None if the budget ends first or the solver fails."""
 
-    @abstractmethod
     def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
         """The value with one more row, which is then taken out again. It is minus infinity if it is not known."""
+        return -np.inf
 
     def aim(self, anchor: Floats, doubt: float) -> None:  # noqa: B027
         """A hint for the next solve: `anchor` has the best duals so far, and pricing may lower the value by `doubt`."""

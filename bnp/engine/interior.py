@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.engine.budget import Budget
+from bnp.engine.central import step_length
 from bnp.engine.growing_lp import GrowingLp
 from bnp.kernels.jit import Flags, Floats, Floats2, Ints, kernel
 
@@ -52,9 +53,6 @@ class InteriorLp(GrowingLp):
     def keep(self, rows: Flags, columns: Flags) -> None:
         super().keep(rows, columns)
         self._values = self._values[columns[: len(self._values)]]
-
-    def value_with(self, row: Floats, lower: float, upper: float, budget: Budget) -> float:
-        return -np.inf
 
     def solve(self, budget: Budget) -> tuple[Floats, Floats] | None:
         """A row with two different sides keeps only its upper one."""
@@ -99,11 +97,8 @@ class _Path:
     def step(self) -> None:
         """The first direction aims at no barrier, and shows how far the second should aim."""
         uses, reduced, matrix = self.uses, self.reduced, self._matrix
-        misfit, ratios, barrier = (
-            self._costs - _priced(matrix, self.duals) - reduced,
-            uses / reduced,
-            (uses * reduced).mean(),
-        )
+        misfit = self._costs - _priced(matrix, self.duals) - reduced
+        ratios, barrier = uses / reduced, (uses * reduced).mean()
         normal, target = self._final * np.eye(len(self._sides)), np.zeros(len(uses))
         _factorise(matrix, ratios, normal)
         for _ in range(2):
@@ -112,16 +107,12 @@ class _Path:
             _substitute(normal, move)
             reduced_move = misfit - _priced(matrix, move)
             uses_move = target / reduced - uses - ratios * reduced_move
-            primal, dual = _step_length(uses, uses_move), _step_length(reduced, reduced_move)
+            primal, dual = step_length(uses, uses_move, _TO_BOUNDARY), step_length(reduced, reduced_move, _TO_BOUNDARY)
             self.uses, self.reduced = uses + primal * uses_move, reduced + dual * reduced_move
             shrink = min((self.uses * self.reduced).mean() / barrier, 1.0)
             target = max(barrier * shrink**3, self._final) - primal * dual * uses_move * reduced_move
         self.duals = self.duals + dual * move
         self._infeasible *= 1 - min(primal, dual)
-
-
-def _step_length(positive: Floats, move: Floats) -> float:
-    return float(_TO_BOUNDARY / (-move / positive).max(initial=_TO_BOUNDARY))
 
 
 def _priced(matrix: _Matrix, duals: Floats) -> Floats:

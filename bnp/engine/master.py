@@ -244,7 +244,7 @@ class Master:
     def try_solve(self, budget: Budget) -> Floats | None:
         return self._primal() if self._lp.solve(budget) is Status.OPTIMAL else None
 
-    def gauge(self, pivots: int, budget: Budget) -> Callable[[Choice], float]:
+    def gain_estimator(self, pivots: int, budget: Budget) -> Callable[[Choice], float]:
         """How much a choice raises the LP's value without pricing, as far as so many pivots show."""
         basis, value = self._lp.solver.getBase(), self._scaled(self.batch.costs) @ self.values
 

@@ -164,6 +164,10 @@ class Certificate:
     def lowest(self) -> float:
         return self.lowests[0]
 
+    def leaves_room(self, tolerance: float) -> bool:
+        """Whether some subproblem may still have an improving column."""
+        return min(self.lowests, default=0.0) < -2 * tolerance
+
     def threshold(self, cutoff: float, subproblem: int = 0) -> float:
         """No solution below `cutoff` has a column of the subproblem with a reduced cost above this."""
         return self.lowests[subproblem] + cutoff - self.bound

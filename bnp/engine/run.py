@@ -77,8 +77,6 @@ class Run:
         Whether solutions are proven to have no least cost.
     obstacle
         What kept an exact method from its proof, other than the budget's end.
-    on_bound
-        It is told the bound each time that the run moves.
     on_round
         It sees each round of pricing, and stops the run by returning True.
     """
@@ -92,7 +90,6 @@ class Run:
     objective: float = math.inf
     bound: float = -math.inf
     obstacle: str | None = None
-    on_bound: Callable[[float], None] | None = None
     on_round: Callable[[Round], object] | None = None
     statistics: Statistics = field(default_factory=Statistics)
     values: Sequence[float] = ()
@@ -101,9 +98,9 @@ class Run:
     _rounds: int = 0
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def aside(self, budget: Budget, on_bound: Callable[[float], None] | None = None) -> "Run":
+    def aside(self, budget: Budget) -> "Run":
         """A run on a restriction or a relaxation, which starts from the best solution and proves nothing here."""
-        return Run(budget, self.seed, 0.0, self.disabled, best=self.best, objective=self.objective, on_bound=on_bound)
+        return Run(budget, self.seed, 0.0, self.disabled, best=self.best, objective=self.objective)
 
     def uses(self, acceleration: str) -> bool:
         return acceleration not in self.disabled
@@ -185,7 +182,5 @@ class Run:
 
     def _record(self) -> None:
         self.statistics.history.append((self.budget.elapsed, *self.standing))
-        if self.on_bound:
-            self.on_bound(self.bound)
         if self.gap and self._is_within(self.gap):
             self.budget.stop("gap reached")

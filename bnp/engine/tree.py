@@ -26,13 +26,16 @@ from bnp.engine.protocol import Solution
 from bnp.engine.run import Run
 from bnp.engine.solutions import offer
 
-_DIVE_EVERY = 25
+# The master's columns are searched for a solution at one node in so many.
+_IMPROVE_EVERY = 25
+# A count that has no limit is branched on only down to this depth.
 _COUNT_DEPTH = 3
 # Dives with pricing get this share of the tree's rounds. While a solution at the bound is all that is missing they get
 # a larger one, up to so many rounds for each row. Where the tree can do no more, they get so many more.
 _DIVING_SHARE, _URGENT_SHARE, _URGENT_PER_ROW, _LAST_DIVING = 0.15, 2.0, 25, 3000
 # Strong branching at a node takes about as long as this many rounds.
 _ROUNDS_PER_NODE = 30
+# One turn of diving starts at most this many searches.
 _SEARCHES_AT_ONCE = 10
 # Columns are fixed again when the gap is this share of what it was.
 _REFIX_SHARE = 0.85
@@ -156,7 +159,7 @@ class Tree:
             if outcome not in (Outcome.CONVERGED, Outcome.STUCK) or not generation.master.is_solved:
                 return outcome
             solution, certificate = generation.master.solution(), generation.latest
-            if is_first and self._node_count % _DIVE_EVERY == 1:
+            if is_first and self._node_count % _IMPROVE_EVERY == 1:
                 self._improve()
             is_first = False
             if certificate is None or generation.is_closed:
@@ -183,8 +186,7 @@ class Tree:
         generation, master, run = self._generation, self._generation.master, self._run
         splits = self._splits(master.solution())
         if generation.is_closed or not splits:
-            latest = generation.latest
-            is_stuck = latest is not None and min(latest.lowests, default=0.0) < -2 * master.tolerance
+            is_stuck = generation.latest is not None and generation.latest.leaves_room(master.tolerance)
             self._finish(generation.bound, "unfinished pricing" if is_stuck else "numerical trouble")
             return
         parent = replace(generation.successor(), depth=generation.node.depth + 1)
@@ -251,7 +253,7 @@ class Tree:
         if self._problem.enumerate_early and not generation.is_closed:
             # Listing a slightly wider gap now is cheaper than more exact rounds first.
             is_near = master.value - certificate.bound <= 0.5 * (run.cutoff - master.value)
-            if is_near and min(certificate.lowests) < -2 * master.tolerance:
+            if is_near and certificate.leaves_room(master.tolerance):
                 self._improve()
                 if not self._splits_count(master.solution()):
                     self._close(certificate)
@@ -268,11 +270,8 @@ class Tree:
             for number, subproblem in enumerate(self._problem.subproblems):
                 request = replace(certificate.requests[number], budget=self._budget)
                 threshold = certificate.threshold(cutoff, number)
-                if (
-                    subproblem.fixer
-                    and node.counts[number].upper
-                    and (fixing := subproblem.fixer.fix(request, threshold))
-                ):
+                fixer = subproblem.fixer if node.counts[number].upper else None
+                if fixer and (fixing := fixer.fix(request, threshold)):
                     # Each fixing includes the one before it.
                     fixings[number] = fixing
             generation.node = replace(node, fixings=fixings, fixed_gap=gap)

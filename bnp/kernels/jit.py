@@ -24,6 +24,7 @@ from bnp.kernels.loading import MachineCode, loaded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A name says the type of the elements, and its digit the number of dimensions.
 Floats = Annotated[NDArray[np.float64], "float64", 1]
 Floats2 = Annotated[NDArray[np.float64], "float64", 2]
 Floats3 = Annotated[NDArray[np.float64], "float64", 3]

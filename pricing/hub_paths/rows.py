@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bnp.engine.branching import FRACTIONAL, most_fractional
+from bnp.engine.branching import most_fractional
 from bnp.engine.columns import Batch
 from bnp.engine.protocol import Row, Solution, Split
+from bnp.engine.solutions import FRACTIONAL
 from bnp.kernels.jit import Floats, Floats2, Ints
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, ByFeature, HubGraph
 

@@ -31,9 +31,9 @@ class Limits(NamedTuple):
     start: Floats
     lower: Floats2  # [vertex, resource]
     upper: Floats2
-    raised: int  # after each arc, this resource is raised to the next one's total. They are the same if none is.
+    raised: int  # after each arc, this resource is raised to the total of `floor`. Without an exchange both are 0.
     floor: int
-    clock: int
+    clock: int  # the resource that lateness and waiting are measured in
     due: Floats
     late_cost: float
     wait_cost: float
@@ -46,7 +46,7 @@ class Levels(NamedTuple):
     width: float  # of a level
     spread: int  # 0 if all totals of a level are equal, and otherwise 1
     rooms: Floats  # by resource
-    bridges: Floats2  # [arc, resource]
+    bridges: Floats2  # [arc, resource]: its use beyond its head's `own`, which a backward label there holds already
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ _FEW_VERTICES = 120
 _AFFORDABLE_LABELS = 150_000
 # With fewer labels than this, the exact search takes about as long as a cheap one, and gives a bound too.
 _FEW_LABELS = 6000
+# Fixing and enumeration may make this many labels, and so many times the last exact round's.
 _FEWEST_LABELS, _REACH_FACTOR = 100_000, 5
 _FEWEST_PATHS = 120_000
 
