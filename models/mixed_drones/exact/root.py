@@ -7,18 +7,19 @@
                 each drone's trips drain no more than its batteries hold together
 
 A pattern has the exact waiting time of its stop, which a model with a variable for each trip averages away.
+
+It is not a `shared.relaxation.Master`, whose rows count the trucks that enter a set. Here stops are variables with
+bounds, and `survivors` needs the reduced cost of each stop, link and trip.
 """
 
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from pyscipopt import LP
-from pyscipopt.scip import PY_SCIP_LPPARAM
 
+from bnp.engine.lp import Lp, Status
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.kernels.jit import Flags, Flags2, Flags3, Floats, Floats2, Floats3, Ints
@@ -83,12 +84,14 @@ class Root:
         self._entries: list[tuple[int, int, int]] = []  # the column, stop and customer of each trip in a pattern
         self._bound = -math.inf
         self._best: tuple[_Prices, Floats] | None = None
-        lp: Any = LP()
-        self._lp, covers = lp, [0.0] + [1.0] * (sites - 1)
-        lower = [0.0] * 2 * sites + covers + [-lp.infinity()] * (sites + len(self._charges))
-        lp.addRows([[]] * self._first_cut, lower, [0.0] * 2 * sites + covers + [0.0] * sites + self._charges.tolist())
-        stops = [[(i, -2.0), (3 * sites + i, -1.0)] + [(2 * sites + i, 1.0)] * (i > 0) for i in range(sites)]
-        lp.addCols(stops, (net.service * self._scale).tolist(), [1.0] + [0.0] * (sites - 1), [1.0] * sites)
+        self._lp, covers = Lp(), np.append(0.0, np.ones(sites - 1))
+        upper = np.concatenate((np.zeros(2 * sites), covers, np.zeros(sites), self._charges))
+        lower = np.where(np.arange(self._first_cut) < 3 * sites, upper, -np.inf)
+        self._lp.add_rows(np.zeros((self._first_cut, 0)), lower, upper)
+        stops = np.hstack((-2 * np.eye(sites), np.zeros((sites, sites)), np.diag(covers), -np.eye(sites)))
+        self._lp.add_columns(stops, net.service * self._scale)
+        for site in range(sites):
+            self._lp.set_range(site, float(site == 0), 1.0)
 
     def solve(self) -> None:
         """Raise the run's bound. The run must have a plan, whose columns start the LP."""
@@ -101,16 +104,8 @@ class Root:
         for stop in {trip.stop for trip in trips}:
             flown = sorted((trip.customer, int(self._net.cell_drone[trip.cell])) for trip in trips if trip.stop == stop)
             self._add_patterns([Pattern.of(self._net, stop, flown)])
-        while not (self._run.budget.spent or self._run.proven):
-            self._lp.setRealParam(PY_SCIP_LPPARAM.LPTILIM, min(self._run.budget.remaining + 0.01, 1e20))
-            try:
-                self._lp.solve(dual=True)
-            except Exception:
-                # PySCIPOpt has no class of its own for the LP solver's errors. The best prices so far still hold.
-                break
-            if not self._lp.isOptimal():
-                break
-            values, duals = np.array(self._lp.getPrimal()), np.array(self._lp.getDual()) / self._scale
+        while not self._run.proven and self._lp.solve(self._run.budget) is Status.OPTIMAL:
+            values, duals = np.array(self._lp.solver.getPrimal()), np.array(self._lp.solver.getDual()) / self._scale
             if not self._separate(values) and not self._price(duals):
                 break
         self._run.statistics.root_bound = max(self._run.bound, 0.0)
@@ -211,43 +206,38 @@ class Root:
         present = np.flatnonzero(self._link_columns >= 0)
         links, link_columns = self._links.take(present), self._link_columns[present]
         sets, targets = violated_cuts(links, values[link_columns], served, 0.01)
-        rows = []
-        for members, target, by_stop in zip(sets, targets, stop_coefficients(sets, targets), strict=True):
-            ones = [
-                *link_columns[members[links.origins] & members[links.targets]],
-                *columns[members[stops] & (customers == target)],
-            ]
-            rows.append([(int(k), 1.0) for k in ones] + [(k, -1.0) for k in np.flatnonzero(by_stop).tolist()])
-        if rows:
-            self._lp.addRows(rows, [-self._lp.infinity()] * len(rows), [0.0] * len(rows))
-            self._sets, self._customers = np.vstack((self._sets, sets)), np.append(self._customers, targets)
-            self._run.statistics.cuts += len(rows)
-        return bool(rows)
-
-    def _cut_entries(self, has_one: Flags) -> list[tuple[int, float]]:
-        return [(row, 1.0) for row in (self._first_cut + np.flatnonzero(has_one)).tolist()]
+        rows = np.zeros((len(sets), len(values)))
+        rows[:, : self._sites] = stop_coefficients(sets, targets)
+        rows[:, link_columns] = sets[:, links.origins] & sets[:, links.targets]
+        cuts, trips = np.nonzero(sets[:, stops] & (customers == targets[:, None]))
+        rows[cuts, columns[trips]] = 1.0
+        self._lp.add_rows(rows, np.full(len(rows), -np.inf), np.zeros(len(rows)))
+        self._sets, self._customers = np.vstack((self._sets, sets)), np.append(self._customers, targets)
+        self._run.statistics.cuts += len(rows)
+        return bool(len(rows))
 
     def _add_links(self, positions: Ints) -> None:
-        links, sites = self._links.take(positions), self._sites
-        self._link_columns[positions] = self._lp.ncols() + np.arange(len(positions))
-        for one, other, most in zip(links.origins.tolist(), links.targets.tolist(), links.most_uses, strict=True):
-            entries = [(one, 1.0), (other, 1.0)] + [(sites + one, 1.0), (sites + other, -1.0)] * (not links.are_edges)
-            entries += self._cut_entries(self._sets[:, one] & self._sets[:, other])
-            self._lp.addCol(entries, self._net.drive[one, other] * self._scale, 0.0, most)
+        links, sites, each = self._links.take(positions), self._sites, np.arange(len(positions))
+        self._link_columns[positions] = self._lp.solver.ncols() + each
+        block = np.zeros((len(positions), self._first_cut))
+        block[each, links.origins] = block[each, links.targets] = 1.0
+        if not links.are_edges:
+            block[each, sites + links.origins], block[each, sites + links.targets] = 1.0, -1.0
+        in_cuts = self._sets[:, links.origins] & self._sets[:, links.targets]
+        self._lp.add_columns(np.hstack((block, in_cuts.T)), self._net.drive[links.origins, links.targets] * self._scale)
+        for column, most in zip(self._link_columns[positions].tolist(), links.most_uses, strict=True):
+            self._lp.set_range(column, 0.0, most)
 
     def _add_patterns(self, patterns: list[Pattern]) -> None:
-        for pattern in patterns:
-            stop, sites, drawn = pattern.stop, self._sites, np.zeros(len(self._charges))
-            is_served = np.zeros(sites, dtype=np.bool_)
-            for customer, drone in pattern.trips:
-                is_served[customer] = True
-                drawn[drone] += self._search.drains[stop, customer, drone]
-                self._entries.append((self._lp.ncols(), stop, customer))
-            entries = [(3 * sites + stop, 1.0), *((2 * sites + customer, 1.0) for customer, _ in pattern.trips)]
-            entries += [(4 * sites + drone, charge) for drone, charge in enumerate(drawn.tolist()) if charge]
-            self._lp.addCol(
-                entries + self._cut_entries(self._sets[:, stop] & is_served[self._customers]),
-                pattern.wait * self._scale,
-            )
+        sites, first = self._sites, self._lp.solver.ncols()
+        block = np.zeros((len(patterns), self._first_cut + len(self._sets)))
+        for column, (entries, (stop, trips, _)) in enumerate(zip(block, patterns, strict=True), first):
+            entries[3 * sites + stop] = 1.0
+            for customer, drone in trips:
+                entries[2 * sites + customer] = 1.0
+                entries[4 * sites + drone] += self._search.drains[stop, customer, drone]
+                self._entries.append((column, stop, customer))
+            entries[self._first_cut :] = self._sets[:, stop] * entries[2 * sites + self._customers]
+        self._lp.add_columns(block, np.array([pattern.wait for pattern in patterns]) * self._scale)
         self._known.update(patterns)
         self._run.statistics.columns += len(patterns)
