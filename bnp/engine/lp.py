@@ -10,7 +10,7 @@ from pyscipopt.scip import PY_SCIP_LPPARAM
 from bnp.engine.budget import Budget
 from bnp.kernels.jit import Floats, Floats2
 
-BASIC = 1
+AT_LOWER, BASIC = 0, 1
 _INFINITY = 1e100
 _WALL_CLOCK = 2
 # The solver holds Python's lock, so it comes back after this many pivots to let Ctrl-C be heard.
@@ -44,10 +44,10 @@ class Lp:
             self.solver.addRows(_entries(matrix), _finite(lower), _finite(upper))
             self._uses_dual = True
 
-    def add_columns(self, matrix: Floats2, costs: Floats) -> None:
+    def add_columns(self, matrix: Floats2, costs: Floats, uppers: Floats | None = None) -> None:
         """`matrix` has a row for each column."""
         if len(matrix):
-            self.solver.addCols(_entries(matrix), costs.tolist())
+            self.solver.addCols(_entries(matrix), costs.tolist(), ubs=None if uppers is None else _finite(uppers))
             self._uses_dual = False
 
     def drop_rows_from(self, first: int) -> None:

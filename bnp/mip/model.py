@@ -119,10 +119,10 @@ class Mip:
         self.scip.chgVarUb(variable, value / self.unit(variable))
         self.scip.chgVarLb(variable, value / self.unit(variable))
 
-    def add(self, row: Any, *, removable: bool = False) -> None:
+    def add(self, row: Any) -> None:
         self._before_change()
         for each in self.scaled(row):
-            self.scip.addCons(each, removable=removable)
+            self.scip.addCons(each)
 
     def add_all(self, rows: Iterable[Any]) -> None:
         for row in rows:

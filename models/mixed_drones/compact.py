@@ -1,7 +1,7 @@
-"""The model (P) of Kang and Lee, with a variable for each battery, in two parts that all exact methods build on."""
+"""The model (P) of Kang and Lee, with a variable for each battery, in two parts that `published` builds on too."""
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,12 @@ from pyscipopt import quicksum
 
 from bnp.engine.run import Run
 from bnp.instances.instance import Instance
-from bnp.kernels.jit import Flags2, Flags3, Floats, Ints
+from bnp.kernels.jit import Flags3, Floats
 from bnp.mip.lazy import Inequality, LazyRows
 from bnp.mip.model import MOST_VARIABLES, Mip, Solution
 from bnp.mip.proving import Formulation, prove
 from bnp.pricing.patterns.network import Network, Trip, build_network, drains, whole_plan
-from bnp.pricing.patterns.ring_star import Links, all_links, stop_coefficients, tour_of, violated_cuts
+from bnp.pricing.patterns.ring_star import Links, all_links, tour_of, violated_cuts
 
 
 def is_too_large(net: Network) -> bool:
@@ -51,20 +51,9 @@ class TourModel:
 
 
 class TripModel:
-    """The drones' part. `stops` has a variable or a number for each site, and `allowed` is shaped like the trips.
+    """The drones' part. `stops` has a variable or a number for each site, and `allowed` is shaped like the trips."""
 
-    For the stops in `own_rows`, the caller ties the trips to the stop and to its waiting.
-    """
-
-    def __init__(
-        self,
-        mip: Mip,
-        net: Network,
-        stops: Sequence[Any],
-        allowed: Flags3,
-        is_whole: bool = True,
-        own_rows: Container[int] = (),
-    ) -> None:
+    def __init__(self, mip: Mip, net: Network, stops: Sequence[Any], allowed: Flags3, is_whole: bool = True) -> None:
         allowed = allowed & (net.trips <= mip.ceiling)
         new = mip.binary if is_whole else partial(mip.amount, most=1.0)
         self.flown = {
@@ -91,11 +80,9 @@ class TripModel:
                 if cell > net.first_cell[net.cell_drone[cell]]:
                     mip.add(quicksum(terms) <= quicksum(by_cell[cell - 1]))
         for (stop, _), terms in by_drone.items():
-            if stop not in own_rows:
-                mip.add(quicksum(terms) <= self.waits[stop])
+            mip.add(quicksum(terms) <= self.waits[stop])
         for (stop, _), options in self.by_pair.items():
-            if stop not in own_rows:
-                mip.add(quicksum(flown for _, flown in options) <= stops[stop])
+            mip.add(quicksum(flown for _, flown in options) <= stops[stop])
 
     def add_single_trip_rows(self, mip: Mip) -> None:
         """Their (30), with each drone's own time: a stop lasts as long as any one of its trips."""
@@ -108,33 +95,17 @@ class TripModel:
 
 
 class Connection:
-    """Ring-star cuts over the stops, links and trips, in that order. With no trips, they are the paper's cuts."""
+    """The paper's cuts, over the stops and then the links: links inside a set - stops in it but one <= 0."""
 
-    def __init__(self, tour: TourModel, trips: TripModel | None = None) -> None:
-        flown = trips.flown if trips else {}
-        self.variables = [*tour.stops, *tour.uses, *flown.values()]
-        self._links, self._sites = tour.links, len(tour.stops)
-        self._stops, self._customers, _ = np.array(list(flown), dtype=np.int64).reshape(-1, 3).T
+    def __init__(self, tour: TourModel) -> None:
+        self.variables, self._links, self._sites = [*tour.stops, *tour.uses], tour.links, len(tour.stops)
 
     def broken(self, values: Floats, margin: float = 0.5) -> list[Inequality]:
-        stops, uses, flown, _ = np.split(values, np.cumsum([self._sites, len(self._links.origins), len(self._stops)]))
-        served = np.diag(stops)
-        np.add.at(served, (self._stops, self._customers), flown)
-        return self.rows(*violated_cuts(self._links, uses, served, margin))
-
-    def rows(self, sets: Flags2, customers: Ints) -> list[Inequality]:
+        stops, uses, _ = np.split(values, [self._sites, len(self.variables)])
+        sets, customers = violated_cuts(self._links, uses, np.diag(stops), margin)
+        others = sets & (np.arange(self._sites) != customers[:, None])
         inside = sets[:, self._links.origins] & sets[:, self._links.targets]
-        serves = sets[:, self._stops] & (self._customers == customers[:, None])
-        return [(row, 0.0) for row in np.hstack((stop_coefficients(sets, customers), inside, serves))]
-
-
-def formulation(net: Network, tour: TourModel, trips: TripModel, lazy: LazyRows) -> Formulation:
-    return Formulation(
-        tour.cost + quicksum(trips.waits),
-        [*tour.choices, *trips.flown.values()],
-        lambda solution: whole_plan(net, tour.tour(solution), trips.trips(solution)),
-        lazy,
-    )
+        return [(row, 0.0) for row in np.hstack((-1.0 * others, inside))]
 
 
 def _whole_model(mip: Mip, net: Network) -> tuple[TourModel, TripModel]:
@@ -148,7 +119,12 @@ def solve_by_milp(net: Network, run: Run) -> None:
     def formulate(mip: Mip) -> Formulation:
         tour, trips = _whole_model(mip, net)
         connection = Connection(tour)
-        return formulation(net, tour, trips, LazyRows(connection.variables, connection.broken))
+        return Formulation(
+            tour.cost + quicksum(trips.waits),
+            [*tour.choices, *trips.flown.values()],
+            lambda solution: whole_plan(net, tour.tour(solution), trips.trips(solution)),
+            LazyRows(connection.variables, connection.broken),
+        )
 
     prove(formulate, run)
 

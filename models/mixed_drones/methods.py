@@ -14,7 +14,7 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Plan, Route, Sortie
 from bnp.kernels.jit import Floats
 from bnp.models.mixed_drones import compact
-from bnp.models.mixed_drones.exact import branch_and_cut
+from bnp.models.mixed_drones.exact import tree
 from bnp.models.mixed_drones.exact.one_tree import raise_by_one_trees
 from bnp.models.mixed_drones.heuristic import rounds
 from bnp.models.mixed_drones.published import solve_by_benders
@@ -89,7 +89,7 @@ def _by_patterns(task: Task, run: Run) -> Outcome:
         if _is_in_reach(net, run):
             if run.uses("first-plan"):
                 rounds.first_plan(net, run)
-            branch_and_cut.prove(net, run, task.pricers)
+            tree.prove(net, run, task.pricers)
         if run.obstacle:
             run.offer(rounds.nearest_first(net))
             rounds.improve(net, run)
@@ -102,9 +102,9 @@ def _by_users_pricers(task: Task, run: Run) -> Outcome:
         if _is_in_reach(net, run):
             if run.uses("first-plan"):
                 rounds.first_plan(net, run)
-            # The root needs a plan to start from, and this one has no pattern of ours.
+            # This plan has no pattern of ours.
             run.offer(rounds.nearest_first(net))
-            branch_and_cut.bound_by_users_pricers(net, task.pricers, run)
+            tree.bound_by_users_pricers(net, task.pricers, run)
 
     return _solve(search, task, run)
 
@@ -136,7 +136,7 @@ SOLVERS = Solvers(
     },
     defaults=["ring-star"],
     choose=lambda _: "ring-star",
-    accelerations=sorted([*branch_and_cut.ACCELERATIONS, "first-plan", "preprocessing"]),
+    accelerations=sorted([*tree.ACCELERATIONS, "first-plan", "preprocessing"]),
     compact_model=compact.standalone_model,
     pricing=Pricing(
         lambda instance: partial(read_pattern, instance),

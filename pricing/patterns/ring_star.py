@@ -1,8 +1,7 @@
 """The links that a tour may use, and the cuts that keep it connected.
 
-For a set S without the depot and a customer j, if j is served at or from a stop in S, then the tour enters S. Since
-each stop has two links, that is: links inside S - stops in S + the service of j from S <= 0. It needs no triangle
-inequality. With the truck's own service alone, it is the generalised cut-set constraint of Kang and Lee.
+For a set S without the depot and a customer j, if j is served at or from a stop in S, then the tour enters S. It
+needs no triangle inequality. With the truck's own service alone, it is the generalised cut set of Kang and Lee.
 """
 
 from typing import NamedTuple
@@ -42,11 +41,6 @@ def violated_cuts(links: Links, uses: Floats, served: Floats2, margin: float) ->
     sets, violations = worst_sets(crossings(links.origins, links.targets, uses, len(served)), served.T[1:], depot=0)
     broken = np.flatnonzero(violations > margin)
     return sets[broken], broken + 1
-
-
-def stop_coefficients(sets: Flags2, customers: Ints) -> Floats2:
-    """`[cut, site]`. The customer's own stop serves it, and so cancels out."""
-    return np.where(sets & (np.arange(sets.shape[1]) != customers[:, None]), -1.0, 0.0)
 
 
 def tour_of(links: Links, uses: Floats) -> list[int]:

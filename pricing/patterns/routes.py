@@ -15,16 +15,14 @@ from bnp.instances.instance import Instance
 from bnp.instances.plan import Route
 from bnp.kernels.jit import Floats, Floats2, Floats3
 from bnp.pricing.patterns.network import Network, build_network, drains, total_charges
-from bnp.pricing.patterns.search import Pattern, PatternSearch
-
-_ENDLESS = 1 << 60
+from bnp.pricing.patterns.search import ENDLESS, NOT_FLOWN, Found, Patterns, PatternSearch
 
 
 @dataclass(frozen=True)
 class _PatternRoute(Route):
-    """`shares` has, by drone, what the trips drain of all its batteries together."""
+    """`trips` are customers and drones. `shares` has, by drone, what they drain of all its batteries together."""
 
-    pattern: Pattern = field(default=Pattern(0, (), 0.0), repr=False, compare=False)
+    trips: tuple[tuple[int, int], ...] = field(default=(), repr=False, compare=False)
     shares: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
 
@@ -74,12 +72,12 @@ def route_column(instance: Instance, route: object) -> Column:
 
 
 def _column(net: Network, shares: Floats3, stop: int, trips: Sequence[tuple[int, int]], route: Route) -> Column:
-    drawn = np.zeros(len(net.charge))
+    busy, drawn = np.zeros((2, len(net.charge)))
     for customer, drone in trips:
+        busy[drone] += net.trips[stop, customer, drone]
         drawn[drone] += shares[stop, customer, drone]
-    pattern = Pattern.of(net, stop, trips)
-    detail = _PatternRoute(route.stops, route.sorties, pattern=pattern, shares=tuple(drawn.tolist()))
-    return Column(pattern.wait, tuple(customer - 1 for customer, _ in trips), detail, stop)
+    detail = _PatternRoute(route.stops, route.sorties, trips=tuple(trips), shares=tuple(drawn.tolist()))
+    return Column(float(busy.max(initial=0.0)), tuple(customer - 1 for customer, _ in trips), detail, stop)
 
 
 def read_pattern(instance: Instance, given: object) -> Column:
@@ -88,22 +86,22 @@ def read_pattern(instance: Instance, given: object) -> Column:
 
 def ask_at_every_stop(
     pricers: Sequence[Pricer], prizes: Floats2, of_batteries: Floats, budget: Budget, tolerance: float
-) -> tuple[list[Pattern], Floats]:
+) -> Found:
     """The pricers' patterns, and by stop their bound on all, or minus infinity. `prizes` are by stop and site."""
     rows: dict[Row, float] = {BatteryRow(drone): dual for drone, dual in enumerate(of_batteries.tolist()) if dual}
     patterns, bounds = [], np.full(len(prizes), -math.inf)
-    for stop, by_site in enumerate(prizes):
+    for stop, by_site in enumerate(prizes if pricers else ()):
         request = Request(Duals(by_site[1:], rows=rows), budget, tolerance=tolerance, subproblem=stop)
         answers = [(pricer, pricer.price(request)) for pricer in pricers if not budget.spent]
         for pricer, answer in answers:
-            patterns += [column.detail.pattern for column in answer.columns if column.items]
+            patterns += [(column.subproblem, column.detail.trips) for column in answer.columns if column.items]
             least = float(request.duals.reduced_costs(Batch.of(answer.columns)).min(initial=math.inf))
             for claimant, claim in answers:
                 if claimant is not pricer and isinstance(claim, Claim):
                     claim.confront(pricer, least)
             if answer.bound is not None and not budget.spent:
                 bounds[stop] = max(bounds[stop], answer.bound)
-    return patterns, bounds
+    return Found(Patterns.of(len(prizes), patterns), bounds, np.full((1, 1, 1), -math.inf), is_complete=True)
 
 
 class PatternPricer:
@@ -116,7 +114,12 @@ class PatternPricer:
     def price(self, request: Request) -> Response:
         duals, stop = request.duals, request.subproblem
         of_batteries = np.array([duals.rows.get(BatteryRow(drone), 0.0) for drone in range(len(self._net.charge))])
-        self._search.set_prices(-np.append(0.0, duals.items)[:, None] - of_batteries * self._shares)
-        patterns, least = self._search.search(stop, 0.0, 1, _ENDLESS, must_list_all=False)
-        columns = [_column(self._net, self._shares, stop, pattern.trips, Route([])) for pattern in patterns]
-        return Response(columns, None if least is None else least - duals.count)
+        by_trip, prices = (
+            -np.append(0.0, duals.items)[:, None] - of_batteries * self._shares[stop],
+            self._shares + np.inf,
+        )
+        prices[stop] = np.where(np.isfinite(self._net.trips[stop]), by_trip, np.inf)
+        found = self._search.search(prices, ENDLESS)
+        trips = ([trip for trip in enumerate(row) if trip[1] != NOT_FLOWN] for row in found.patterns.drones.tolist())
+        columns = [_column(self._net, self._shares, stop, each, Route([])) for each in trips]
+        return Response(columns, float(found.least[stop]) - duals.count if found.is_complete else None)

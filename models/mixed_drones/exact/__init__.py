@@ -1,1 +1,1 @@
-"""The default proof: the `root` LP, and then `branch_and_cut` on what its duals leave."""
+"""The default proof: branch-cut-and-price over links and patterns, in `tree`. And the bound of `one_tree`."""

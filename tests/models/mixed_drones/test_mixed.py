@@ -15,11 +15,12 @@ from bnp.engine.run import Run
 from bnp.instances.travel import time_matrix
 from bnp.kernels.min_cut import min_cuts
 from bnp.kernels.primitives import random_state
-from bnp.models.mixed_drones.exact import one_tree
+from bnp.models.mixed_drones.exact import one_tree, tree
 from bnp.models.mixed_drones.heuristic import rounds
 from bnp.models.mixed_drones.methods import SOLVERS
-from bnp.pricing.patterns.network import build_network
-from bnp.pricing.patterns.search import PatternSearch
+from bnp.pricing.patterns.batteries import loads, packed
+from bnp.pricing.patterns.network import build_network, drains, total_charges
+from bnp.pricing.patterns.search import ENDLESS, NOT_FLOWN, PatternSearch
 from tests.honesty import assert_model_file_gives, assert_proven, assert_true_when_stopped_anywhere
 from tests.random_instances import mixed, one_way_times
 
@@ -131,24 +132,83 @@ def test_a_run_stopped_at_any_check_claims_only_what_is_true(method, monkeypatch
 
 @pytest.mark.parametrize("uses_bounds", [True, False])
 @pytest.mark.parametrize("seed", range(20))
-def test_the_pattern_search_finds_the_best_and_lists_all(seed, uses_bounds):
+def test_the_pattern_search_finds_the_best_and_bounds_each_trip(seed, uses_bounds):
     net = build_network(unlike(seed))
     search = PatternSearch(net, np.zeros(1, dtype=np.int64), uses_bounds)
-    search.set_prices(prices := np.random.default_rng(seed).uniform(-8, 2, net.trips.shape))
-    values = []
-    for drones in product(range(-1, len(net.charge)), repeat=len(net.drive)):
+    prices = np.where(np.isfinite(net.trips), np.random.default_rng(seed).uniform(-8, 2, net.trips.shape), np.inf)
+    found, hasty, values = search.search(prices, ENDLESS), search.search(prices, 2), {}
+    for drones in product(range(NOT_FLOWN, len(net.charge)), repeat=len(net.drive)):
         flown = np.array(drones)[:, None] == np.arange(len(net.charge))
-        if ((flown * search.drains[1]).sum(axis=0) <= search.charges).all():
-            values.append(np.where(flown, net.trips[1], 0).sum(axis=0).max(initial=0) + (flown * prices[1]).sum())
-    assert search.bounds[1] - 1e-9 <= min(values) == pytest.approx(search.search(1, 0.0, 2, 10**6, False)[1])
-    assert len(search.search(1, 1.5, 2000, 10**6, True)[0]) == sum(value < 1.5 for value in values)
+        if ((flown * drains(net)[1]).sum(axis=0) <= total_charges(net)).all():
+            values[drones] = np.where(flown, net.trips[1], 0).sum(axis=0).max(initial=0) + prices[1][flown].sum()
+            assert (found.least_with_trip[1][flown] <= values[drones] + 1e-9).all()
+    stopped = PatternSearch(net, np.ones(1, dtype=np.int64), uses_bounds).search(prices, ENDLESS)
+    assert not stopped.is_complete and stopped.least.max() == stopped.least_with_trip.max(initial=-np.inf) == -np.inf
+    best = [values[tuple(drones)] for drones in found.patterns.take(found.patterns.stops == 1).drones.tolist()]
+    assert hasty.least[1] - 1e-9 <= min(values.values()) == pytest.approx(found.least[1]) == min(best, default=0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_batteries_are_packed_if_they_can_be(seed):
+    sizes = sorted(np.random.default_rng(seed).integers(2, 8, 6).tolist(), reverse=True)
+
+    def fits(chosen):
+        return np.bincount(chosen, sizes).max() <= 10
+
+    chosen = packed(sizes, 3, 10, Budget())
+    assert fits(chosen) if chosen else not any(map(fits, product(range(3), repeat=6)))
+
+
+def test_the_parts_of_a_battery_admit_all_that_fits_and_not_three_trips_for_two():
+    sites = [Site("depot", "depot", x=0, y=0), *(Site(f"c{k}", x=x, y=0) for k, x in enumerate((1, 2, 2.5, 3, 3, 3)))]
+    net = build_network(Instance(sites, drones=[MixedDrone(battery=10, batteries=2)], problem="mixed-drones"))
+    by_trip, most = loads(net, with_parts=True)
+    for cells in product(range(3), repeat=6):
+        if all(drains(net)[0, 1:, 0][np.array(cells) == cell].sum() <= 10 for cell in (1, 2)):
+            assert (by_trip[0, 1:, 0][np.array(cells) > 0].sum(axis=0) <= most[0]).all()
+    assert (by_trip[0, 4:, 0].sum(axis=0) <= most[0]).tolist()[:2] == [True, False]
+
+
+@cache
+def with_branching(seed):
+    """Seven customers, with one-way roads or small batteries in turn."""
+    drawn = bnp.generate(problem="mixed-drones", customers=7, seed=seed, alpha=[1, 1.5])
+    drones = [replace(each, battery=each.battery / (1 + seed % 3), batteries=1 + seed % 3) for each in drawn.drones]
+    truck = Truck(times=one_way_times(random.Random(seed), 8, 60)) if seed % 2 else drawn.truck
+    instance = replace(drawn, truck=truck, drones=drones)
+    return instance, bnp.solve(instance, method="milp").objective
+
+
+@pytest.mark.parametrize("acceleration", [None, "root-fixing", "strong-branching"])
+def test_a_tree_of_many_nodes_agrees_with_the_compact_model(acceleration):
+    nodes = 0
+    for instance, best in map(with_branching, range(6)):
+        assert_proven(result := bnp.solve(instance, disable={"first-plan", acceleration} - {None}), best)
+        nodes += result.stats.nodes
+    assert nodes > 30
+
+
+@pytest.mark.parametrize("short_by", [1e-2, 1e-4, 1e-6, 1e-8])
+def test_a_battery_that_is_just_short_of_two_trips_ends_in_a_proof(short_by):
+    places = [(0, 0), (10, 0), (10, 3), (10, -3), (20, 0)]
+    sites = [
+        Site(f"s{k}", "customer" if k else "depot", x=x, y=y, service=50 * (k > 0)) for k, (x, y) in enumerate(places)
+    ]
+    instance = Instance(sites, drones=[MixedDrone(battery=12 * (1 - short_by))], problem="mixed-drones")
+    assert_proven(bnp.solve(instance, time_limit=60), optimum(instance))
+
+
+def test_a_tree_that_is_short_of_memory_goes_on_depth_first(monkeypatch):
+    monkeypatch.setattr(tree, "_MEMORY_SHARE", 0)
+    for instance, best in map(with_branching, range(6)):
+        assert_proven(bnp.solve(instance, disable=["first-plan"]), best)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_minimum_cuts_agree_with_brute_force(seed):
-    capacities, drains = np.random.default_rng(seed).uniform(-1, 1, (2, 6, 6)).clip(min=0)
+    capacities, to_sink = np.random.default_rng(seed).uniform(-1, 1, (2, 6, 6)).clip(min=0)
     sides = np.array([(False, *rest) for rest in product((False, True), repeat=5)])
-    for drain, value, side in zip(drains, *min_cuts(capacities, drains), strict=True):
+    for drain, value, side in zip(to_sink, *min_cuts(capacities, to_sink), strict=True):
         cuts = [capacities[~each][:, each].sum() + drain[~each].sum() for each in (side, *sides)]
         assert value == pytest.approx(min(cuts)) == cuts[0]
 
