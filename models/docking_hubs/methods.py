@@ -147,7 +147,7 @@ SOLVERS = Solvers(
     accelerations=sorted(
         [
             "fleet-bound",
-            "link-cuts",
+            "link-cuts",  # a released name, which switched off cuts that did not pay
             "cheap-pricing",
             "first-plan",
             "sortie-relaxation",

@@ -1,34 +1,20 @@
-"""Cuts on features, which only change the prices of arcs, links and hops. None needs metric times."""
+"""Cuts on features, which only change the prices of arcs and hops. None needs metric times."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from bnp.engine.cuts import overfull_sets
-from bnp.engine.protocol import Row, Separator, Solution
+from bnp.engine.protocol import Row, Solution
 from bnp.kernels.jit import Flags, Floats, Floats2
 from bnp.kernels.min_cut import min_cuts
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
-from bnp.pricing.hub_paths.rows import FeatureRow, flows_of, visits
+from bnp.pricing.hub_paths.rows import FeatureRow, flows_of
 from bnp.pricing.paths.separation import grow_by_flow
 
 _LEAST_VIOLATION = 0.01
-
-
-@dataclass(frozen=True)
-class LinkSeparator:
-    """A customer's sortie launches or lands only where a truck goes. A sortie has each site at most once."""
-
-    graph: HubGraph
-
-    def separate(self, solution: Solution) -> Sequence[Row]:
-        graph, flows = self.graph, flows_of(self.graph, solution)
-        violated = np.argwhere(flows.links - flows.legs.sum(axis=0) > _LEAST_VIOLATION).tolist()
-        return [
-            FeatureRow.of(graph, {graph.link(c, i): 1.0} | visits(graph, DRIVEN, i, -1.0), upper=0) for c, i in violated
-        ]
 
 
 @dataclass(frozen=True)
@@ -51,12 +37,6 @@ class LoadSeparator:
                 by_arc[DRIVEN, :, DRIVEN], by_arc[RIDDEN:, :, FLOWN] = np.outer(~inside, inside), inside & is_counted
                 cuts.append(FeatureRow.at_least(graph, needed, by_arc.reshape(graph.size, -1)))
         return cuts
-
-
-def optional_separators(graph: HubGraph, uses: Callable[[str], bool]) -> list[Separator]:
-    """Those that suit both masters, and are not switched off."""
-    by_name: dict[str, Separator] = {"link-cuts": LinkSeparator(graph), "capacity-cuts": LoadSeparator(graph)}
-    return [separator for name, separator in by_name.items() if uses(name)]
 
 
 @dataclass(frozen=True)

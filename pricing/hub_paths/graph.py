@@ -1,7 +1,7 @@
 """The graph of both kinds of column. A site has three nodes: driven to, ridden to or landed at, and flown to.
 
-A column's detail is its nodes. Rows count its features, which are its arcs, its links and its hops. A link is a flown
-customer with a site other than the depot where its sortie launches or lands. A hop is a launch with its landing.
+A column's detail is its nodes. Rows count its features, which are its arcs and its hops. A hop is a sortie's
+launch with its landing.
 """
 
 import math
@@ -26,7 +26,6 @@ _REMEMBERED_COLUMNS = 50_000
 
 class ByFeature(NamedTuple):
     arcs: Floats2  # [node, next node]
-    links: Floats2  # [customer, site]
     hops: Floats2  # [launch, landing]
 
     @property
@@ -79,16 +78,13 @@ class HubGraph:
     def arc(self, origin: int, target: int) -> int:
         return origin * self.size + target
 
-    def link(self, customer: int, site: int) -> int:
-        return self.size**2 + customer * self.sites + site
-
     def hop(self, launch: int, land: int) -> int:
-        return self.link(self.sites + launch, land)
+        return self.size**2 + launch * self.sites + land
 
     def by_feature(self, features: Ints, amounts: Floats) -> ByFeature:
         """The sums of the amounts."""
         sums = np.bincount(features, amounts, self.hop(self.sites, 0)).astype(np.float64, copy=False)
-        return ByFeature(sums[: self.size**2].reshape(self.size, -1), *sums[self.size**2 :].reshape(2, self.sites, -1))
+        return ByFeature(sums[: self.size**2].reshape(self.size, -1), sums[self.size**2 :].reshape(self.sites, -1))
 
     def arc_costs(self, *, farkas: bool = False) -> Floats2:
         """By arc, and infinite where there is none. The fixed cost is on a truck's first arc."""
@@ -150,14 +146,11 @@ class HubGraph:
         return self._features[batch]
 
     def _features_of(self, nodes: Sequence[int]) -> Iterator[int]:
-        launch, drops = nodes[0] % self.sites, list[int]()
+        launch = nodes[0] % self.sites
         for origin, target in pairwise(nodes):
             yield self.arc(origin, target)
             kind, site = divmod(target, self.sites)
-            if kind == FLOWN:
-                drops.append(site)
-                continue
-            yield from (self.link(drop, end) for drop in drops for end in (launch, site) if end != self.net.depot)
-            if drops:
-                yield self.hop(launch, site)
-            launch, drops = site, []
+            if kind != FLOWN:
+                if origin // self.sites == FLOWN:
+                    yield self.hop(launch, site)
+                launch = site

@@ -72,7 +72,6 @@ class HubPricer:
                     sites=graph.sites,
                     start=start,
                     costs=costs,
-                    links=-earned.links,
                     uses=self._resources,
                     limits=np.array(limits, dtype=np.float64),
                     least_into=costs[is_ours].reshape(-1, graph.sites).min(axis=0, initial=0.0),
@@ -96,9 +95,7 @@ class HubPricer:
         gains = float(rides[:, :-1].clip(max=0.0).sum())
         rides[:, :-1] = rides[:, :-1].clip(min=0.0)
         hops = rides.copy()
-        hops[:, count:] = self._sorties.best(
-            priced.costs, priced.links, rides[:, count:], EXACT, request.budget.flag
-        ).bounds
+        hops[:, count:] = self._sorties.best(priced.costs, rides[:, count:], EXACT, request.budget.flag).bounds
         for customer in range(count):
             rides = np.minimum(rides, rides[:, customer, None] + rides[customer])
         hops = np.minimum(hops, (rides[:, :count, None] + hops[:count]).min(axis=1))

@@ -19,7 +19,6 @@ class PricedGraph(NamedTuple):
     sites: int
     start: int
     costs: Floats2  # [node, next node]: with the duals taken off
-    links: Floats2  # [customer, site]: what it adds if the customer's sortie launches or lands there
     uses: Floats3  # [node, next node, resource]: load, airtime and drops, which start again where a drone lands
     limits: Floats
     least_into: Floats  # [site]: at most 0, and no way to reach the site costs less
@@ -82,11 +81,6 @@ def _extend(graph: PricedGraph, walk: Walk, depth: int, node: int) -> bool:
         if used > graph.limits[resource]:
             return False
         walk.used[depth + 1, resource] = 0.0 if kind == RIDDEN else used
-    launch = depth
-    while walk.nodes[launch] // graph.sites == FLOWN:
-        cost += graph.links[walk.nodes[launch] % graph.sites, site] if kind == RIDDEN else 0.0
-        launch -= 1
-    cost += graph.links[site, walk.nodes[launch] % graph.sites] if kind == FLOWN else 0.0
     walk.nodes[depth + 1], walk.left[depth + 1] = node, walk.left[depth] - graph.weights[node]
     walk.visited[depth + 1] = (walk.visited[depth] | 1 << site) & ~((kind != RIDDEN) << _IDLE_BIT)
     walk.served[depth + 1] = walk.served[depth] | (kind == FLOWN) << site
@@ -110,7 +104,7 @@ def _is_dominated(walk: Walk, depth: int, is_ridden: bool, is_rough: bool) -> bo
     """Whether a path to this node, which is or will be searched, costs no more and has visited no other sites.
 
     Safe because a truck's load depends only on its sites, and a drone on the ground has used nothing. It is not asked
-    in the air, where the links still to pay depend on the sortie.
+    in the air, where the load and the time that are left differ too.
     """
     node, cost, spare = walk.nodes[depth], walk.costs[depth], -1
     visited = walk.served[depth] if is_ridden and is_rough else walk.visited[depth]

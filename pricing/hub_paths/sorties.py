@@ -37,9 +37,7 @@ class _Limits(NamedTuple):
 
 class _Search(NamedTuple):
     costs: Floats2  # [node, next node]
-    links: Floats2
     entries: Floats  # [customer]: its cheapest arc from another drop
-    extras: Floats  # [customer]: its links, for the pair in hand
     is_served: Flags
     path: Ints  # by depth, from the launch
     cursors: Ints
@@ -59,14 +57,14 @@ class SortieSearch:
         limits = (net.drone_capacity, net.endurance, drops, has_bounds)
         self._limits = _Limits(net.fly, shortest * (1 - 1e-12), net.service, net.delivery, flyable, *limits)
 
-    def best(self, costs: Floats2, links: Floats2, ceilings: Floats2, work: int, flag: Ints) -> Best:
-        """A sortie costs its arcs and its links. The search of one pair of sites may take `work` steps."""
-        limits, sites = self._limits, len(links)
+    def best(self, costs: Floats2, ceilings: Floats2, work: int, flag: Ints) -> Best:
+        """A sortie costs its arcs. The search of one pair of sites may take `work` steps."""
+        limits, sites = self._limits, len(ceilings)
         best = Best(ceilings.copy(), ceilings.copy(), np.full((*ceilings.shape, limits.max_drops + 1), -1))
         entries = costs[FLOWN * sites :, FLOWN * sites :].min(axis=0)
         path, cursors = np.zeros((2, limits.max_drops + 2), dtype=np.int64)
         (spent, airtime, loaded), is_served = np.zeros((3, len(path))), np.zeros(sites, dtype=np.bool_)
-        search = _Search(costs, links, entries, np.zeros(sites), is_served, path, cursors, spent, airtime, loaded)
+        search = _Search(costs, entries, is_served, path, cursors, spent, airtime, loaded)
         _search_pairs(limits, search, work, flag, best)
         return best
 
@@ -86,7 +84,7 @@ class SortiePricer:
         ceilings = -request.tolerance - tolls
         # A drone comes to a customer only in a seat.
         ceilings[: 0 if graph.seats else count] = -np.inf
-        best = self._search.best(costs, -earned.links, ceilings, self._work, request.budget.flag)
+        best = self._search.best(costs, ceilings, self._work, request.budget.flag)
         bound = np.min(best.bounds + tolls, where=ceilings > -np.inf, initial=0.0)
         return Response(self._columns(best, tolls), None if request.budget.spent else float(bound))
 
@@ -113,13 +111,13 @@ def _fits(limits: _Limits, search: _Search, depth: int, customer: int, flight: f
 def _least_rest(limits: _Limits, search: _Search, depth: int, landing: int, land: int) -> float:
     """A bound on one or more further drops and the landing, after a drop.
 
-    Safe because each drop costs at least its cheapest arc and its links, and they are limited in number and in load.
+    Safe because each drop costs at least its cheapest arc, and they are limited in number and in load.
     """
-    sites, total, most, most_by_load, last = len(search.links), 0.0, 0.0, 0.0, INF
+    sites, total, most, most_by_load, last = len(search.entries), 0.0, 0.0, 0.0, INF
     for customer in limits.flyable:
         if _fits(limits, search, depth, customer, 0.0, landing):
             last = min(last, search.costs[FLOWN * sites + customer, RIDDEN * sites + land])
-            gain = -search.entries[customer] - search.extras[customer]
+            gain = -search.entries[customer]
             if gain > 0:
                 total, most = total + gain, max(most, gain)
                 most_by_load = max(most_by_load, gain / limits.loads[customer] if limits.loads[customer] else INF)
@@ -130,13 +128,11 @@ def _least_rest(limits: _Limits, search: _Search, depth: int, landing: int, land
 
 @step
 def _search_pair(limits: _Limits, search: _Search, landing: int, work: int, flag: Ints, best: Best) -> None:
-    sites, path = len(search.links), search.path
+    sites, path = len(search.entries), search.path
     launch, land, depth = path[0], sites - len(limits.shortest) + landing, 0
     least = unsearched = best.values[launch, landing]
     fill(search.is_served, False)
     search.is_served[launch], search.cursors[0] = True, 0
-    for customer in limits.flyable:
-        search.extras[customer] = search.links[customer, launch] + search.links[customer, land]
     while depth >= 0 and not is_raised(flag):
         if search.cursors[depth] == len(limits.flyable):
             search.is_served[path[depth]], depth = False, depth - 1
@@ -146,7 +142,7 @@ def _search_pair(limits: _Limits, search: _Search, landing: int, work: int, flag
         cost = search.costs[(FLOWN if depth else RIDDEN) * sites + here, FLOWN * sites + customer]
         if cost == INF or not _fits(limits, search, depth, customer, limits.fly[here, customer], landing):
             continue
-        spent = search.spent[depth] + cost + search.extras[customer]
+        spent = search.spent[depth] + cost
         airtime = search.airtime[depth] + limits.fly[here, customer] + limits.service[customer]
         search.loaded[depth + 1] = search.loaded[depth] + limits.loads[customer]
         depth, work = depth + 1, work - 1

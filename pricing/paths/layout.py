@@ -8,7 +8,7 @@ the graph is symmetric. Two labels fit over an arc if their totals and the arc's
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -173,7 +173,6 @@ class Layout:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         resources, positions, leading = _ordered(graph)
-        self._main, self._positions = resources[0], positions
         uses, lower, upper, own = (
             np.column_stack([getattr(each, part) for each in resources]) for part in ("use", "lower", "upper", "own")
         )
@@ -236,13 +235,3 @@ class Layout:
         mirror = np.arange(len(graph.tails))
         mirror[one] = other
         return mirror if are_alike(ahead.uses[one], back.uses[other]) else None
-
-    def relaxed(self) -> "Layout | None":
-        """With the main resource alone, if that is one of the graph's, and there are others."""
-        graph = self.graph
-        if len(graph.resources) < 2 or graph.clock or graph.exchange or 0 not in self._positions:
-            return None
-        # No counter could end a cycle that has no item.
-        if graph.cycle_among(_is_short(graph, [self._main]) & (graph.items[graph.heads] == graph.item_count)):
-            return None
-        return Layout(replace(graph, resources=[graph.resources[self._positions.index(0)]]))

@@ -16,7 +16,7 @@ from bnp.pricing.paths.memory import Memory
 from bnp.pricing.paths.rows import FixedArcs
 from bnp.pricing.paths.search import BROAD, EXACT, QUICK, THOROUGH, Effort, Found, Priced, Reach, Search
 
-ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing", "lazy-resources")
+ACCELERATIONS = ("dominance", "ng-memory", "bidirectional", "arc-fixing")
 
 _COLUMNS_PER_ROUND = 100
 _FEW_VERTICES = 120
@@ -40,9 +40,7 @@ class Labelling:
         self.graph, self._uses, self._is_strict = graph, uses, is_strict
         self._layout = Layout(graph)
         self._memory = Memory(self._layout, starts_empty=not uses("ng-memory"))
-        relaxed = self._layout.relaxed() if uses("lazy-resources") else None
-        self._whole = Search(self._layout, self._memory, room, uses)
-        self._relaxed = relaxed and Search(relaxed, self._memory, room, uses)
+        self._search = Search(self._layout, self._memory, room, uses)
         self._last_count = self._total_count = 0
 
     def subproblem(self) -> Subproblem:
@@ -57,23 +55,19 @@ class Labelling:
     def price(self, request: Request, effort: Effort) -> Response:
         if 0 < self._last_count < _FEW_LABELS:
             effort = EXACT
-        while priced := ((effort == EXACT and self._relaxed) or self._whole).best_paths(request, effort):
+        while priced := self._search.best_paths(request, effort):
             self._total_count += priced.labels
             costs = self._costs(priced.paths)
             if effort != EXACT:
                 return Response(self._columns(priced.paths, costs))
             self._last_count = priced.labels
-            if self._relaxed and len(costs) and costs[0] == np.inf:
-                # The other resources matter after all.
-                self._relaxed = None
-            elif not (self._is_strict and self._forbid_cycles(priced)):
+            if not (self._is_strict and self._forbid_cycles(priced)):
                 return Response(self._columns(priced.paths, costs), priced.least)
         return Response()
 
     def fix(self, request: Request, threshold: float) -> Decision | None:
-        graph, search = self.graph, self._relaxed or self._whole
-        reach = self._reach(search, request, threshold)
-        is_closed = search.closed_arcs(reach, request.budget) if reach else None
+        graph, reach = self.graph, self._reach(request, threshold)
+        is_closed = self._search.closed_arcs(reach, request.budget) if reach else None
         if is_closed is None:
             return None
         if not graph.is_direct:
@@ -83,10 +77,10 @@ class Labelling:
         return FixedArcs(is_closed, is_apart)
 
     def enumerate(self, request: Request, lowest: float, threshold: float, capacity: int) -> Listing | None:
-        graph, reach = self.graph, self._reach(self._whole, request, threshold)
+        graph, reach = self.graph, self._reach(request, threshold)
         # A try may take about as long as pricing has so far.
         most = _FEWEST_PATHS + self._total_count // 2
-        paths = self._whole.all_paths(reach, threshold, most, request.budget.flag) if reach else None
+        paths = self._search.all_paths(reach, threshold, most, request.budget.flag) if reach else None
         if paths is None or len(paths.starts) > 2 * capacity:
             return None
         costs, items = self._costs(paths), graph.items[graph.heads[paths.arcs]]
@@ -96,9 +90,9 @@ class Labelling:
         # A pool is searched by its items, which a path without any would escape.
         return Listing(pool, threshold) if pool.sizes.all() else None
 
-    def _reach(self, search: Search, request: Request, threshold: float) -> Reach | None:
+    def _reach(self, request: Request, threshold: float) -> Reach | None:
         # Where the clock's costs are what limits a path, the backward labels may be far more than pricing's.
-        return search.reach(request, threshold, _FEWEST_LABELS + _REACH_FACTOR * self._last_count)
+        return self._search.reach(request, threshold, _FEWEST_LABELS + _REACH_FACTOR * self._last_count)
 
     def _costs(self, paths: Found) -> Floats:
         limits, costs = self._layout.forwards.limits, np.empty(len(paths.starts) - 1)

@@ -11,7 +11,7 @@ from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
 from bnp.engine.tree import solve_problem
 from bnp.pricing.groups.network import rough_cost
-from bnp.pricing.hub_paths.cuts import optional_separators
+from bnp.pricing.hub_paths.cuts import LoadSeparator
 from bnp.pricing.hub_paths.graph import HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, QUICK, HubPricer
 from bnp.pricing.hub_paths.rows import FlowBrancher, PrefixBrancher, master_rows
@@ -43,4 +43,4 @@ def prove(graph: HubGraph, trucks: tuple[int, int], users: Sequence[Pricer], run
     works = ((QUICK, EXACT) if run.uses("cheap-pricing") else (EXACT,)) if with_ours else ()
     pricers = [*users, *(HubPricer(graph, work, run.uses) for work in works)]
     problem = path_master(graph, trucks, pricers, run)
-    solve_problem(replace(problem, separators=optional_separators(graph, run.uses)), run)
+    solve_problem(replace(problem, separators=[LoadSeparator(graph)] * run.uses("capacity-cuts")), run)

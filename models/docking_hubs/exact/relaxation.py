@@ -20,7 +20,7 @@ from bnp.engine.sums import CountRow
 from bnp.engine.tree import solve_problem
 from bnp.models.docking_hubs.exact.rides import with_rides, without_rides
 from bnp.pricing.groups.network import rough_cost
-from bnp.pricing.hub_paths.cuts import SeatSeparator, optional_separators
+from bnp.pricing.hub_paths.cuts import LoadSeparator, SeatSeparator
 from bnp.pricing.hub_paths.graph import DRIVEN, HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT
 from bnp.pricing.hub_paths.routes import ROUTES, SORTIES, Routes
@@ -43,7 +43,7 @@ def relaxed_master(graph: HubGraph, trucks: tuple[int, int], run: Run) -> Proble
     routes, search = Routes(graph, run.budget.memory, run.uses), SortieSearch(graph, run.uses("completion-bounds"))
     works = (_QUICK, EXACT) if run.uses("cheap-pricing") else (EXACT,)
     sorties = [SortiePricer(graph, search, work) for work in works]
-    separators = [_Together([SeatSeparator(graph), *optional_separators(graph, run.uses)])]
+    separators = [_Together([SeatSeparator(graph), *[LoadSeparator(graph)] * run.uses("capacity-cuts")])]
     separators += [_Together([routes])] * run.uses("subset-row-cuts")
     first_routes, first_sorties = without_rides(graph, run.best or ())
     return Problem(

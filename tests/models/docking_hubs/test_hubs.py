@@ -16,7 +16,7 @@ from bnp.engine.protocol import Duals, Request, Solution
 from bnp.models.docking_hubs.exact import paths, relaxation
 from bnp.models.docking_hubs.exact.rides import with_rides, without_rides
 from bnp.models.docking_hubs.methods import SOLVERS
-from bnp.pricing.hub_paths.cuts import LinkSeparator, LoadSeparator, SeatSeparator
+from bnp.pricing.hub_paths.cuts import LoadSeparator, SeatSeparator
 from bnp.pricing.hub_paths.graph import DRIVEN, FLOWN, RIDDEN, HubGraph
 from bnp.pricing.hub_paths.pricer import EXACT, HubPricer
 from bnp.pricing.hub_paths.routes import Routes
@@ -164,7 +164,9 @@ def random_plans(graph, chance, count):
         stops = [site for site in order if site not in flown]
         others = [*stops[cut:], *(hub for hub in stops[:cut] if hub in graph.hubs and chance.random() < 0.5)]
         routes = [graph.column([home, *each, home]) for each in (stops[:cut], others) if each]
-        ends = ((chance.choice([*stops, home]), chance.choice([*graph.hubs, home])) for _ in flown)
+        # No column has a hub twice.
+        launches = [chance.choice([*stops, home]) for _ in flown]
+        ends = ((i, chance.choice([*(hub for hub in graph.hubs if hub != i), home])) for i in launches)
         nodes = (
             [graph.node(RIDDEN, i), graph.node(FLOWN, c), graph.node(RIDDEN, j)]
             for c, (i, j) in zip(flown, ends, strict=True)
@@ -178,10 +180,9 @@ def test_no_cut_removes_a_plan_and_most_that_are_none_are_cut_off(seats, per_hub
     sites = [Site(name, kind, x=0, y=0) for name, kind in kinds.items()]
     instance = Instance(sites, drone=Drone(per_truck=seats, per_hub=per_hub), problem="docking-hubs")
     graph, valid, cuts, missed = HubGraph(instance), [], set(), 0
-    separators = SeatSeparator(graph), LinkSeparator(graph)
     for routes, sorties in random_plans(graph, random.Random(0), 150):
         batch = Batch.of(routes + sorties)
-        found = {cut for each in separators for cut in each.separate(Solution(batch, np.ones(len(batch)), 5))}
+        found = set(SeatSeparator(graph).separate(Solution(batch, np.ones(len(batch)), 5)))
         if plan := with_rides(graph, routes, sorties):
             assert bnp.check(instance, graph.plan_of(plan)).valid
             assert Counter(without_rides(graph, plan)[1]) == Counter(sorties)
@@ -199,8 +200,6 @@ def test_routes_and_sorties_are_priced_exactly(work, has_bounds):
         routes, sorties = without_rides(graph, whole)
         sorties = [each for each in sorties if graph.seats or each.detail[0] % graph.sites >= graph.net.customers]
         weights = chance.uniform(-3, 3, graph.hop(graph.sites, 0))
-        # No link has the depot.
-        weights[[graph.link(customer, graph.net.depot) for customer in range(graph.sites)]] = 0.0
         row = FeatureRow.of(graph, dict(enumerate(weights)), 0, 0)
         duals = Duals(chance.uniform(0, 25, graph.net.customers), chance.uniform(-3, 3), {row: 1.0}, seed % 7 == 0)
         pricers = (
@@ -253,7 +252,7 @@ def test_the_pulse_finds_the_least_reduced_cost(seed, rule):
     batch = Batch.of([column for column, legs in rides if can_ride.issuperset(legs)])
     rows = master_rows(graph, 0, 3)[1:]
     rows += [
-        FeatureRow.of(graph, {graph.link(0, site): 1} | visits(graph, DRIVEN, site, -1), upper=0)
+        FeatureRow.of(graph, visits(graph, FLOWN, 0, 1) | visits(graph, DRIVEN, site, -1), upper=0)
         for site in range(1, graph.net.depot)
     ]
     signed = {row: -3 * chance.random() for row in rows if chance.random() < 0.4}
