@@ -13,11 +13,14 @@ from bnp.models.tandem import compact
 from bnp.models.tandem.exact import proof, relaxation, single_drop
 from bnp.models.tandem.exact.one_tree import raise_by_one_trees
 from bnp.models.tandem.heuristic import rounds
+from bnp.pricing.operations.labels import MOST_SITES
 from bnp.pricing.operations.network import Network, build_network, chain_of, columns_of, sites_of
 from bnp.pricing.operations.routes import read_operation
 
 # Shares of the time that is left.
 _ONE_TREE_SHARE, _FIRST_PLAN_SHARE, _RELAXATION_SHARE = 0.1, 0.2, 0.7
+# Where no proof can follow, the bound gains far more from the rest of the time than the plan does.
+_LONE_RELAXATION_SHARE = 0.92
 # Up to here a proof is likely, and the bound of loosened operations would only delay it.
 _LIKELY_PROOF_SITES = 32
 # Up to here, listing every operation is quicker than finding duals.
@@ -71,7 +74,8 @@ def _exactly(generates_columns: bool, task: Task, run: Run) -> Outcome:
         if generates_columns and not task.pricers and single_drop.suits(net, run):
             single_drop.prove(net, run)
         elif generates_columns and len(net.drive) > _LIKELY_PROOF_SITES and run.uses("loosened-operations"):
-            relaxation.raise_by_loosened_operations(net, run, _RELAXATION_SHARE * run.budget.remaining)
+            share = _RELAXATION_SHARE if len(net.drive) <= MOST_SITES else _LONE_RELAXATION_SHARE
+            relaxation.raise_by_loosened_operations(net, run, share * run.budget.remaining)
         if not (run.proven or run.budget.spent):
             proof.prove(net, run, generates_columns, task.pricers)
         if run.obstacle:
