@@ -93,7 +93,8 @@ class Brancher:
             return branch.split_on_trips(slice(None), *divmod(candidate - self._sites, self._drones))
         if candidate < self._first_pair:
             return branch.split_on_link(self._links, candidate - self._first_link, values[candidate])
-        return branch.split_on_trips(*divmod(candidate - self._first_pair, self._sites), slice(None))
+        stop, customer = divmod(candidate - self._first_pair, self._sites)
+        return branch.split_on_trips(stop, customer, slice(None))
 
 
 def _scores(rises: Floats2, gap: float) -> Floats:

@@ -1,7 +1,8 @@
 """The bound that any prices prove in a branch, and what they rule out there."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ class Prices(NamedTuple):
     loads: Floats2  # [drone, load]: the dual of one unit
 
     def towards(self, other: "Prices", share: float) -> "Prices":
-        pairs = zip(self, other, strict=True)
-        return Prices._make(np.add(ours, share * np.subtract(theirs, ours)) for ours, theirs in pairs)
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return Prices._make(ours + share * (theirs - ours) for ours, theirs in pairs)
 
     def of_trips(self, loads: Loads) -> Floats3:
         return np.asarray(-self.prizes[:, :, None] - np.einsum("scdl,dl->scd", loads.by_trip, self.loads))

@@ -120,7 +120,7 @@ class _Tree:
             cells = packed([by_trip[*at] for at in flown], end - first, net.charge[drone], self._run.budget)
             if cells is None:
                 return None if self._run.budget.spent else _without_one_of(flown, drone, branch)
-            trips += [Trip(*at, first + cell) for at, cell in zip(flown, cells, strict=True)]
+            trips += [Trip(stop, customer, first + cell) for (stop, customer), cell in zip(flown, cells, strict=True)]
         self._run.offer(whole_plan(net, tour_of(self._links, solution.uses), trips))
         return None
 
