@@ -40,16 +40,17 @@ METHODS = {
     "tandem": (("labelling", "dp", "milp"), (6, 10, 18)),
 }
 SIZES = {
-    "city": (10, 20, 30, 50, 100, 1000),
-    "district": (10, 20, 30, 50, 100, 1000),
-    "docking-hubs": (10, 100, 1000),
-    "mixed-drones": (10, 100, 1000),
-    "tandem": (10, 100, 1000),
+    "city": (10, 20, 30, 100, 1000),
+    "district": (10, 20, 30, 100, 1000),
+    "docking-hubs": (10, 25, 100, 1000),
+    "mixed-drones": (10, 30, 100, 1000),
+    "tandem": (10, 20, 1000),
 }
 # By customers: the seeds to draw, and the seconds for each.
 WIDE = {12: (100, 10), 20: (24, 60), 50: (8, 60)}
 WIDE_DAYS = {12: (24, 10), 20: (12, 60)}
 PARCELS = {25: (3, 60), 50: (3, 60), 100: (1, 120), 300: (1, 300), 1000: (1, 300)}
+TANDEM = {28: (3, 600), 100: (2, 120)}
 PEER_SIZES = (20, 40, 60, 200)
 # The compact model takes its whole limit on most draws, so it gets few.
 PEER_DRAWS = 3
@@ -82,10 +83,14 @@ def sizes(bench: Bench) -> None:
     bench.table("sizes", "The default method as instances grow: the median and the worst.", rows)
 
 
+def _nearest(own: Mapping[int, tuple[int, int]], size: int) -> tuple[int, int]:
+    return own[min(own, key=lambda listed: abs(listed - size))]
+
+
 def _draws(bench: Bench, area: str, caption: str, own: Mapping[int, tuple[int, int]]) -> None:
     rows: list[dict[str, Cell | Runs]] = []
     for size in bench.sizes(list(own)):
-        count, seconds = own[min(own, key=lambda listed: abs(listed - size))]
+        count, seconds = _nearest(own, size)
         drawn = {str(seed): case(area, size, seed) for seed in bench.draws(count)}
         ours = [bench.solve(instance, seconds) for instance in drawn.values()]
         peers = [
@@ -109,6 +114,21 @@ def days(bench: Bench) -> None:
 
 def parcels(bench: Bench) -> None:
     _draws(bench, "parcels", "A parcel carrier's day, with about 50 stops a van.", PARCELS)
+
+
+def tandem(bench: Bench) -> None:
+    layouts = bench.some(("uniform", "one-centre", "two-centre"))
+    rows: list[dict[str, Cell | Runs]] = []
+    for size in bench.sizes(list(TANDEM)):
+        count, seconds = _nearest(TANDEM, size)
+        runs = {
+            layout: [bench.solve(case(f"tandem, {layout}", size, seed), seconds) for seed in bench.draws(count)]
+            for layout in layouts
+        }
+        rows.append(
+            {"customers": size, "draws": len(runs["uniform"]), "limit, s": f"{bench.seconds(seconds):g}", **runs}
+        )
+    bench.table("tandem", "The default method in each layout: the median and the worst.", rows)
 
 
 def _sample(bench: Bench, names: Sequence[str]) -> Sequence[str]:
@@ -207,6 +227,12 @@ def accelerations(bench: Bench) -> None:
             bench.pool.submit(_weigh, shown, bench.seconds(shown.seconds), disable, seed) for seed in bench.draws(1)
         ]
 
+    def cell(shown: Case, *disable: str) -> Cell | Runs:
+        """A heuristic proves nothing, so its plans tell."""
+        if shown.method != "heuristic":
+            return runs(shown, *disable)
+        return f"cost {median_and_worst(run.result().objective or math.inf for run in runs(shown, *disable))[0]:.2f}"
+
     rows: list[dict[str, Cell | Runs]] = [
         {
             "name": name,
@@ -215,8 +241,8 @@ def accelerations(bench: Bench) -> None:
             + ", proof alone" * shown.proof_alone
             + "".join(f", without {each}" for each in shown.without),
             "limit, s": f"{bench.seconds(shown.seconds):g}",
-            "on": runs(shown),
-            "off": runs(shown, name),
+            "on": cell(shown),
+            "off": cell(shown, name),
         }
         for name, shown in bench.some(list(ACCELERATIONS.items()))
     ]
@@ -256,7 +282,7 @@ def compiling(bench: Bench) -> None:
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
-        *(sizes, wide, days, parcels, solomon, sacramento, masters),
+        *(sizes, wide, days, parcels, tandem, solomon, sacramento, masters),
         *(methods, variants, peers, accelerations, batches, compiling),
     )
 }

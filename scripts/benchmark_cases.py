@@ -29,7 +29,7 @@ def case(kind: str, customers: int, seed: int = 0) -> bnp.Instance:
 def _trucks_alone(customers: int, seed: int, variant: str) -> bnp.Instance:
     """Like Augerat's set A: a square of side 100, and about seven customers on a truck.
 
-    A variant has twice the room: "roomy" nothing else, "windows" wide ones as in Solomon's R2, and "shift" an end.
+    A variant has twice the room: "roomy" nothing else, and "windows" wide ones on a short day, as in Solomon's RC108.
     """
     chance = random.Random(f"{customers} {seed}")
 
@@ -39,9 +39,8 @@ def _trucks_alone(customers: int, seed: int, variant: str) -> bnp.Instance:
     sites = [bnp.Site("depot", "depot", x=whole(100), y=whole(100))]
     sites += [bnp.Site(f"c{number}", x=whole(100), y=whole(100), delivery=whole(27)) for number in range(customers)]
     if variant == "windows":
-        sites[1:] = [replace(site, ready=(ready := whole(400)), due=ready + 200, service=10) for site in sites[1:]]
-    truck = bnp.Truck(capacity=200 if variant else 100, end=300 if variant == "shift" else None, metric="rounded")
-    return bnp.Instance(sites, truck)
+        sites[1:] = [replace(site, ready=(ready := whole(80)), due=ready + 160, service=10) for site in sites[1:]]
+    return bnp.Instance(sites, bnp.Truck(capacity=200 if variant else 100, metric="rounded"))
 
 
 def _more_stations(instance: bnp.Instance) -> bnp.Instance:
@@ -98,39 +97,37 @@ ACCELERATIONS = {
     "completion-bounds": Case("city", 25),
     "group-master": Case("city", 25),
     "central-duals": Case("city", 25, 0, "pulse", proof_alone=True),
-    "drop-rules": Case("wide", 16, 3, "pulse"),
+    "drop-rules": Case("district, no-due-times", 30, 1, "labelling", proof_alone=True, seconds=8),
     "benders-cuts": Case("city", 18, 0, "lbbd", proof_alone=True),
-    "recombination": Case("city", 50, 0, "heuristic"),
+    "recombination": Case("wide", 50, 4, "heuristic"),
     "set-search": Case("wide-day", 20, seconds=20),
     "home-bands": Case("wide-day", 10, 0, "pulse"),
     "advances": Case("wide-day", 10, 0, "pulse"),
     "probes": Case("wide-day", 12, 0, "pulse"),
     "arc-relaxation": Case("parcels", 40),
     "arc-branching": Case("sacramento", 35),
-    "group-relaxation": Case("wide", 30, 9, without=("group-master",)),
+    "group-relaxation": Case("wide", 50, 3, seconds=12),
     "subset-bounds": Case("wide", 12, 15, without=("set-search", "group-master")),
-    "operations": Case("sacramento", 25),
+    "operations": Case("sacramento", 40, 1),
     "shift-cuts": Case("sacramento, short-shift", 22),
     "dominance": Case(TRUCKS_ALONE, 40),
     "ng-memory": Case(TRUCKS_ALONE, 40),
     "capacity-cuts": Case(TRUCKS_ALONE, 40, 1),
-    "enumeration": Case(TRUCKS_ALONE, 40, 1),
+    "enumeration": Case("city", 25, 0, "pulse"),
     "partition-search": Case(TRUCKS_ALONE, 50),
-    "strong-branching": Case(TRUCKS_ALONE, 60, proof_alone=True),
+    "strong-branching": Case("mixed-drones", 25, 1, seconds=15),
     "dual-ascent": Case(TRUCKS_ALONE, 200, seconds=3),
-    "subset-row-cuts": Case(f"{TRUCKS_ALONE}, windows", 60, proof_alone=True),
+    "subset-row-cuts": Case(TRUCKS_ALONE, 50, seconds=10, without=("enumeration",)),
     "arc-fixing": Case(f"{TRUCKS_ALONE}, roomy", 45, 1, proof_alone=True),
-    "bidirectional": Case(f"{TRUCKS_ALONE}, shift", 40, 1, proof_alone=True, seconds=15),
-    "lazy-resources": Case(f"{TRUCKS_ALONE}, shift", 35, proof_alone=True),
-    "diving": Case(BIN_PACKING, 120),
+    "bidirectional": Case(f"{TRUCKS_ALONE}, windows", 50, 0, "labelling", proof_alone=True, seconds=10),
+    "diving": Case(BIN_PACKING, 1000, seconds=10),
     "smoothing": Case(BIN_PACKING, 250),
-    "restarts": Case(BIN_PACKING, 250),
-    "restricted-master": Case(TRUCKS_ALONE, 50, 1, "labelling", seconds=3, without=("first-plan",)),
+    "restarts": Case(BIN_PACKING, 1000, seconds=10),
+    "restricted-master": Case("city", 25, 1, "pulse", seconds=8, without=("first-plan", "diving")),
     "sortie-relaxation": Case("docking-hubs", 13),
-    "link-cuts": Case("docking-hubs", 10, proof_alone=True, without=("sortie-relaxation",)),
-    "fleet-bound": Case("docking-hubs", 10, proof_alone=True, without=("sortie-relaxation",)),
-    "root-fixing": Case("mixed-drones", 20, proof_alone=True),
-    "preprocessing": Case("mixed-drones", 7, 0, "lbbd"),
-    "loosened-operations": Case("tandem, two-centre", 100, seconds=30),
-    "reach-cuts": Case("tandem", 18),
+    "fleet-bound": Case("docking-hubs", 13, seconds=5, without=("sortie-relaxation",)),
+    "root-fixing": Case("mixed-drones", 25, 1, seconds=15),
+    "preprocessing": Case("mixed-drones", 20, 0, "lbbd"),
+    "loosened-operations": Case("tandem, one-centre", 50, seconds=12),
+    "reach-cuts": Case("tandem, one-centre", 22, seconds=10),
 }

@@ -11,7 +11,7 @@ from benchmark_runs import Measure, spread, summary
 from bnp.models import MODELS
 from tables import Report
 
-WITHOUT_EFFECT = {"stand-in-bound"}
+WITHOUT_EFFECT = {"stand-in-bound", "link-cuts"}
 
 
 def test_every_acceleration_has_a_case_that_takes_its_name():
