@@ -14,14 +14,16 @@ from bnp.models.mixed_drones.exact.branches import Branch
 from bnp.models.mixed_drones.exact.branching import Brancher, Step, is_whole
 from bnp.models.mixed_drones.exact.generation import Generation
 from bnp.models.mixed_drones.exact.master import Solution, Start
+from bnp.models.mixed_drones.exact.one_tour import bound_with_tour
 from bnp.pricing.patterns.batteries import packed
 from bnp.pricing.patterns.network import Network, Trip, drains, whole_plan, within
 from bnp.pricing.patterns.ring_star import all_links, tour_of
 
-# "enumeration" is a released name. It switched off the listing of patterns, which pricing at every node has replaced.
 ACCELERATIONS = ("completion-bounds", "smoothing", "strong-branching", "root-fixing", "enumeration")
 # The waiting nodes may take this share of the memory. The search then goes on depth first, which adds few.
 _MEMORY_SHARE = 0.1
+# A whole tour is searched by itself after so many branches in a row that each raise the LP by less than this share.
+_FLAT_BRANCHES, _FLAT = 3, 1e-7
 
 
 class _Node(NamedTuple):
@@ -30,6 +32,7 @@ class _Node(NamedTuple):
     branch: Branch
     start: Start
     step: Step | None = None
+    flat_branches: int = 0
 
 
 def bound_by_users_pricers(net: Network, users: Sequence[Pricer], run: Run) -> None:
@@ -99,12 +102,29 @@ class _Tree:
         if proven and solution and not run.budget.spent:
             branch = proven.narrowed(generation.cutoff) if run.uses("root-fixing") else node.branch
             start = generation.master.start_of(branch)
-            if (children := self._split(branch, solution)) is not None:
+            is_flat = node.step and solution.value - node.step.parents_value < _FLAT * solution.value
+            flat = (node.flat_branches + 1) % _FLAT_BRANCHES if is_flat else 0
+            children = self._close_tour(branch, solution) if is_flat and not flat else None
+            if children is not None or (children := self._split(branch, solution)) is not None:
                 kept = (child for child in children if not child[0].is_empty)
-                return [_Node(bound, -next(self._serials), child, start, step) for child, step in kept]
+                return [_Node(bound, -next(self._serials), child, start, step, flat) for child, step in kept]
         if bound < generation.cutoff:
             self._weakest_leaf = min(self._weakest_leaf, bound)
         return []
+
+    def _close_tour(self, branch: Branch, solution: Solution) -> Sequence[tuple[Branch, Step | None]] | None:
+        """Settle the plans with the solution's tour, if it is whole. Each child lacks its own first link of it."""
+        uses = solution.uses.round()
+        if not self._run.uses("enumeration") or abs(solution.uses - uses).max() > 1e-6 or is_whole(solution):
+            return None
+        tour = tour_of(self._links, uses)
+        if len(tour) - 1 < uses.sum() or (bound := bound_with_tour(self._net, tour, branch.may_fly, self._run)) is None:
+            return None
+        self._weakest_leaf, children = min(self._weakest_leaf, bound), []
+        for link in np.flatnonzero(uses > branch.least_uses).tolist():
+            without, branch = branch.split_on_link(self._links, link, uses[link] - 0.5)
+            children.append((without, None))
+        return children
 
     def _split(self, branch: Branch, solution: Solution) -> Sequence[tuple[Branch, Step | None]] | None:
         """None if the solution is a plan, which is then offered, or if there is no way to split it."""

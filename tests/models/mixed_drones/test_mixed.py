@@ -15,7 +15,7 @@ from bnp.engine.run import Run
 from bnp.instances.travel import time_matrix
 from bnp.kernels.min_cut import min_cuts
 from bnp.kernels.primitives import random_state
-from bnp.models.mixed_drones.exact import one_tree, tree
+from bnp.models.mixed_drones.exact import one_tour, one_tree, tree
 from bnp.models.mixed_drones.heuristic import rounds
 from bnp.models.mixed_drones.methods import SOLVERS
 from bnp.pricing.patterns.batteries import loads, packed
@@ -196,6 +196,33 @@ def test_a_battery_that_is_just_short_of_two_trips_ends_in_a_proof(short_by):
     ]
     instance = Instance(sites, drones=[MixedDrone(battery=12 * (1 - short_by))], problem="mixed-drones")
     assert_proven(bnp.solve(instance, time_limit=60), optimum(instance))
+
+
+@pytest.mark.parametrize("most_nodes", [0, 30_000])
+def test_searching_each_whole_tour_by_itself_loses_no_plan(most_nodes, monkeypatch):
+    tours, search = [], tree.bound_with_tour
+    monkeypatch.setattr(
+        tree, "bound_with_tour", lambda net, tour, *rest: tours.append(tour) or search(net, tour, *rest)
+    )
+    monkeypatch.setattr(tree, "_FLAT_BRANCHES", 1)
+    monkeypatch.setattr(tree, "_FLAT", math.inf)
+    monkeypatch.setattr(one_tour, "_MOST_NODES", most_nodes)
+    for instance, best in map(with_branching, range(6)):
+        assert_proven(bnp.solve(instance, disable=["first-plan"]), best)
+    assert tours
+
+
+def test_filling_a_battery_to_the_last_digit_takes_fewer_nodes_by_tours():
+    """The slow drone flies what the other's battery cannot, and the LP can always empty that exactly."""
+    chance = random.Random(0)
+    sites = [Site("depot", "depot", x=0, y=0), *(Site(f"s{k}", x=50 * k, y=0, truck_only=True) for k in (1, 2, 3))]
+    sites += [Site(f"c{k}", x=50 * (1 + k % 3), y=chance.uniform(1, 9), service=999) for k in range(12)]
+    drones = [MixedDrone(speed=9, battery=sum(site.y for site in sites) / 9), MixedDrone()]
+    on, off = (
+        bnp.solve(Instance(sites, drones=drones, problem="mixed-drones"), disable=d) for d in ([], ["enumeration"])
+    )
+    assert_proven(on, off.objective)
+    assert on.stats.nodes < off.stats.nodes
 
 
 def test_a_tree_that_is_short_of_memory_goes_on_depth_first(monkeypatch):
