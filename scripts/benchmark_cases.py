@@ -106,7 +106,7 @@ ACCELERATIONS = {
     "probes": Case("wide-day", 12, 0, "pulse"),
     "arc-relaxation": Case("parcels", 40),
     "arc-branching": Case("sacramento", 35),
-    "group-relaxation": Case("wide", 50, 3, seconds=12),
+    "group-relaxation": Case("wide", 30, 1, seconds=10, without=("group-master",)),
     "subset-bounds": Case("wide", 12, 15, without=("set-search", "group-master")),
     "operations": Case("sacramento", 40, 1),
     "shift-cuts": Case("sacramento, short-shift", 22),
@@ -115,7 +115,9 @@ ACCELERATIONS = {
     "capacity-cuts": Case(TRUCKS_ALONE, 40, 1),
     "enumeration": Case("city", 25, 0, "pulse"),
     "partition-search": Case(TRUCKS_ALONE, 50),
-    "strong-branching": Case("mixed-drones", 25, 1, seconds=15),
+    "strong-branching": Case(
+        TRUCKS_ALONE, 40, 0, "labelling", seconds=20, without=("enumeration", "subset-row-cuts", "capacity-cuts")
+    ),
     "dual-ascent": Case(TRUCKS_ALONE, 200, seconds=3),
     "subset-row-cuts": Case(TRUCKS_ALONE, 50, seconds=10, without=("enumeration",)),
     "arc-fixing": Case(f"{TRUCKS_ALONE}, roomy", 45, 1, proof_alone=True),
@@ -125,7 +127,7 @@ ACCELERATIONS = {
     "restarts": Case(BIN_PACKING, 1000, seconds=10),
     "restricted-master": Case("city", 25, 1, "pulse", seconds=8, without=("first-plan", "diving")),
     "sortie-relaxation": Case("docking-hubs", 13),
-    "fleet-bound": Case("docking-hubs", 13, seconds=5, without=("sortie-relaxation",)),
+    "fleet-bound": Case("docking-hubs", 25, 1),
     "root-fixing": Case("mixed-drones", 25, 1, seconds=15),
     "preprocessing": Case("mixed-drones", 20, 0, "lbbd"),
     "loosened-operations": Case("tandem, one-centre", 50, seconds=12),
