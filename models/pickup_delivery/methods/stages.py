@@ -26,8 +26,6 @@ _SECONDS_FOR_REASONS = 1.5
 _ARCHIVED_GROUPS = 50_000
 # The first plan's most share of a time limit: usually, and where the heuristic goes on beside the work on a bound.
 _FIRST_PLAN_SHARE, _SHARE_BEFORE_A_BOUND = 0.45, 0.15
-# On a few long routes the arcs' bound is close, but takes longer than a good plan does.
-_SHARE_ON_LONG_ROUTES, _LONG_ROUTE, _FEW_ROUTES = 0.25, 30, 3
 # Past this many customers the plan may be all that there is, so the heuristic goes on beside the proof.
 _MOST_FOR_A_QUICK_PROOF = 45
 
@@ -76,7 +74,8 @@ def plan_then_prove(prover: Prover | None, task: Task, run: Run) -> Outcome:
         is_in_reach = prover is not None and all(net.depot < prover.most_sites(net) for net in nets)
         if prover and is_in_reach:
             is_beside = _plans_beside(prover, nets, run)
-            _first_plan(net, heuristic, run, _first_share(prover, net, fewest, is_beside))
+            share = _SHARE_BEFORE_A_BOUND if is_beside and prover.takes_turns else _FIRST_PLAN_SHARE
+            _first_plan(net, heuristic, run, share)
             if run.best and fixed_cost:
                 # Safe because a plan with more trucks would cost more than the best.
                 in_use = sum(column.subproblem < len(nets) for column in run.best)
@@ -112,13 +111,6 @@ def _plans_beside(prover: Prover, nets: Sequence[Network], run: Run) -> bool:
         return nets[0].customers > _MOST_FOR_A_QUICK_PROOF
     is_bound_alone = nets[0].depot >= MOST_SITES and any(net.drones for net in nets)
     return is_bound_alone and run.uses("first-plan") and run.budget.threads > 1 and run.budget.remaining < math.inf
-
-
-def _first_share(prover: Prover, net: Network, trucks: int, is_beside: bool) -> float:
-    if not prover.takes_turns:
-        return _FIRST_PLAN_SHARE
-    has_long_routes = net.drones and trucks <= _FEW_ROUTES and net.customers > _LONG_ROUTE * trucks
-    return _SHARE_BEFORE_A_BOUND if is_beside else _SHARE_ON_LONG_ROUTES if has_long_routes else _FIRST_PLAN_SHARE
 
 
 def _first_plan(net: Network, heuristic: Heuristic, run: Run, share: float = _FIRST_PLAN_SHARE) -> None:
