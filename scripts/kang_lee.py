@@ -75,7 +75,8 @@ def _benders_details(study: Study, solved: Results) -> None:
         }
         if runs:
             rows.append({"set": name, "proven": proven(runs), **beside_paper(ours, PAPER_DETAILS[name,])})
-    study.report.table("table-5", "Where Benders spends its time.", rows)
+    if rows:
+        study.report.table("table-5", "Where Benders spends its time.", rows)
 
 
 def _with_fleet(instance: bnp.Instance, alphas: Sequence[float], duration: float = STANDARD_DURATION) -> bnp.Instance:
