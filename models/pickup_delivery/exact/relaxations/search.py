@@ -37,7 +37,7 @@ from bnp.pricing.operations.relaxed import SingleDropPricer, has_operations
 
 ACCELERATIONS = ("arc-branching", "group-relaxation", "subset-bounds", "operations", "shift-cuts")
 # For the root's first stage, and for a later one that a tighter follows.
-_FIRST, _LATER = Patience(rounds=3, share=0.1), Patience(rounds=4, share=0.04)
+_FIRST, _LATER = Patience(rounds=3, share=0.1), Patience(rounds=10, share=0.02)
 # Where the LP is solved roughly, any stage may be the last to end in time.
 _ROUGH = Patience(rounds=12, share=0.01)
 # With more customers, listing all sorties may take long, and waits until the root has its bound.
