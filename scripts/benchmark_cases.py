@@ -127,7 +127,7 @@ ACCELERATIONS = {
     "restarts": Case(BIN_PACKING, 1000, seconds=10),
     "restricted-master": Case("city", 25, 1, "pulse", seconds=8, without=("first-plan", "diving")),
     "sortie-relaxation": Case("docking-hubs", 13),
-    "fleet-bound": Case("docking-hubs", 25, 1),
+    "fleet-bound": Case("docking-hubs", 1000, seconds=3),
     "root-fixing": Case("mixed-drones", 25, 1, seconds=15),
     "preprocessing": Case("mixed-drones", 20, 0, "lbbd"),
     "loosened-operations": Case("tandem, one-centre", 50, seconds=12),
