@@ -114,10 +114,8 @@ class PatternPricer:
     def price(self, request: Request) -> Response:
         duals, stop = request.duals, request.subproblem
         of_batteries = np.array([duals.rows.get(BatteryRow(drone), 0.0) for drone in range(len(self._net.charge))])
-        by_trip, prices = (
-            -np.append(0.0, duals.items)[:, None] - of_batteries * self._shares[stop],
-            self._shares + np.inf,
-        )
+        by_trip = -np.append(0.0, duals.items)[:, None] - of_batteries * self._shares[stop]
+        prices = np.full(self._shares.shape, np.inf)
         prices[stop] = np.where(np.isfinite(self._net.trips[stop]), by_trip, np.inf)
         found = self._search.search(prices, ENDLESS)
         trips = ([trip for trip in enumerate(row) if trip[1] != NOT_FLOWN] for row in found.patterns.drones.tolist())

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.engine.solutions import FRACTIONAL
 from bnp.kernels.jit import Floats, Floats2, Ints
 from bnp.models.mixed_drones.exact.branches import Branch
 from bnp.models.mixed_drones.exact.master import Master, Solution
 from bnp.pricing.patterns.network import Network
 from bnp.pricing.patterns.ring_star import Links
 
-_FRACTIONAL, _FRACTIONAL_COUNT = 1e-6, 1e-4
+_FRACTIONAL_COUNT = 1e-4
 # The best few candidates are tried in the LP, until each has been seen so many times.
 _TRIED, _RELIABLE = 4, 4
 
@@ -27,7 +28,7 @@ class Step(NamedTuple):
     parents_value: float
 
 
-def _fractional(values: Floats, tolerance: float = _FRACTIONAL) -> Ints:
+def _fractional(values: Floats, tolerance: float = FRACTIONAL) -> Ints:
     return np.flatnonzero(abs(values - values.round()) > tolerance)
 
 

@@ -107,7 +107,7 @@ class Master:
 
     def start_of(self, branch: Branch) -> Start:
         """For the branch's children: the last solution's basis, and the best of the other columns that it allows."""
-        by_column, by_row = map(np.array, self._lp.solver.getBase())
+        by_column, by_row = map(np.array, self.basis)
         lasting, is_link = len(self._lasting), self._is_link
         is_allowed = self._ranges_in(branch)[1, lasting:] > 0
         ranks = np.where(is_allowed, self._lp.solver.getRedcost()[lasting:], np.inf).argsort().argsort()

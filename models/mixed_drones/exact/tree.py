@@ -10,6 +10,7 @@ import numpy as np
 
 from bnp.engine.protocol import Pricer
 from bnp.engine.run import Run
+from bnp.engine.solutions import FRACTIONAL
 from bnp.models.mixed_drones.exact.branches import Branch
 from bnp.models.mixed_drones.exact.branching import Brancher, Step, is_whole
 from bnp.models.mixed_drones.exact.generation import Generation
@@ -69,13 +70,18 @@ class _Tree:
         self._drains, self._serials = drains(net), count()
         self._weakest_leaf = math.inf
 
+    @property
+    def _is_over(self) -> bool:
+        """That includes a best plan that has become too cheap for this tree's scale."""
+        return self._run.proven or self._run.budget.spent or self._run.objective < self._ceiling / 4
+
     def search(self) -> None:
         run, generation = self._run, self._generation
         waiting: list[_Node] = []
         dive = [_Node(-math.inf, 0, Branch.root(self._net, self._links), generation.first_start())]
         while waiting or dive:
             run.raise_bound(min(self._weakest_leaf, *(node.bound for node in (*waiting[:1], *dive))))
-            if run.proven or run.budget.spent or run.objective < self._ceiling / 4:
+            if self._is_over:
                 return
             node = dive.pop() if dive else heapq.heappop(waiting)
             children = self._children(node) if node.bound < generation.cutoff else []
@@ -84,7 +90,7 @@ class _Tree:
                     heapq.heappush(waiting, children.pop(0))
             dive += children
         run.raise_bound(self._weakest_leaf)
-        if not (run.proven or run.budget.spent or run.objective < self._ceiling / 4):
+        if not self._is_over:
             run.give_up("numerical trouble")
 
     def _children(self, node: _Node) -> list[_Node]:
@@ -115,7 +121,7 @@ class _Tree:
     def _close_tour(self, branch: Branch, solution: Solution) -> Sequence[tuple[Branch, Step | None]] | None:
         """Settle the plans with the solution's tour, if it is whole. Each child lacks its own first link of it."""
         uses = solution.uses.round()
-        if not self._run.uses("enumeration") or abs(solution.uses - uses).max() > 1e-6 or is_whole(solution):
+        if not self._run.uses("enumeration") or abs(solution.uses - uses).max() > FRACTIONAL or is_whole(solution):
             return None
         tour = tour_of(self._links, uses)
         if len(tour) - 1 < uses.sum() or (bound := bound_with_tour(self._net, tour, branch.may_fly, self._run)) is None:
